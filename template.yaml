@@ -735,11 +735,11 @@ Resources:
             - Effect: Allow # a client's credits, a pause, and a refused transfer's place in the queue
               Action: dynamodb:UpdateItem
               Resource: !GetAtt DataTable.Arn
-              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [credits#*, agent#*, queue#*]}}
+              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [credits#*, queue#*]}}
             - Effect: Allow
               Action: dynamodb:PutItem
               Resource: !GetAtt DataTable.Arn
-              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [result#*, queue#*]}}
+              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [agent#*, result#*, queue#*]}}
 
   # ---- Functions for visitors ----
 
@@ -868,7 +868,7 @@ Resources:
         - !Ref AuditPolicy
         - Statement:
             - Effect: Allow
-              Action: [dynamodb:Query, dynamodb:PutItem, dynamodb:UpdateItem]
+              Action: [dynamodb:Query, dynamodb:PutItem]
               Resource: !GetAtt DataTable.Arn
               Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [token, credits#*]}}
             - Effect: Allow
@@ -878,7 +878,7 @@ Resources:
             - Effect: Allow
               Action: dynamodb:UpdateItem
               Resource: !GetAtt DataTable.Arn
-              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [sequence#token]}}
+              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [sequence#token, credits#*]}}
             - Effect: Allow
               Action: [dynamodb:GetItem, dynamodb:ConditionCheckItem]
               Resource: !GetAtt DataTable.Arn
@@ -1048,7 +1048,7 @@ Resources:
               Resource: !GetAtt DataTable.Arn
               Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [listing]}}
             - Effect: Allow
-              Action: dynamodb:UpdateItem
+              Action: [dynamodb:GetItem, dynamodb:PutItem]
               Resource: !GetAtt StateTable.Arn
               Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [offender#*]}}
 
@@ -1221,7 +1221,7 @@ Resources:
         - !Ref AuditPolicy
         - Statement:
             - Effect: Allow
-              Action: [dynamodb:GetItem, dynamodb:Query, dynamodb:UpdateItem]
+              Action: [dynamodb:GetItem, dynamodb:Query]
               Resource: !GetAtt DataTable.Arn
               Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [tenant]}}
             - Effect: Allow
@@ -1272,7 +1272,7 @@ Resources:
         - !Ref AuditPolicy
         - Statement:
             - Effect: Allow
-              Action: [dynamodb:GetItem, dynamodb:UpdateItem]
+              Action: [dynamodb:GetItem, dynamodb:PutItem]
               Resource: !GetAtt DataTable.Arn
               Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [switches]}}
 
@@ -1434,7 +1434,7 @@ Resources:
         - !Ref AuditPolicy
         - Statement:
             - Effect: Allow
-              Action: [dynamodb:GetItem, dynamodb:PutItem, dynamodb:UpdateItem, dynamodb:DeleteItem]
+              Action: [dynamodb:GetItem, dynamodb:PutItem, dynamodb:DeleteItem]
               Resource: !GetAtt DataTable.Arn
               Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [agent#*]}}
 

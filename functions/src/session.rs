@@ -3,20 +3,16 @@
 use serde::Serialize;
 use tollgate_platform::function::Preload;
 use tollgate_platform::keys::{self, KeyName};
-use tollgate_platform::{App, Function, Reply, Request, Response, routes, session};
+use tollgate_platform::{App, Reply, Request, Response, session};
 use tollgate_rules::input;
 use tollgate_rules::session::proof::{Payload, Proof};
 
-pub static SESSION_CHALLENGE: Function =
-    Function::api("session-challenge", routes!["GET /api/session/challenge" => challenge]).preload(LOAD_KEY);
-pub static SESSION_VERIFY: Function =
-    Function::api("session-verify", routes!["POST /api/session/verify" => verify]).preload(LOAD_KEY);
+function! {
+    SESSION_CHALLENGE = api("session-challenge", [challenge]).preload(LOAD_KEY);
+    SESSION_VERIFY = api("session-verify", [verify]).preload(LOAD_KEY);
+}
 
 const LOAD_KEY: Preload = |app| Box::pin(keys::preload(app, KeyName::Visitor));
-
-#[derive(utoipa::OpenApi)]
-#[openapi(paths(challenge, verify))]
-pub(crate) struct Api;
 
 /// Get a bare ALTCHA challenge, for the stock widget
 #[utoipa::path(get, path = "/api/session/challenge", tag = "visitors",

@@ -5,15 +5,13 @@ use serde::Serialize;
 use serde_json::Value;
 use tollgate_platform::function::Guard;
 use tollgate_platform::keys::{self, KeyName};
-use tollgate_platform::{App, Function, Reply, Request, Response, identity, routes};
+use tollgate_platform::{App, Reply, Request, Response, identity};
 use tollgate_rules::assertion::Signer;
 
-pub static HEALTH: Function = Function::api("health", routes!["GET /healthz" => health]).guard(Guard::Static);
-pub static JWKS: Function = Function::api("jwks", routes!["GET /.well-known/jwks.json" => jwks]);
-
-#[derive(utoipa::OpenApi)]
-#[openapi(paths(health, jwks))]
-pub(crate) struct Api;
+function! {
+    HEALTH = api("health", [health]).guard(Guard::Static);
+    JWKS = api("jwks", [jwks]);
+}
 
 #[derive(Serialize, utoipa::ToSchema)]
 struct Health {

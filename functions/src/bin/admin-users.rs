@@ -1,3 +1,4 @@
+#[cfg(not(test))]
 fn main() -> std::process::ExitCode {
     tollgate_platform::lambda::run(&tollgate_functions::identity::ADMIN_USERS)
 }

@@ -1,15 +1,21 @@
 use serde::Serialize;
 use serde_json::json;
+use tollgate_platform::function::Guard;
 use tollgate_platform::keys::{self, KeyName};
 use tollgate_platform::{App, Reply, Request, Response, limit, log, random};
+use tollgate_rules::Dialect;
 use tollgate_rules::grant::config::Profile;
 use tollgate_rules::grant::mint::{self, MintRequest, Mode, THROTTLE};
 use tollgate_rules::grant::session::Session;
 use tollgate_rules::grant::token::{Budgets, Grant};
 use tollgate_rules::key::Key;
-use tollgate_rules::limit::identity::fingerprint;
+use tollgate_rules::limit::identifiers::fingerprint;
 use tollgate_rules::time::Rfc3339;
 use tollgate_rules::{Problem, Timestamp};
+
+function! {
+    GRANT_MINT = api("grant-mint", [mint]).guard(Guard::Exempt).dialect(Dialect::Mint);
+}
 
 #[derive(Serialize, utoipa::ToSchema)]
 #[serde(rename_all = "camelCase")]
@@ -40,7 +46,7 @@ struct Attempt {
 #[utoipa::path(post, path = "/api/ai/{profile}/grant", tag = "grants", operation_id = "mint_grant", request_body = MintRequest,
     params(("profile" = String, Path, example = "minibob")),
     responses((status = 200, description = "The grant and what it allows", body = MintedGrant)))]
-pub async fn mint(app: &App, request: &Request) -> Reply {
+async fn mint(app: &App, request: &Request) -> Reply {
     let (name, profile) = super::named_profile(app, request)?;
     let mut attempt = Attempt::default();
     let reply = attempt.run(app, request, name, profile).await;
@@ -71,7 +77,7 @@ impl Attempt {
             None => throttle(app, request, mode, &key, &session).await,
         };
         if let Err(problem) = throttled {
-            let (passes, reason) = match limit::is_refusal(&problem) {
+            let (passes, reason) = match problem.limit().is_some() {
                 true => (mode == Mode::Log, "rateLimited"),
                 false => (mode.mints_without_store(app.stage), "ratelimitUnavailable"),
             };
@@ -95,7 +101,7 @@ impl Attempt {
 
     fn log(&self, app: &App, name: &str, profile: &Profile, refusal: Option<&Problem>) {
         let problem = refusal.or(self.overlooked.as_ref());
-        let throttled_by = problem.and_then(|problem| problem.member("limit")?.as_str());
+        let throttled_by = problem.and_then(Problem::limit);
         let mut fields = json!(self);
         fields["decision"] = json!(match (throttled_by, refusal) {
             (Some(_), _) => "throttle",
@@ -111,7 +117,8 @@ impl Attempt {
 
 async fn throttle(app: &App, request: &Request, mode: Mode, key: &Key, session: &Session) -> Result<(), Problem> {
     let fingerprint = fingerprint(key.expose().as_bytes(), request.address, &request.headers, app.now());
-    let caller = limit::Caller { session: Some(&session.nonce), fingerprint: Some(&fingerprint), ..Default::default() };
+    let caller =
+        limit::Identifiers { session: Some(&session.nonce), fingerprint: Some(&fingerprint), ..Default::default() };
     match mode {
         Mode::Off => Ok(()),
         Mode::Log => limit::observe(app, request, &THROTTLE, caller).await,

@@ -1,12 +1,18 @@
 use http::StatusCode;
 use serde::Serialize;
 use serde_json::Value;
-use tollgate_platform::grant::{Holder, ModelCall};
+use tollgate_platform::grant::{Grantee, ModelCall};
 use tollgate_platform::http::Body;
 use tollgate_platform::{App, Reply, Request, Response};
+use tollgate_rules::Dialect;
 use tollgate_rules::grant::completion::Envelope;
 use tollgate_rules::grant::prompt::{ChatRequest, ExecuteRequest, Prompt};
 use tollgate_rules::grant::refusal;
+
+function! {
+    EXECUTE = api("execute", [execute]).dialect(Dialect::Grant);
+    CHAT_COMPLETIONS = api("chat-completions", [chat]).dialect(Dialect::Grant);
+}
 
 #[derive(Serialize, utoipa::ToSchema)]
 #[serde(rename_all = "camelCase")]
@@ -33,19 +39,15 @@ struct ExecutionUsage<'a> {
 /// Ask the model, on a grant
 #[utoipa::path(post, path = "/v1/execute", tag = "grants", request_body = ExecuteRequest,
     responses((status = 200, description = "The model's answer", body = Execution)))]
-pub async fn execute(app: &App, request: &Request) -> Reply {
-    run_execute(app, request).await.map_err(refusal::in_dialect)
-}
-
-async fn run_execute(app: &App, request: &Request) -> Reply {
+async fn execute(app: &App, request: &Request) -> Reply {
     let asked: ExecuteRequest = request.json()?;
-    let holder = Holder::verify(app, Some(&asked.grant)).await?;
-    let profile = holder.profile;
+    let grantee = Grantee::verify(app, Some(&asked.grant)).await?;
+    let profile = grantee.profile;
     if asked.agent_id != profile.agent {
         return Err(refusal::capability_denied());
     }
-    let prompt = Prompt::for_execute(asked.input, profile, holder.grant.budgets.max_tokens)?;
-    let (completion, latency) = ModelCall::start(app, request, &holder, &prompt).await?.finish().await?;
+    let prompt = Prompt::for_execute(asked.input, profile, grantee.grant.budgets.max_tokens)?;
+    let (completion, latency) = ModelCall::start(app, request, &grantee, &prompt).await?.finish().await?;
     let used = completion.usage.unwrap_or_default();
     let usage = ExecutionUsage {
         provider: &profile.upstream,
@@ -67,16 +69,13 @@ async fn run_execute(app: &App, request: &Request) -> Reply {
     request_body = ChatRequest, security(("grant" = [])),
     responses((status = 200, description = "A chat completion or, with `stream`, its chunks as server-sent events",
         content((Object = "application/json"), (String = "text/event-stream")))))]
-pub async fn chat(app: &App, request: &Request) -> Reply {
-    run_chat(app, request).await.map_err(refusal::in_dialect)
-}
-
-async fn run_chat(app: &App, request: &Request) -> Reply {
-    let holder = Holder::verify(app, request.bearer()).await?;
+async fn chat(app: &App, request: &Request) -> Reply {
+    let grantee = Grantee::verify(app, request.bearer()).await?;
     let asked: ChatRequest = request.json()?;
-    let prompt = Prompt::for_chat(&asked, holder.profile, holder.grant.budgets.max_tokens)?;
-    let call = ModelCall::start(app, request, &holder, &prompt).await?;
-    let envelope = Envelope { request_id: request.id.clone(), model: holder.profile.model.clone(), created: app.now() };
+    let prompt = Prompt::for_chat(&asked, grantee.profile, grantee.grant.budgets.max_tokens)?;
+    let call = ModelCall::start(app, request, &grantee, &prompt).await?;
+    let envelope =
+        Envelope { request_id: request.id.clone(), model: grantee.profile.model.clone(), created: app.now() };
     if !prompt.stream {
         return Response::ok(&envelope.whole(&call.finish().await?.0));
     }

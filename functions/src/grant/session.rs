@@ -1,10 +1,16 @@
 use serde::Serialize;
+use tollgate_platform::function::Guard;
 use tollgate_platform::keys::{self, KeyName};
 use tollgate_platform::session::{self, Charge};
-use tollgate_platform::{App, Reply, Request, Response, store};
-use tollgate_rules::Problem;
+use tollgate_platform::{App, Reply, Request, Response};
+use tollgate_rules::Dialect;
 use tollgate_rules::grant::session::Session;
 use tollgate_rules::time::Rfc3339;
+use tollgate_rules::{Problem, Refusal};
+
+function! {
+    GRANT_SESSION = api("grant-session", [open]).guard(Guard::Exempt).dialect(Dialect::Mint);
+}
 
 #[derive(Serialize, utoipa::ToSchema)]
 #[serde(rename_all = "camelCase")]
@@ -21,7 +27,7 @@ struct GrantSession {
 #[utoipa::path(post, path = "/api/ai/{profile}/session", tag = "grants", operation_id = "open_grant_session",
     params(("profile" = String, Path, example = "minibob")), security((), ("session" = [])),
     responses((status = 200, description = "A new session", body = GrantSession)))]
-pub async fn open(app: &App, request: &Request) -> Reply {
+async fn open(app: &App, request: &Request) -> Reply {
     let outage = super::guard_or_outage(app, request).await?;
     let (name, profile) = super::named_profile(app, request)?;
     let key = keys::current(app, KeyName::Grant).await?;
@@ -41,8 +47,8 @@ pub async fn open(app: &App, request: &Request) -> Reply {
 
 async fn pay(app: &App, request: &Request, cost: u32) -> Result<(), Problem> {
     if let Some(token) = session::presented_token(app, request).await? {
-        match store::take_all(app, &mut [&mut Charge::new(app, &token.id(), cost)]).await {
-            Err(problem) if session::is_short_of_credits(&problem) => {}
+        match app.store.take_all(&app.clock, &mut [&mut Charge::new(app, &token.id(), cost)]).await {
+            Err(problem) if problem.is(&Refusal::ShortOfCredits) => {}
             paid => return paid,
         }
     }

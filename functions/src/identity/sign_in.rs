@@ -3,7 +3,7 @@
 use http::{StatusCode, header};
 use serde::Serialize;
 use tollgate_platform::identity::sign_in::{self, Tokens};
-use tollgate_platform::{App, Function, Reply, Request, Response, identity, routes};
+use tollgate_platform::{App, Reply, Request, Response, identity};
 use tollgate_rules::identity::claims::RefreshClaims;
 use tollgate_rules::identity::credentials::{self, ACCESS_COOKIE, CSRF_HEADER, REFRESH_COOKIE};
 use tollgate_rules::identity::password::Password;
@@ -11,10 +11,11 @@ use tollgate_rules::identity::user::Email;
 use tollgate_rules::{Period, Problem, input};
 use uuid::Uuid;
 
-pub static AUTH_LOGIN: Function =
-    Function::api("auth-login", routes!["POST /api/v1/auth/login" => login, "POST /auth/login" => login_at_short_path]);
-pub static AUTH_REFRESH: Function = Function::api("auth-refresh", routes!["POST /api/v1/auth/refresh" => refresh]);
-pub static AUTH_LOGOUT: Function = Function::api("auth-logout", routes!["POST /api/v1/auth/logout" => logout]);
+function! {
+    AUTH_LOGIN = api("auth-login", [login, login_at_short_path]);
+    AUTH_REFRESH = api("auth-refresh", [refresh]);
+    AUTH_LOGOUT = api("auth-logout", [logout]);
+}
 
 input! {
     struct Login {
@@ -57,7 +58,7 @@ enum Carrier {
 /// Sign in with a password
 #[utoipa::path(post, path = "/api/v1/auth/login", tag = "members", request_body = Login,
     responses((status = 200, description = "A pair of tokens", body = SignedIn)))]
-pub(super) async fn login(app: &App, request: &Request) -> Reply {
+async fn login(app: &App, request: &Request) -> Reply {
     let Login { email, password, tenant_id, cookies } = request.json()?;
     let carrier = if cookies == Some(true) { Carrier::Cookies } else { Carrier::Body };
     // Another site's form could otherwise sign a browser in to the attacker's account. Browsers always send Origin.
@@ -70,14 +71,14 @@ pub(super) async fn login(app: &App, request: &Request) -> Reply {
 /// Sign in with a password, under the same limits as at the longer path
 #[utoipa::path(post, path = "/auth/login", tag = "members", request_body = Login,
     responses((status = 200, description = "A pair of tokens", body = SignedIn)))]
-pub(super) async fn login_at_short_path(app: &App, request: &Request) -> Reply {
+async fn login_at_short_path(app: &App, request: &Request) -> Reply {
     login(app, request).await
 }
 
 /// Trade a refresh token for a new pair
 #[utoipa::path(post, path = "/api/v1/auth/refresh", tag = "members", request_body = Option<RefreshToken>,
     responses((status = 200, description = "A new pair, where the old one was", body = SignedIn)))]
-pub(super) async fn refresh(app: &App, request: &Request) -> Reply {
+async fn refresh(app: &App, request: &Request) -> Reply {
     let (token, carrier) = refresh_token(app, request).await?.ok_or_else(|| no_token(request))?;
     deliver(app, &sign_in::refresh(app, request, &token).await?, carrier)
 }
@@ -85,7 +86,7 @@ pub(super) async fn refresh(app: &App, request: &Request) -> Reply {
 /// End a sign-in, given its refresh token or its access token
 #[utoipa::path(post, path = "/api/v1/auth/logout", tag = "members", request_body = Option<RefreshToken>,
     security((), ("member" = [])), responses((status = 204, description = "Ended, now or before")))]
-pub(super) async fn logout(app: &App, request: &Request) -> Reply {
+async fn logout(app: &App, request: &Request) -> Reply {
     let (ending, carrier) = match (refresh_token(app, request).await?, request.bearer()) {
         (Some((token, carrier)), _) => (token.sign_in, carrier),
         (None, Some(bearer)) => (identity::verify_access_token(app, bearer).await?.sign_in, Carrier::Body),

@@ -4,7 +4,7 @@ use serde::Serialize;
 use tollgate_platform::function::Guard;
 use tollgate_platform::http::{Page, Paging};
 use tollgate_platform::identity::tenants;
-use tollgate_platform::{App, Function, Reply, Request, Response, routes, token};
+use tollgate_platform::{App, Reply, Request, Response, tenant, token};
 use tollgate_rules::identity::tenancy;
 use tollgate_rules::identity::user::Tenant;
 use tollgate_rules::input::check;
@@ -12,16 +12,10 @@ use tollgate_rules::time::Rfc3339;
 use tollgate_rules::token::AdminRole;
 use tollgate_rules::{Problem, input};
 
-pub static ADMIN_TENANTS: Function = Function::api(
-    "admin-tenants",
-    routes![
-        "GET /api/v1/admin/tenants" => list_tenants,
-        "POST /api/v1/admin/tenants" => create_tenant,
-        "GET /api/v1/admin/tenants/{id}" => read_tenant,
-        "PATCH /api/v1/admin/tenants/{id}" => update_tenant,
-    ],
-)
-.guard(Guard::Exempt);
+function! {
+    ADMIN_TENANTS = api("admin-tenants", [list_tenants, create_tenant, read_tenant, update_tenant])
+        .guard(Guard::Exempt);
+}
 
 #[derive(Serialize, utoipa::ToSchema)]
 struct TenantRecord {
@@ -57,16 +51,16 @@ input! {
 /// List tenants
 #[utoipa::path(get, path = "/api/v1/admin/tenants", tag = "members", params(Paging), security(("admin" = [])),
     responses((status = 200, description = "By id", body = Page<TenantRecord>)))]
-pub(super) async fn list_tenants(app: &App, request: &Request) -> Reply {
+async fn list_tenants(app: &App, request: &Request) -> Reply {
     token::admin(app, request, AdminRole::Admin).await?;
-    let Page { items, next_cursor } = tenants::list(app, request.query_fields().finish()?).await?;
+    let Page { items, next_cursor } = tenant::list(app, request.query_fields().finish()?).await?;
     Response::ok(&Page { items: items.into_iter().map(TenantRecord::from).collect(), next_cursor })
 }
 
 /// Create a tenant
 #[utoipa::path(post, path = "/api/v1/admin/tenants", tag = "members", request_body = NewTenant,
     security(("admin" = [])), responses((status = 201, description = "The tenant", body = TenantRecord)))]
-pub(super) async fn create_tenant(app: &App, request: &Request) -> Reply {
+async fn create_tenant(app: &App, request: &Request) -> Reply {
     let actor = token::admin(app, request, AdminRole::Admin).await?;
     let NewTenant { name, is_active } = request.json()?;
     Response::created(&TenantRecord::from(tenants::create(app, &actor, name, is_active.unwrap_or(true)).await?))
@@ -75,7 +69,7 @@ pub(super) async fn create_tenant(app: &App, request: &Request) -> Reply {
 /// Read a tenant
 #[utoipa::path(get, path = "/api/v1/admin/tenants/{id}", tag = "members", params(("id" = uuid::Uuid, Path)),
     security(("admin" = [])), responses((status = 200, description = "The tenant", body = TenantRecord)))]
-pub(super) async fn read_tenant(app: &App, request: &Request) -> Reply {
+async fn read_tenant(app: &App, request: &Request) -> Reply {
     token::admin(app, request, AdminRole::Admin).await?;
     Response::ok(&TenantRecord::from(named_tenant(app, request).await?))
 }
@@ -84,15 +78,15 @@ pub(super) async fn read_tenant(app: &App, request: &Request) -> Reply {
 #[utoipa::path(patch, path = "/api/v1/admin/tenants/{id}", tag = "members", params(("id" = uuid::Uuid, Path)),
     request_body = TenantChange, security(("admin" = [])),
     responses((status = 200, description = "The tenant", body = TenantRecord)))]
-pub(super) async fn update_tenant(app: &App, request: &Request) -> Reply {
+async fn update_tenant(app: &App, request: &Request) -> Reply {
     let actor = token::admin(app, request, AdminRole::Admin).await?;
     let tenant = named_tenant(app, request).await?;
     let TenantChange { name, is_active } = request.json()?;
-    Response::ok(&TenantRecord::from(tenants::update(app, &actor, tenant, name, is_active).await?))
+    Response::ok(&TenantRecord::from(tenants::update(app, &actor, &tenant.id, name, is_active).await?))
 }
 
 async fn named_tenant(app: &App, request: &Request) -> Result<Tenant, Problem> {
     let missing = || Problem::not_found("No tenant has this id.");
     let id = request.param("id").and_then(tenancy::canonical).ok_or_else(missing)?;
-    tenants::find(app, &id).await?.ok_or_else(missing)
+    tenant::find(app, &id).await?.ok_or_else(missing)
 }

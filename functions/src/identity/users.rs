@@ -5,27 +5,20 @@ use std::collections::BTreeSet;
 use serde::Serialize;
 use tollgate_platform::function::Guard;
 use tollgate_platform::http::{Page, Paging};
-use tollgate_platform::identity::{self, tenants, users};
-use tollgate_platform::{App, Function, Reply, Request, Response, random, routes, token};
-use tollgate_rules::identity::check_roles;
+use tollgate_platform::identity::{self, users};
+use tollgate_platform::{App, Reply, Request, Response, random, tenant, token};
 use tollgate_rules::identity::password::Password;
 use tollgate_rules::identity::user::{Change, Email, MOST_ASSIGNED_TENANTS, User};
 use tollgate_rules::input::{Fields, check};
+use tollgate_rules::role::check_roles;
 use tollgate_rules::time::Rfc3339;
 use tollgate_rules::token::AdminRole;
 use tollgate_rules::{Problem, input};
 use uuid::Uuid;
 
-pub static ADMIN_USERS: Function = Function::api(
-    "admin-users",
-    routes![
-        "GET /api/v1/admin/users" => list_users,
-        "POST /api/v1/admin/users" => create_user,
-        "GET /api/v1/admin/users/{id}" => read_user,
-        "PATCH /api/v1/admin/users/{id}" => update_user,
-    ],
-)
-.guard(Guard::Exempt);
+function! {
+    ADMIN_USERS = api("admin-users", [list_users, create_user, read_user, update_user]).guard(Guard::Exempt);
+}
 
 #[derive(Serialize, utoipa::ToSchema)]
 struct UserRecord {
@@ -71,7 +64,7 @@ input! {
 #[utoipa::path(get, path = "/api/v1/admin/users", tag = "members", security(("admin" = [])),
     params(Paging, ("tenant_id" = Option<Uuid>, Query, description = "Only this tenant's")),
     responses((status = 200, description = "By id", body = Page<UserRecord>)))]
-pub(super) async fn list_users(app: &App, request: &Request) -> Reply {
+async fn list_users(app: &App, request: &Request) -> Reply {
     token::admin(app, request, AdminRole::Admin).await?;
     let mut fields = request.query_fields();
     let tenant_id = fields.read::<Option<Uuid>>("tenant_id").flatten().map(String::from);
@@ -82,11 +75,11 @@ pub(super) async fn list_users(app: &App, request: &Request) -> Reply {
 /// Create a user
 #[utoipa::path(post, path = "/api/v1/admin/users", tag = "members", request_body = NewUser, security(("admin" = [])),
     responses((status = 201, description = "The user", body = UserRecord)))]
-pub(super) async fn create_user(app: &App, request: &Request) -> Reply {
+async fn create_user(app: &App, request: &Request) -> Reply {
     let actor = token::admin(app, request, AdminRole::Admin).await?;
     let mut fields = request.fields()?;
     if let Some(tenant_id) = fields.read::<Uuid>("tenant_id")
-        && !identity::tenant_exists(app, &tenant_id.to_string()).await?
+        && !tenant::exists(app, &tenant_id.to_string()).await?
     {
         fields.reject("tenant_id", "names no tenant");
     }
@@ -111,7 +104,7 @@ pub(super) async fn create_user(app: &App, request: &Request) -> Reply {
 /// Read a user
 #[utoipa::path(get, path = "/api/v1/admin/users/{id}", tag = "members", params(("id" = Uuid, Path)),
     security(("admin" = [])), responses((status = 200, description = "The user", body = UserRecord)))]
-pub(super) async fn read_user(app: &App, request: &Request) -> Reply {
+async fn read_user(app: &App, request: &Request) -> Reply {
     token::admin(app, request, AdminRole::Admin).await?;
     Response::ok(&UserRecord::from(named_user(app, request).await?))
 }
@@ -120,7 +113,7 @@ pub(super) async fn read_user(app: &App, request: &Request) -> Reply {
 #[utoipa::path(patch, path = "/api/v1/admin/users/{id}", tag = "members", params(("id" = Uuid, Path)),
     request_body = UserChange, security(("admin" = [])),
     responses((status = 200, description = "The user", body = UserRecord)))]
-pub(super) async fn update_user(app: &App, request: &Request) -> Reply {
+async fn update_user(app: &App, request: &Request) -> Reply {
     let actor = token::admin(app, request, AdminRole::Admin).await?;
     let (user, mut fields) = (named_user(app, request).await?, request.fields()?);
     let new_email = fields.read::<Option<Email>>("email").flatten().is_some_and(|email| email != user.email);
@@ -136,7 +129,7 @@ pub(super) async fn update_user(app: &App, request: &Request) -> Reply {
         None => None,
     };
     let change = Change { is_active, roles, assigned_tenants: assigned_tenants.map(distinct), password_hash };
-    Response::ok(&UserRecord::from(users::update(app, &actor, user, &change).await?))
+    Response::ok(&UserRecord::from(users::update(app, &actor, &user, &change).await?))
 }
 
 async fn named_user(app: &App, request: &Request) -> Result<User, Problem> {
@@ -148,7 +141,7 @@ async fn check_assigned_tenants(app: &App, fields: &mut Fields) -> Result<(), Pr
     const NAME: &str = "assigned_tenants";
     let ids = fields.read::<Option<Vec<Uuid>>>(NAME).flatten().map(distinct).unwrap_or_default();
     if fields.passes(NAME, &ids, check::list(0..=MOST_ASSIGNED_TENANTS, |_| Ok(())))
-        && let Some(unknown) = tenants::first_unknown(app, &ids).await?
+        && let Some(unknown) = tenant::first_unknown(app, &ids).await?
     {
         fields.reject(NAME, format!("has {unknown}, which names no tenant"));
     }

@@ -2,30 +2,19 @@
 
 use futures_util::future::try_join;
 use serde::Serialize;
+use tollgate_platform::audit::Acting;
 use tollgate_platform::identity::{self, Roles};
-use tollgate_platform::moderation::Acting;
 use tollgate_platform::moderation::agents::{self, Agent};
-use tollgate_platform::{App, Function, Reply, Request, Response, routes};
+use tollgate_platform::{App, Reply, Request, Response};
 use tollgate_rules::identity::Member;
 use tollgate_rules::input::check;
 use tollgate_rules::moderation::{REVIEWERS, SERVICES, artifact};
 use tollgate_rules::{Problem, input};
 
-pub static AGENTS: Function = Function::api(
-    "agents",
-    routes![
-        "GET /api/v1/moderation/agents/{agent}" => read_agent,
-        "PATCH /api/v1/moderation/agents/{agent}" => update_agent,
-        "POST /api/v1/moderation/agents/{agent}/engagement" => report_engagement,
-        "POST /api/v1/moderation/agents/{agent}/pause" => pause_agent,
-        "POST /api/v1/moderation/agents/{agent}/resume" => resume_agent,
-    ],
-)
-.body_limit(super::BODY_LIMIT);
-
-#[derive(utoipa::OpenApi)]
-#[openapi(paths(read_agent, update_agent, report_engagement, pause_agent, resume_agent))]
-pub(super) struct Api;
+function! {
+    AGENTS = api("agents", [read_agent, update_agent, report_engagement, pause_agent, resume_agent])
+        .body_limit(super::BODY_LIMIT);
+}
 
 #[derive(Serialize, utoipa::ToSchema)]
 struct AgentState<'a> {

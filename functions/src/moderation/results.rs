@@ -2,10 +2,10 @@
 
 use http::StatusCode;
 use serde::Serialize;
+use tollgate_platform::audit::Acting;
 use tollgate_platform::identity::{self, Roles};
-use tollgate_platform::moderation::Acting;
 use tollgate_platform::moderation::results::{self, Details};
-use tollgate_platform::{App, Function, Reply, Request, Response, routes};
+use tollgate_platform::{App, Reply, Request, Response};
 use tollgate_rules::Problem;
 use tollgate_rules::moderation::artifact::{Artifact, ArtifactType, Payload};
 use tollgate_rules::moderation::result::{Outcome, Reason, Status, Submission};
@@ -16,14 +16,10 @@ use tollgate_rules::time::Rfc3339;
 
 use super::{BODY_LIMIT, id_in_path, limited_member};
 
-pub static SUBMIT_RESULT: Function =
-    Function::api("submit-result", routes!["POST /api/v1/worker/submit-result" => submit_result])
-        .body_limit(BODY_LIMIT);
-pub static RESULTS: Function = Function::api("results", routes!["GET /api/results/{id}" => read_result]);
-
-#[derive(utoipa::OpenApi)]
-#[openapi(paths(submit_result, read_result))]
-pub(super) struct Api;
+function! {
+    SUBMIT_RESULT = api("submit-result", [submit_result]).body_limit(BODY_LIMIT);
+    RESULTS = api("results", [read_result]);
+}
 
 #[derive(Serialize, utoipa::ToSchema)]
 #[serde(rename_all = "lowercase")]

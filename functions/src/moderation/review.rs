@@ -1,9 +1,10 @@
 //! The review queue and its decisions. Each has two paths, with a rate limit for each kind of client.
 
 use serde::{Deserialize, Serialize};
+use tollgate_platform::audit::Acting;
 use tollgate_platform::http::Paging;
-use tollgate_platform::moderation::{Acting, queue, review};
-use tollgate_platform::{App, Function, Reply, Request, Response, routes};
+use tollgate_platform::moderation::{queue, review};
+use tollgate_platform::{App, Reply, Request, Response};
 use tollgate_rules::input;
 use tollgate_rules::input::{Input, check};
 use tollgate_rules::moderation::result::{Entry, Status};
@@ -13,22 +14,10 @@ use tollgate_rules::moderation::{QUEUE_READERS, REVIEWERS};
 use super::results::{Answer, no_such_result};
 use super::{BODY_LIMIT, id_in_path, limited_member};
 
-pub static REVIEW_QUEUE: Function = Function::api(
-    "review-queue",
-    routes!["GET /api/hitl/queue" => list_review_queue, "GET /api/v1/judge/hitl-queue" => list_judge_queue],
-);
-pub static REVIEW_DECISION: Function = Function::api(
-    "review-decision",
-    routes![
-        "POST /api/hitl/queue/{result_id}/decision" => decide_by_path,
-        "POST /api/v1/judge/hitl-decision" => decide_by_body,
-    ],
-)
-.body_limit(BODY_LIMIT);
-
-#[derive(utoipa::OpenApi)]
-#[openapi(paths(list_review_queue, list_judge_queue, decide_by_path, decide_by_body))]
-pub(super) struct Api;
+function! {
+    REVIEW_QUEUE = api("review-queue", [list_review_queue, list_judge_queue]);
+    REVIEW_DECISION = api("review-decision", [decide_by_path, decide_by_body]).body_limit(BODY_LIMIT);
+}
 
 #[derive(Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "lowercase")]
@@ -114,7 +103,7 @@ async fn decide_by_body(app: &App, request: &Request) -> Reply {
     decide(app, &Acting::new(&member, request), &body.item.hitl_queue_id, &body.decision).await
 }
 
-async fn decide(app: &App, acting: &Acting<'_>, id: &str, decision: &ReviewDecision) -> Reply {
+async fn decide(app: &App, acting: &Acting, id: &str, decision: &ReviewDecision) -> Reply {
     let record = review::decide(app, acting, id, decision).await?.ok_or_else(no_such_result)?;
     Answer::new(id, record.outcome()).reply()
 }

@@ -3,17 +3,13 @@
 use serde::Serialize;
 use tollgate_platform::identity::{self, Roles};
 use tollgate_platform::moderation::screen::forbidden_topics;
-use tollgate_platform::{App, Function, Reply, Request, Response, routes};
+use tollgate_platform::{App, Reply, Request, Response};
 use tollgate_rules::input;
 use tollgate_rules::moderation::SERVICES;
 
-pub static MODERATION_SCREEN: Function =
-    Function::api("moderation-screen", routes!["POST /api/v1/moderation/screen" => screen_text])
-        .body_limit(super::BODY_LIMIT);
-
-#[derive(utoipa::OpenApi)]
-#[openapi(paths(screen_text))]
-pub(super) struct Api;
+function! {
+    MODERATION_SCREEN = api("moderation-screen", [screen_text]).body_limit(super::BODY_LIMIT);
+}
 
 input! {
     struct ScreenRequest {

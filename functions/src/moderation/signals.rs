@@ -1,24 +1,17 @@
 //! What the planner is told of rejections and reviews.
 
+use tollgate_platform::audit::Acting;
 use tollgate_platform::http::{Page, Paging};
 use tollgate_platform::identity::{self, Roles};
-use tollgate_platform::moderation::{Acting, signals};
-use tollgate_platform::{App, Function, Reply, Request, Response, routes};
+use tollgate_platform::moderation::signals;
+use tollgate_platform::{App, Reply, Request, Response};
 use tollgate_rules::Problem;
 use tollgate_rules::moderation::SERVICES;
 use tollgate_rules::moderation::result::Signal;
 
-pub static SIGNALS: Function = Function::api(
-    "signals",
-    routes![
-        "GET /api/v1/planner/signals" => list_signals,
-        "DELETE /api/v1/planner/signals/{signal_id}" => delete_signal,
-    ],
-);
-
-#[derive(utoipa::OpenApi)]
-#[openapi(paths(list_signals, delete_signal))]
-pub(super) struct Api;
+function! {
+    SIGNALS = api("signals", [list_signals, delete_signal]);
+}
 
 /// List the signals that have not been deleted, oldest first
 #[utoipa::path(get, path = "/api/v1/planner/signals", tag = "moderation", params(Paging),

@@ -11,13 +11,13 @@ use tollgate_platform::operations::fault;
 use tollgate_platform::{Function, aws};
 use tollgate_rules::Problem;
 
-pub static KEY_ROTATION: Function = Function::job("key-rotation", |app, event| Box::pin(rotation::step(app, event)));
-pub static AUDIT_ARCHIVE: Function = Function::job("audit-archive", |app, event| Box::pin(archive::copy(app, event)));
-pub static ARCHIVE_CLEANUP: Function =
-    Function::job("archive-cleanup", |app, event| Box::pin(archive::clean_up(app, event)));
-pub static EDGE_SYNC: Function = Function::job("edge-sync", |app, _| Box::pin(edge::sync(app)));
-pub static CONFIG_CHECK: Function =
-    Function::job("config-check", |app, event| Box::pin(config_check::check(app, event)));
+function! {
+    KEY_ROTATION = undescribed(Function::job("key-rotation", |app, event| Box::pin(rotation::step(app, event))));
+    AUDIT_ARCHIVE = undescribed(Function::job("audit-archive", |app, event| Box::pin(archive::copy(app, event))));
+    ARCHIVE_CLEANUP = undescribed(Function::job("archive-cleanup", |app, event| Box::pin(archive::clean_up(app, event))));
+    EDGE_SYNC = undescribed(Function::job("edge-sync", |app, _| Box::pin(edge::sync(app))));
+    CONFIG_CHECK = undescribed(Function::job("config-check", |app, event| Box::pin(config_check::check(app, event))));
+}
 
 fn read<T: DeserializeOwned>(event: Value) -> Result<T, Problem> {
     serde_json::from_value(event).map_err(|error| fault(format!("an event of the wrong kind: {error}")))

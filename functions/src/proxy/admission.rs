@@ -5,16 +5,17 @@ use serde_json::json;
 use tollgate_platform::audit::Actor;
 use tollgate_platform::http::Body;
 use tollgate_platform::identity::{self, Roles};
-use tollgate_platform::moderation::{Transfer, screen};
+use tollgate_platform::moderation::screen;
+use tollgate_platform::money::Transfer;
 use tollgate_platform::session::{self, Charge};
-use tollgate_platform::store::{self, Claim};
+use tollgate_platform::store::Claim;
 use tollgate_platform::upstream::Upstream;
 use tollgate_platform::{App, Reply, Request, Response, limit};
 use tollgate_rules::assertion::Statement;
 use tollgate_rules::identity::Member;
 use tollgate_rules::route::{Caller, Route};
 use tollgate_rules::session::token::SessionId;
-use tollgate_rules::{Problem, forward};
+use tollgate_rules::{Problem, Refusal, forward};
 
 pub enum Principal {
     Public,
@@ -66,16 +67,18 @@ impl Principal {
         route: &'a Route,
     ) -> Result<Admitted<'a>, Problem> {
         let (caller, member, mut charge) = match self {
-            Self::Public => (limit::Caller::default(), None, None),
+            Self::Public => (limit::Identifiers::default(), None, None),
             Self::Visitor(id) => {
-                let caller = limit::Caller { session: Some(id.as_str()), ..Default::default() };
+                let caller = limit::Identifiers { session: Some(id.as_str()), ..Default::default() };
                 (caller, None, Some(Charge::for_route(app, id, route)?))
             }
             Self::Member(member) => (member.into(), Some(member), None),
         };
         let limits: Vec<_> = route.limits.iter().map(String::as_str).collect();
         let taken = limit::take_own(app, request, &limits, caller).await;
-        if let Some(member) = member.filter(|_| route.spend.is_some() && taken.as_ref().is_err_and(limit::is_refusal)) {
+        if let Some(member) =
+            member.filter(|_| route.spend.is_some() && taken.as_ref().is_err_and(|problem| problem.limit().is_some()))
+        {
             Transfer::note_throttled(app, request, member).await;
         }
         let mut shared_limits = taken?;
@@ -99,10 +102,10 @@ impl Principal {
         claims.extend(transfer.iter_mut().map(|transfer| transfer as &mut dyn Claim));
         claims.extend(shared_limits.iter_mut().map(|limit| limit as &mut dyn Claim));
         claims.extend(record.iter_mut().map(|record| record as &mut dyn Claim));
-        match (store::take_all(app, &mut claims).await, transfer) {
+        match (app.store.take_all(&app.clock, &mut claims).await, transfer) {
             (Ok(()), transfer) => Ok(Admitted { route, charge, transfer }),
             (Err(problem), Some(transfer)) => Err(transfer.explain_refusal(app, problem).await),
-            (Err(problem), None) if session::is_short_of_credits(&problem) => Err(session::demand_proof(app).await),
+            (Err(problem), None) if problem.is(&Refusal::ShortOfCredits) => Err(session::demand_proof(app).await),
             (Err(problem), None) => Err(problem),
         }
     }

@@ -5,16 +5,24 @@ mod preload;
 
 use http::HeaderValue;
 use http::header::{ACCEPT_ENCODING, CONTENT_TYPE};
+use tollgate_platform::function::Endpoint;
 use tollgate_platform::upstream::Upstream;
-use tollgate_platform::{App, Function, Reply, Request, assertion, routes};
+use tollgate_platform::{App, Function, Reply, Request, assertion};
 use tollgate_rules::route::{self, Caller, Route};
 use tollgate_rules::{Problem, forward};
 
 use self::admission::Principal;
 
-pub static PROXY: Function = Function::api("proxy", routes!["ANY /" => proxy, "ANY /{*proxy}" => proxy])
-    .body_limit(4 * 1024 * 1024)
-    .preload(|app| Box::pin(preload::load(app)));
+function! {
+    PROXY = undescribed(Function::api("proxy", &[anywhere(|| "ANY /".into()), anywhere(|| "ANY /{*proxy}".into())]))
+        .dialect_by_family()
+        .body_limit(4 * 1024 * 1024)
+        .preload(|app| Box::pin(preload::load(app)));
+}
+
+const fn anywhere(pattern: fn() -> String) -> Endpoint {
+    Endpoint { pattern, handler: |app, request| Box::pin(proxy(app, request)) }
+}
 
 async fn proxy(app: &App, request: &Request) -> Reply {
     let route::Match { route, params, .. } = route::find(&app.config.routes, &request.method, &request.path)?;

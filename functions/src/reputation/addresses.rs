@@ -4,7 +4,7 @@ use tollgate_platform::function::Guard;
 use tollgate_platform::http::{Page, Paging};
 use tollgate_platform::reputation::bans;
 use tollgate_platform::reputation::lookup::{self, Dossier};
-use tollgate_platform::{App, Function, Reply, Request, Response, routes, token};
+use tollgate_platform::{App, Reply, Request, Response, token};
 use tollgate_rules::Problem;
 use tollgate_rules::reputation::ban::Ban;
 use tollgate_rules::reputation::network::Address;
@@ -12,26 +12,10 @@ use tollgate_rules::token::AdminRole;
 
 use super::path_id;
 
-pub static ADMIN_BANS: Function = Function::api(
-    "admin-bans",
-    routes![
-        "GET /api/v1/admin/bans" => list_bans,
-        "DELETE /api/v1/admin/bans/{id}" => lift_ban,
-    ],
-)
-.guard(Guard::Exempt);
-
-pub static ADMIN_IPS: Function = Function::api(
-    "admin-ips",
-    routes![
-        "GET /api/v1/admin/ips/{ip}" => look_up_address,
-    ],
-)
-.guard(Guard::Exempt);
-
-#[derive(utoipa::OpenApi)]
-#[openapi(paths(list_bans, lift_ban, look_up_address,))]
-pub(super) struct Api;
+function! {
+    ADMIN_BANS = api("admin-bans", [list_bans, lift_ban]).guard(Guard::Exempt);
+    ADMIN_IPS = api("admin-ips", [look_up_address]).guard(Guard::Exempt);
+}
 
 /// List bans
 #[utoipa::path(get, path = "/api/v1/admin/bans", tag = "reputation",

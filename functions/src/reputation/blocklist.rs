@@ -4,7 +4,7 @@ use http::{HeaderValue, StatusCode, header};
 use tollgate_platform::function::Guard;
 use tollgate_platform::http::{Body, Page, Paging};
 use tollgate_platform::reputation::lists;
-use tollgate_platform::{App, Function, Reply, Request, Response, routes, token};
+use tollgate_platform::{App, Reply, Request, Response, token};
 use tollgate_rules::Problem;
 use tollgate_rules::input::Input;
 use tollgate_rules::reputation::holder::Consumer;
@@ -13,12 +13,9 @@ use tollgate_rules::reputation::network::Network;
 
 use super::machine;
 
-pub static BLOCKLIST: Function =
-    Function::api("blocklist", routes!["GET /api/v1/blocklist" => blocklist]).guard(Guard::Exempt);
-
-#[derive(utoipa::OpenApi)]
-#[openapi(paths(blocklist))]
-pub(super) struct Api;
+function! {
+    BLOCKLIST = api("blocklist", [blocklist]).guard(Guard::Exempt);
+}
 
 struct Wanted {
     json: bool,

@@ -4,7 +4,7 @@ use serde::Serialize;
 use tollgate_platform::function::Guard;
 use tollgate_platform::http::{Page, Paging};
 use tollgate_platform::reputation::catalog;
-use tollgate_platform::{App, Function, Reply, Request, Response, routes, token};
+use tollgate_platform::{App, Reply, Request, Response, token};
 use tollgate_rules::reputation::catalog::Catalog;
 use tollgate_rules::reputation::category::{Category, CategoryChange, NewCategory};
 use tollgate_rules::reputation::policy::{NewPolicy, Policy, PolicyChange};
@@ -12,44 +12,13 @@ use tollgate_rules::token::AdminRole;
 
 use super::path_id;
 
-pub static ADMIN_CATEGORIES: Function = Function::api(
-    "admin-categories",
-    routes![
-        "GET /api/v1/admin/categories" => list_categories,
-        "POST /api/v1/admin/categories" => create_category,
-        "GET /api/v1/admin/categories/{id}" => read_category,
-        "PATCH /api/v1/admin/categories/{id}" => change_category,
-        "DELETE /api/v1/admin/categories/{id}" => delete_category,
-    ],
-)
-.guard(Guard::Exempt);
-
-pub static ADMIN_POLICIES: Function = Function::api(
-    "admin-policies",
-    routes![
-        "GET /api/v1/admin/policies" => list_policies,
-        "POST /api/v1/admin/policies" => create_policy,
-        "GET /api/v1/admin/policies/{id}" => read_policy,
-        "PATCH /api/v1/admin/policies/{id}" => change_policy,
-        "DELETE /api/v1/admin/policies/{id}" => delete_policy,
-    ],
-)
-.guard(Guard::Exempt);
-
-#[derive(utoipa::OpenApi)]
-#[openapi(paths(
-    list_categories,
-    create_category,
-    read_category,
-    change_category,
-    delete_category,
-    list_policies,
-    create_policy,
-    read_policy,
-    change_policy,
-    delete_policy,
-))]
-pub(super) struct Api;
+function! {
+    ADMIN_CATEGORIES = api("admin-categories", [
+        list_categories, create_category, read_category, change_category, delete_category,
+    ]).guard(Guard::Exempt);
+    ADMIN_POLICIES = api("admin-policies", [list_policies, create_policy, read_policy, change_policy, delete_policy])
+        .guard(Guard::Exempt);
+}
 
 /// List categories
 #[utoipa::path(get, path = "/api/v1/admin/categories", tag = "reputation",

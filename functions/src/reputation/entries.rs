@@ -3,47 +3,20 @@
 use tollgate_platform::function::Guard;
 use tollgate_platform::http::{Page, Paging};
 use tollgate_platform::reputation::entries;
-use tollgate_platform::{App, Function, Reply, Request, Response, routes, token};
+use tollgate_platform::{App, Reply, Request, Response, token};
 use tollgate_rules::reputation::entry::{Entry, NewNetworkEntry};
 use tollgate_rules::reputation::fact::Effect;
 use tollgate_rules::token::AdminRole;
 
 use super::path_id;
 
-pub static ADMIN_ALLOWLIST: Function = Function::api(
-    "admin-allowlist",
-    routes![
-        "GET /api/v1/admin/allowlist" => list_allowlist,
-        "POST /api/v1/admin/allowlist" => create_allow_entry,
-        "GET /api/v1/admin/allowlist/{id}" => read_allow_entry,
-        "DELETE /api/v1/admin/allowlist/{id}" => delete_allow_entry,
-    ],
-)
-.guard(Guard::Exempt);
-
-pub static ADMIN_MANUAL_BLOCKS: Function = Function::api(
-    "admin-manual-blocks",
-    routes![
-        "GET /api/v1/admin/manual-blocks" => list_manual_blocks,
-        "POST /api/v1/admin/manual-blocks" => create_manual_block,
-        "GET /api/v1/admin/manual-blocks/{id}" => read_manual_block,
-        "DELETE /api/v1/admin/manual-blocks/{id}" => delete_manual_block,
-    ],
-)
-.guard(Guard::Exempt);
-
-#[derive(utoipa::OpenApi)]
-#[openapi(paths(
-    list_allowlist,
-    create_allow_entry,
-    read_allow_entry,
-    delete_allow_entry,
-    list_manual_blocks,
-    create_manual_block,
-    read_manual_block,
-    delete_manual_block,
-))]
-pub(super) struct Api;
+function! {
+    ADMIN_ALLOWLIST = api("admin-allowlist", [list_allowlist, create_allow_entry, read_allow_entry, delete_allow_entry])
+        .guard(Guard::Exempt);
+    ADMIN_MANUAL_BLOCKS = api("admin-manual-blocks", [
+        list_manual_blocks, create_manual_block, read_manual_block, delete_manual_block,
+    ]).guard(Guard::Exempt);
+}
 
 /// List the allowlist
 #[utoipa::path(get, path = "/api/v1/admin/allowlist", tag = "reputation",

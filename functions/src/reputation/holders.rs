@@ -3,7 +3,7 @@
 use tollgate_platform::function::Guard;
 use tollgate_platform::http::{Page, Paging};
 use tollgate_platform::reputation::holders;
-use tollgate_platform::{App, Function, Reply, Request, Response, routes, token};
+use tollgate_platform::{App, Reply, Request, Response, token};
 use tollgate_rules::Problem;
 use tollgate_rules::input::Fields;
 use tollgate_rules::reputation::holder::{
@@ -13,44 +13,14 @@ use tollgate_rules::token::AdminRole;
 
 use super::path_id;
 
-pub static ADMIN_REPORTERS: Function = Function::api(
-    "admin-reporters",
-    routes![
-        "GET /api/v1/admin/reporters" => list_reporters,
-        "POST /api/v1/admin/reporters" => create_reporter,
-        "GET /api/v1/admin/reporters/{id}" => read_reporter,
-        "PATCH /api/v1/admin/reporters/{id}" => change_reporter,
-        "DELETE /api/v1/admin/reporters/{id}" => delete_reporter,
-    ],
-)
-.guard(Guard::Exempt);
-
-pub static ADMIN_CONSUMERS: Function = Function::api(
-    "admin-consumers",
-    routes![
-        "GET /api/v1/admin/consumers" => list_consumers,
-        "POST /api/v1/admin/consumers" => create_consumer,
-        "GET /api/v1/admin/consumers/{id}" => read_consumer,
-        "PATCH /api/v1/admin/consumers/{id}" => change_consumer,
-        "DELETE /api/v1/admin/consumers/{id}" => delete_consumer,
-    ],
-)
-.guard(Guard::Exempt);
-
-#[derive(utoipa::OpenApi)]
-#[openapi(paths(
-    list_reporters,
-    create_reporter,
-    read_reporter,
-    change_reporter,
-    delete_reporter,
-    list_consumers,
-    create_consumer,
-    read_consumer,
-    change_consumer,
-    delete_consumer,
-))]
-pub(super) struct Api;
+function! {
+    ADMIN_REPORTERS = api("admin-reporters", [
+        list_reporters, create_reporter, read_reporter, change_reporter, delete_reporter,
+    ]).guard(Guard::Exempt);
+    ADMIN_CONSUMERS = api("admin-consumers", [
+        list_consumers, create_consumer, read_consumer, change_consumer, delete_consumer,
+    ]).guard(Guard::Exempt);
+}
 
 /// List reporters, inactive ones too
 #[utoipa::path(get, path = "/api/v1/admin/reporters", tag = "reputation",
@@ -85,7 +55,7 @@ async fn read_reporter(app: &App, request: &Request) -> Reply {
     responses((status = 200, description = "The changed reporter", body = Reporter)))]
 async fn change_reporter(app: &App, request: &Request) -> Reply {
     let actor = token::admin(app, request, AdminRole::Admin).await?;
-    let edit = |reporter: Reporter| async { reporter.changed(request.fields()?) };
+    let edit = |reporter: Reporter| reporter.changed(request.fields()?);
     Response::ok(&holders::change(app, &actor, path_id(request)?, "update", edit).await?)
 }
 
@@ -130,7 +100,8 @@ async fn read_consumer(app: &App, request: &Request) -> Reply {
     responses((status = 200, description = "The changed consumer", body = Consumer)))]
 async fn change_consumer(app: &App, request: &Request) -> Reply {
     let actor = token::admin(app, request, AdminRole::Admin).await?;
-    let edit = |consumer: Consumer| async { consumer.changed(consumer_fields(app, request).await?) };
+    let fields = consumer_fields(app, request).await;
+    let edit = |consumer: Consumer| consumer.changed(fields.clone()?);
     Response::ok(&holders::change(app, &actor, path_id(request)?, "update", edit).await?)
 }
 
@@ -155,7 +126,7 @@ async fn delete<H: Holder>(app: &App, request: &Request) -> Reply {
     match query.conclude(hard)?.map(|text| text.to_lowercase()).as_deref() {
         Some("true" | "1") => holders::remove::<H>(app, &actor, id).await?,
         Some("false" | "0") | None => {
-            holders::change(app, &actor, id, "deactivate", |holder: H| async { Ok(holder.deactivated()) }).await?;
+            holders::change(app, &actor, id, "deactivate", |holder: H| Ok(holder.deactivated())).await?;
         }
         Some(_) => return Err(Problem::invalid("hard", "must be true or false")),
     }

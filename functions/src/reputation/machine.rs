@@ -3,7 +3,7 @@
 use tollgate_platform::cache::Recent;
 use tollgate_platform::reputation::holders::{self, Registered};
 use tollgate_platform::token::Machine;
-use tollgate_platform::{App, Request, identity, limit};
+use tollgate_platform::{App, Request, limit, switches};
 use tollgate_rules::key::sha256_hex;
 use tollgate_rules::reputation::holder::Holder;
 use tollgate_rules::{Period, Problem, Timestamp};
@@ -25,7 +25,7 @@ pub async fn admit<H: Holder>(
     presented: Option<&str>,
     authenticate: impl Future<Output = Result<Machine, Problem>>,
 ) -> Result<Registered<H>, Problem> {
-    identity::switches::ensure_enabled(app, request).await?;
+    switches::ensure_enabled(app, request).await?;
     let (refused, hash) =
         (app.memory.of::<Recent<String, OverLimit>>(), sha256_hex(presented.unwrap_or("").as_bytes()));
     let remembered = refused.entry(hash.clone());
@@ -44,6 +44,6 @@ pub async fn admit<H: Holder>(
 }
 
 async fn take(app: &App, request: &Request, token_id: u64) -> Result<(), Problem> {
-    let caller = limit::Caller { token: Some(&token_id.to_string()), ..Default::default() };
+    let caller = limit::Identifiers { token: Some(&token_id.to_string()), ..Default::default() };
     limit::take(app, request, &["api_token"], caller).await
 }

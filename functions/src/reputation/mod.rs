@@ -18,19 +18,8 @@ pub use self::entries::{ADMIN_ALLOWLIST, ADMIN_MANUAL_BLOCKS};
 pub use self::holders::{ADMIN_CONSUMERS, ADMIN_REPORTERS};
 pub use self::report::REPORT;
 
-pub static REPUTATION_UPKEEP: Function = Function::job("reputation-upkeep", |app, _| Box::pin(reputation::upkeep(app)));
-
-pub(crate) struct Api;
-
-impl utoipa::OpenApi for Api {
-    fn openapi() -> utoipa::openapi::OpenApi {
-        report::Api::openapi()
-            .merge_from(blocklist::Api::openapi())
-            .merge_from(holders::Api::openapi())
-            .merge_from(catalog::Api::openapi())
-            .merge_from(entries::Api::openapi())
-            .merge_from(addresses::Api::openapi())
-    }
+function! {
+    REPUTATION_UPKEEP = undescribed(Function::job("reputation-upkeep", |app, _| Box::pin(reputation::upkeep(app))));
 }
 
 fn path_id(request: &Request) -> Result<u64, Problem> {

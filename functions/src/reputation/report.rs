@@ -6,7 +6,7 @@ use http::StatusCode;
 use serde::Serialize;
 use tollgate_platform::function::Guard;
 use tollgate_platform::reputation::{catalog, reports};
-use tollgate_platform::{App, Function, Reply, Request, Response, routes, token};
+use tollgate_platform::{App, Reply, Request, Response, token};
 use tollgate_rules::Problem;
 use tollgate_rules::reputation::abuseipdb::{self, AbuseIpDbReport};
 use tollgate_rules::reputation::report::{Accusation, NewReport, Report};
@@ -14,13 +14,9 @@ use tollgate_rules::time::Rfc3339;
 
 use super::machine;
 
-pub static REPORT: Function =
-    Function::api("report", routes!["POST /api/v1/report" => report, "POST /api/v2/report" => report_abuseipdb])
-        .guard(Guard::Exempt);
-
-#[derive(utoipa::OpenApi)]
-#[openapi(paths(report, report_abuseipdb))]
-pub(super) struct Api;
+function! {
+    REPORT = api("report", [report, report_abuseipdb]).guard(Guard::Exempt);
+}
 
 #[derive(Serialize, utoipa::ToSchema)]
 struct ReportReceipt {

@@ -4,29 +4,18 @@ mod view;
 
 use tollgate_platform::function::Guard;
 use tollgate_platform::http::{Page, Paging};
-use tollgate_platform::token::{self, Shelf};
-use tollgate_platform::{App, Function, Reply, Request, Response, routes};
+use tollgate_platform::token::{self, TokenList};
+use tollgate_platform::{App, Reply, Request, Response};
 use tollgate_rules::input::check;
 use tollgate_rules::token::{AdminRole, Kind, MOST_CREDITS, NewToken, Order, Token};
 use tollgate_rules::{Problem, input};
 
 pub use self::view::{CreatedToken, TokenRecord};
 
-pub static ADMIN_TOKENS: Function = Function::api(
-    "admin-tokens",
-    routes![
-        "GET /api/v1/admin/tokens" => list_tokens,
-        "POST /api/v1/admin/tokens" => create_token,
-        "GET /api/v1/admin/tokens/{id}" => read_token,
-        "PATCH /api/v1/admin/tokens/{id}" => top_up_token,
-        "DELETE /api/v1/admin/tokens/{id}" => revoke_token,
-    ],
-)
-.guard(Guard::Exempt);
-
-#[derive(utoipa::OpenApi)]
-#[openapi(paths(list_tokens, create_token, read_token, top_up_token, revoke_token))]
-pub(crate) struct Api;
+function! {
+    ADMIN_TOKENS = api("admin-tokens", [list_tokens, create_token, read_token, top_up_token, revoke_token])
+        .guard(Guard::Exempt);
+}
 
 /// List tokens, revoked ones too, but no service keys
 #[utoipa::path(get, path = "/api/v1/admin/tokens", tag = "tokens", params(Paging), security(("admin" = [])),
@@ -34,7 +23,7 @@ pub(crate) struct Api;
 async fn list_tokens(app: &App, request: &Request) -> Reply {
     token::admin(app, request, AdminRole::Admin).await?;
     let Page { items, next_cursor } =
-        token::list(&app.store, Shelf::Ordinary, request.query_fields().finish()?).await?;
+        token::list(&app.store, TokenList::Ordinary, request.query_fields().finish()?).await?;
     Response::ok(&Page { items: TokenRecord::with_balances(&app.store, items).await?, next_cursor })
 }
 

@@ -3,19 +3,13 @@
 use http::{HeaderName, StatusCode, header};
 use tollgate_platform::function::Guard;
 use tollgate_platform::http::Body;
-use tollgate_platform::{App, Function, Reply, Request, Response, routes};
+use tollgate_platform::{App, Reply, Request, Response};
 use tollgate_rules::Problem;
 use tollgate_web::File;
 
-pub static CONSOLE: Function = Function::api(
-    "console",
-    routes!["GET /console" => console, "GET /demo" => demo, "GET /tollgate/{*asset}" => asset],
-)
-.guard(Guard::Static);
-
-#[derive(utoipa::OpenApi)]
-#[openapi(paths(console, demo, asset))]
-pub(super) struct Api;
+function! {
+    CONSOLE = api("console", [console, demo, asset]).guard(Guard::Static);
+}
 
 /// Only the gate's own files run or load, and no other site may frame the page.
 macro_rules! policy {
@@ -53,7 +47,7 @@ async fn demo(_: &App, request: &Request) -> Reply {
 }
 
 /// Get the browser client, its types, or a file of the pages
-#[utoipa::path(get, path = "/tollgate/{asset}", tag = "pages",
+#[utoipa::path(get, path = "/tollgate/{*asset}", tag = "pages",
     params(("asset" = String, Path, description = "`client.js`, or `client.d.ts` for its types", example = "client.js")),
     responses(
         (status = 200, description = "The file",

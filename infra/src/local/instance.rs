@@ -49,10 +49,10 @@ impl Host {
 
     /// For the command line, which acts as the operator and not as a function.
     pub fn unrestricted(&self) -> App {
-        self.app(Store::new((&self.store_settings).into(), LOCAL_STACK), Box::new(LocalSecrets(self.folder.clone())))
+        self.app(Store::new((&self.store_settings).into(), LOCAL_STACK), Arc::new(LocalSecrets(self.folder.clone())))
     }
 
-    fn app(&self, store: Store, secrets: Box<dyn Secrets>) -> App {
+    fn app(&self, store: Store, secrets: Arc<dyn Secrets>) -> App {
         App {
             config: self.config.clone(),
             stage: self.stage,
@@ -71,7 +71,7 @@ impl Host {
         let permissions = Permissions::of(spec);
         let store_settings = aws_sdk_dynamodb::config::Builder::from(&self.store_settings);
         let store = Store::new(store_settings.interceptor(permissions.clone()), LOCAL_STACK);
-        let secrets = Box::new(PermittedSecrets(permissions, LocalSecrets(self.folder.clone())));
+        let secrets = Arc::new(PermittedSecrets(permissions, LocalSecrets(self.folder.clone())));
         Ok(Arc::new(Instance { function, app: self.app(store, secrets) }))
     }
 }

@@ -7,7 +7,7 @@ use tollgate_rules::assertion::Signer;
 use tollgate_rules::key::Key;
 
 use crate::App;
-use crate::app::lock;
+use crate::cache::lock;
 use crate::keys::{self, KeyName};
 
 #[derive(Default)]

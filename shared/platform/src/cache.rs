@@ -1,13 +1,30 @@
 //! Values that an instance keeps for a while.
 
+use std::any::{Any, TypeId};
 use std::collections::HashMap;
 use std::hash::Hash;
-use std::sync::{Arc, Mutex};
+use std::num::NonZeroUsize;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
+use lru::LruCache;
 use tollgate_rules::{Period, Problem, Timestamp};
 
-use crate::app::lock;
+/// The caches of an instance: one value of each type, made on first use, so each subject keeps its own private.
+#[derive(Default)]
+pub struct Memory(Mutex<HashMap<TypeId, Arc<dyn Any + Send + Sync>>>);
+
+impl Memory {
+    pub fn of<T: Default + Send + Sync + 'static>(&self) -> Arc<T> {
+        let value = lock(&self.0).entry(TypeId::of::<T>()).or_insert_with(|| Arc::new(T::default())).clone();
+        value.downcast().unwrap_or_default()
+    }
+}
+
+/// A cache is still usable after a panic elsewhere, and one failed request must not fail the next.
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
 
 /// One value, loaded by one request at a time. A value that is too old is never served, even if loading fails.
 pub struct Cached<T>(tokio::sync::Mutex<Slot<T>>);
@@ -50,29 +67,23 @@ impl<T> Cached<T> {
 }
 
 /// A map whose keys callers choose, and which therefore forgets: it keeps the entries that were used last.
-pub struct Recent<K, V>(Mutex<Generations<K, V>>);
+pub struct Recent<K, V>(Mutex<LruCache<K, V>>);
 
-struct Generations<K, V> {
-    young: HashMap<K, V>,
-    old: HashMap<K, V>,
-}
+const MOST_RECENT: NonZeroUsize = NonZeroUsize::new(7000).unwrap();
 
-const GENERATION_SIZE: usize = 3500;
-
-impl<K, V> Default for Recent<K, V> {
+impl<K: Eq + Hash, V> Default for Recent<K, V> {
     fn default() -> Self {
-        Self(Mutex::new(Generations { young: HashMap::new(), old: HashMap::new() }))
+        // It would otherwise allocate for all of its entries at once.
+        let mut entries = LruCache::unbounded();
+        entries.resize(MOST_RECENT);
+        Self(Mutex::new(entries))
     }
 }
 
 impl<K: Eq + Hash, V: Default> Recent<K, V> {
     /// Works on the key's entry, which starts as the default.
     pub fn with<R>(&self, key: K, work: impl FnOnce(&mut V) -> R) -> R {
-        let Generations { young, old } = &mut *lock(&self.0);
-        if young.len() >= GENERATION_SIZE {
-            *old = std::mem::take(young);
-        }
-        work(young.entry(key).or_insert_with_key(|key| old.remove(key).unwrap_or_default()))
+        work(lock(&self.0).get_or_insert_mut(key, V::default))
     }
 
     /// The key's entry, for one that is a handle such as `Arc<Cached<T>>`.

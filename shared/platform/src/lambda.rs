@@ -53,7 +53,7 @@ fn app_from_environment() -> Result<App, Error> {
         stage: Stage::named(variable("ENV_STAGE").as_deref()),
         clock: Default::default(),
         store: Store::new((&aws::settings(&client, "DYNAMODB")).into(), &stack),
-        secrets: Box::new(SecretsManager::new(&stack, &client)),
+        secrets: Arc::new(SecretsManager::new(&stack, &client)),
         client,
         examples: None,
         memory: Default::default(),

@@ -15,6 +15,7 @@ pub mod lambda;
 pub mod limit;
 pub mod log;
 pub mod moderation;
+pub mod money;
 pub mod net;
 pub mod operations;
 pub mod random;
@@ -22,6 +23,8 @@ pub mod reputation;
 pub mod secrets;
 pub mod session;
 pub mod store;
+pub mod switches;
+pub mod tenant;
 pub mod token;
 pub mod upstream;
 

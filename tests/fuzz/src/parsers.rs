@@ -10,7 +10,7 @@ use tollgate_rules::identity::claims::{AccessClaims, RefreshClaims};
 use tollgate_rules::identity::jwt::{self, JwtKey};
 use tollgate_rules::input::Fields;
 use tollgate_rules::key::Key;
-use tollgate_rules::moderation::amount::Amount;
+use tollgate_rules::money::amount::Amount;
 use tollgate_rules::reputation::network::{Address, Network};
 use tollgate_rules::route::pattern::Pattern;
 use tollgate_rules::route::{self, path};

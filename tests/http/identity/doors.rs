@@ -99,13 +99,15 @@ async fn only_the_right_kind_of_token_opens_a_route() {
     let tokens = every_kind(&gate, &upstream).await;
 
     let own = tollgate_functions::ALL.iter().filter(|function| function.name != "proxy");
-    let mut routes: Vec<_> =
-        own.flat_map(|function| function.routes.iter().map(|route| (function.name, route.pattern))).collect();
-    routes.extend([("proxy", VISITOR_ROUTE), ("proxy", "GET /api/agents")]);
+    let mut routes: Vec<_> = own
+        .flat_map(|function| function.endpoints.iter().map(|endpoint| (function.name, (endpoint.pattern)())))
+        .collect();
+    routes.extend([("proxy", VISITOR_ROUTE.into()), ("proxy", "GET /api/agents".into())]);
     // It ends the tokens that the others need.
     routes.sort_by_key(|(function, _)| *function == "auth-logout");
 
-    for (function, route) in routes {
+    for (function, route) in &routes {
+        let (function, route) = (*function, route.as_str());
         let refusal = match (function, route) {
             (_, VISITOR_ROUTE) => 429,
             ("grant-mint", _) => 403,

@@ -72,7 +72,7 @@ fn the_tables_have_every_member_route() {
     let own = tollgate_functions::ALL.iter().filter(|function| FOR_MEMBERS.contains(&function.name));
     assert_eq!(
         listed(THE_GATES_OWN),
-        own.flat_map(|function| function.routes).map(|route| route.pattern.into()).collect()
+        own.flat_map(|function| function.endpoints).map(|endpoint| (endpoint.pattern)()).collect()
     );
 }
 

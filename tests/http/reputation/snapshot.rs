@@ -18,7 +18,7 @@ fn host(number: u16) -> String {
 async fn block_hosts(gate: &Gate, numbers: impl Iterator<Item = u16>) {
     let note = |number: u16| {
         let network = format!("{}/128", host(number)).parse().unwrap();
-        let key = Key { network, topic: Topic::Ruling { effect: Effect::Block, id: number.into() } };
+        let key = Key { network, topic: Topic::Entry { effect: Effect::Block, id: number.into() } };
         json!({ "PutRequest": { "Item": {
             "pk": { "S": "listing" }, "sk": { "S": format!("change#ruling#{}", key.text()) },
             "stamp": { "S": "seeded" }, "until": { "N": i64::MAX.to_string() },

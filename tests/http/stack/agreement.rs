@@ -50,7 +50,7 @@ fn each_function_has_a_resource_a_binary_and_a_sample_event() {
 fn each_function_has_the_same_routes_in_both() {
     for spec in Template::built_in().unwrap().functions {
         let function = ALL.iter().find(|function| function.name == spec.binary).unwrap();
-        let served: BTreeSet<_> = function.routes.iter().map(|route| route.pattern.to_owned()).collect();
+        let served: BTreeSet<_> = function.endpoints.iter().map(|endpoint| (endpoint.pattern)()).collect();
         // In the code, GET also answers HEAD.
         let routed = spec.routes.iter().map(|route| spelt(&route.pattern).replace("HEAD ", "GET "));
         assert_eq!(BTreeSet::from_iter(routed), served);

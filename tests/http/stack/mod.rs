@@ -2,4 +2,5 @@
 
 mod agreement;
 mod enforcement;
+mod imports;
 mod roles;

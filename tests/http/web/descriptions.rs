@@ -1,4 +1,5 @@
-//! docs/openapi.json and docs/tollgate.schema.json are generated. `TOLLGATE_REWRITE=1` makes these tests write them.
+//! The OpenAPI file, the configuration's schema and the list of own paths are generated.
+//! `TOLLGATE_REWRITE=1` makes these tests write them.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
@@ -6,16 +7,18 @@ use std::{env, fs};
 
 use serde_json::{Value, json};
 use tollgate_functions::web::openapi;
+use tollgate_rules::route::own;
+use tollgate_rules::route::pattern::{PathPattern, Pattern};
 
 use crate::support::{DEFAULT_CONFIG, Gate};
 
-fn compare_with_committed(name: &str, generated: &Value) {
-    let file = Path::new(env!("CARGO_MANIFEST_DIR")).join("docs").join(name);
+fn compare_with_committed(path: &str, generated: &str) {
+    let file = Path::new(env!("CARGO_MANIFEST_DIR")).join(path);
     if env::var_os("TOLLGATE_REWRITE").is_some_and(|value| value == "1") {
-        fs::write(&file, format!("{generated:#}\n")).unwrap();
+        fs::write(&file, generated).unwrap();
     }
-    let committed: Value = serde_json::from_slice(&fs::read(file).unwrap()).unwrap();
-    assert!(committed == *generated, "docs/{name} is stale: run TOLLGATE_REWRITE=1 cargo test --test http web::");
+    let is_current = fs::read_to_string(file).unwrap().lines().eq(generated.lines());
+    assert!(is_current, "{path} is stale: run TOLLGATE_REWRITE=1 cargo test --test http web::");
 }
 
 fn entries(object: &Value) -> impl Iterator<Item = (&String, &Value)> {
@@ -42,24 +45,26 @@ async fn the_served_openapi_document_is_the_committed_one() {
     let gate = Gate::start(DEFAULT_CONFIG).await;
     let document = gate.get("/openapi.json").await.expect(200).json;
     assert_eq!(document["openapi"], "3.1.0");
-    compare_with_committed("openapi.json", &document);
+    compare_with_committed("docs/openapi.json", &format!("{document:#}\n"));
 }
 
 #[test]
 fn the_schema_of_the_configuration_is_the_committed_one() {
     // Draft 7 is the newest that every TOML editor reads.
     let generator = schemars::generate::SchemaSettings::draft07().into_generator();
-    compare_with_committed("tollgate.schema.json", &json!(generator.into_root_schema_for::<tollgate_rules::Config>()));
+    let schema = json!(generator.into_root_schema_for::<tollgate_rules::Config>());
+    compare_with_committed("docs/tollgate.schema.json", &format!("{schema:#}\n"));
 }
 
 #[test]
-fn every_route_is_described_and_nothing_else() {
-    let own = tollgate_functions::ALL.iter().filter(|function| function.name != "proxy");
-    let served: BTreeSet<_> =
-        own.flat_map(|function| function.routes).map(|route| route.pattern.replace("{*", "{")).collect();
-    let described: BTreeSet<_> = operations(&openapi::document()).map(|(route, _)| route).collect();
-    let unmatched: Vec<_> = served.symmetric_difference(&described).collect();
-    assert!(unmatched.is_empty(), "either served or described, but not both: {unmatched:?}");
+fn the_list_of_own_paths_is_the_committed_one() {
+    let functions = tollgate_functions::ALL.iter().filter(|function| function.name != "proxy");
+    let patterns = functions.flat_map(|function| function.endpoints).map(|endpoint| (endpoint.pattern)());
+    let reserved = own::RESERVED.map(|path| path.parse::<PathPattern>().unwrap());
+    let paths = patterns.map(|pattern| pattern.parse::<Pattern>().unwrap().path);
+    let lines: BTreeSet<_> =
+        paths.filter(|path| !reserved.iter().any(|own| own.includes(path))).map(|path| format!("{path}\n")).collect();
+    compare_with_committed("shared/rules/data/own-paths.txt", &String::from_iter(lines));
 }
 
 #[test]

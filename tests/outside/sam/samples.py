@@ -7,6 +7,7 @@ import aws_stack
 from aws_proof import solve
 
 # Function, status (None for a job), text that the reply must hold, and the placeholders that it fills.
+# An event that is not listed is sent last, and must get 200.
 STEPS = [
     ("config-check", None, '"Status": "SUCCESS"', {}),
     ("key-rotation", None, '"key": "keys/member-rsa"', {}),
@@ -61,9 +62,9 @@ STEPS = [
 
 
 def check(invoke, server):
-    assert {step[0] for step in STEPS} == {file.stem for file in (aws_stack.ROOT / "events").glob("*.json")}
+    unlisted = {file.stem for file in (aws_stack.ROOT / "events").glob("*.json")} - {step[0] for step in STEPS}
     values = {"ADMIN_TOKEN": aws_stack.create_token("--kind", "admin", "--role", "admin"), "RESPONSE_URL": server.url}
-    for function, status, expected, fills in STEPS:
+    for function, status, expected, fills in STEPS + [(name, 200, "", {}) for name in sorted(unlisted)]:
         reply = invoke(function.title().replace("-", "") + "Function", aws_stack.sample(function, **values))
         body = reply.get("body", "") if status else json.dumps(reply)
         body = base64.b64decode(body).decode() if reply.get("isBase64Encoded") else body

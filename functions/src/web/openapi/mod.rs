@@ -1,4 +1,4 @@
-//! The OpenAPI document. Each subject describes its own routes, and what all of them share is added here.
+//! The OpenAPI document. Each function describes its own endpoints, and what all of them share is added here.
 
 mod errors;
 
@@ -7,14 +7,16 @@ use std::sync::LazyLock;
 use http::header;
 use serde_json::{Map, Value, json};
 use tollgate_platform::function::Guard;
-use tollgate_platform::{App, Function, Reply, Request, Response, routes};
+use tollgate_platform::{App, Reply, Request, Response};
 use utoipa::OpenApi;
 
-pub static OPENAPI: Function = Function::api("openapi", routes!["GET /openapi.json" => openapi]).guard(Guard::Static);
+function! {
+    OPENAPI = api("openapi", [openapi]).guard(Guard::Static);
+}
 
 #[derive(OpenApi)]
-#[openapi(paths(openapi), components(schemas(tollgate_rules::session::proof::Challenge)))]
-struct Api;
+#[openapi(components(schemas(tollgate_rules::session::proof::Challenge)))]
+struct SharedSchemas;
 
 /// Get this description of the gate's own routes
 #[utoipa::path(get, path = "/openapi.json", tag = "system",
@@ -26,30 +28,25 @@ async fn openapi(_: &App, _: &Request) -> Reply {
         .with_static_header(header::ACCESS_CONTROL_ALLOW_ORIGIN, "*"))
 }
 
-/// What each subject says of its routes.
+/// What each function says of its endpoints.
 pub fn parts() -> Vec<utoipa::openapi::OpenApi> {
-    vec![
-        crate::system::Api::openapi(),
-        crate::session::Api::openapi(),
-        crate::grant::Api::openapi(),
-        crate::token::Api::openapi(),
-        crate::reputation::Api::openapi(),
-        crate::identity::Api::openapi(),
-        crate::audit::Api::openapi(),
-        crate::moderation::Api::openapi(),
-        super::pages::Api::openapi(),
-        Api::openapi(),
-    ]
+    crate::DESCRIPTIONS.iter().map(|describe| describe()).chain([SharedSchemas::openapi()]).collect()
 }
 
 pub fn document() -> Value {
     let mut merged = json!(parts().into_iter().reduce(utoipa::openapi::OpenApi::merge_from));
+    // OpenAPI has no parameter for the rest of a path.
+    merged["paths"] =
+        members(&mut merged["paths"]).map(|(path, item)| (path.replace("{*", "{"), item.take())).collect();
     for (path, item) in members(&mut merged["paths"]) {
         for (method, operation) in members(item) {
             // utoipa takes the handler's name, and many are called `list`.
             operation["operationId"] = operation_id(method, path).into();
             errors::add_to(operation, method, path);
         }
+    }
+    if let Some(paths) = merged["paths"].as_object_mut() {
+        paths.sort_keys();
     }
     let mut schemas = merged["components"]["schemas"].take();
     errors::add_schemas(&mut schemas);

@@ -4,7 +4,7 @@ use anyhow::Result;
 use serde_json::json;
 use tollgate_functions::token::TokenRecord;
 use tollgate_platform::clock::Clock;
-use tollgate_platform::token::Shelf;
+use tollgate_platform::token::TokenList;
 use tollgate_rules::Timestamp;
 
 use super::Target;
@@ -25,7 +25,7 @@ impl List {
     pub async fn run(self) -> Result<()> {
         let connection = self.target.open_existing().await?;
         let store = &connection.store;
-        let mut tokens = [Shelf::Ordinary.all(store).await?, Shelf::ServiceKeys.all(store).await?].concat();
+        let mut tokens = [TokenList::Ordinary.all(store).await?, TokenList::ServiceKeys.all(store).await?].concat();
         tokens.sort_by_key(|token| token.id);
         let records = TokenRecord::with_balances(store, tokens).await?;
         if self.json {

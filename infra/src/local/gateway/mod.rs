@@ -17,7 +17,7 @@ use tollgate_platform::{Reply, Response};
 use tollgate_rules::input::{Fields, check};
 use tollgate_rules::route::pattern::Pattern;
 use tollgate_rules::time::Rfc3339;
-use tollgate_rules::{Period, Problem, input};
+use tollgate_rules::{Dialect, Period, Problem, input};
 
 use super::instance::{Host, Instance};
 use super::jobs::Jobs;
@@ -28,13 +28,13 @@ const JOB_POLL: Duration = Duration::from_secs(1);
 
 pub struct Gateway {
     /// The most specific first.
-    routes: Vec<Route>,
+    routes: Vec<Integration>,
     jobs: Jobs,
     clock: Clock,
     test_controls: bool,
 }
 
-struct Route {
+struct Integration {
     pattern: Pattern,
     streams: bool,
     instance: Arc<Instance>,
@@ -53,7 +53,7 @@ impl Gateway {
             let instance = host.instance(spec)?;
             for route in &spec.routes {
                 let (pattern, streams) = (route.pattern.clone(), route.streams);
-                gateway.routes.push(Route { pattern, streams, instance: instance.clone() });
+                gateway.routes.push(Integration { pattern, streams, instance: instance.clone() });
             }
             if let Some(every) = spec.schedule {
                 gateway.jobs.add(instance, every);
@@ -90,7 +90,7 @@ impl Gateway {
                 source = address.ok_or_else(|| Problem::invalid("X-Test-Source-Ip", "must be an IP address"))?;
             }
         }
-        let serves = |route: &&Route| {
+        let serves = |route: &&Integration| {
             let Pattern { method, path } = &route.pattern;
             method.as_ref().is_none_or(|method| method == head.method) && path.capture(head.uri.path()).is_some()
         };
@@ -114,9 +114,8 @@ async fn handle(
     ConnectInfo(peer): ConnectInfo<SocketAddr>,
     request: Request,
 ) -> axum::response::Response {
-    let path = request.uri().path().to_owned();
     match gateway.dispatch(peer, request).await {
         Ok((response, streams)) => convert::response(response, streams).await,
-        Err(problem) => convert::response(Response::problem(&problem, &path), false).await,
+        Err(problem) => convert::response(Response::problem(&problem, Dialect::Plain), false).await,
     }
 }

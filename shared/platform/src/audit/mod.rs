@@ -7,13 +7,14 @@ use std::sync::atomic::{AtomicU16, Ordering};
 
 use serde::Serialize;
 use serde_json::Value;
-use tollgate_rules::Timestamp;
 use tollgate_rules::audit::Record;
+use tollgate_rules::identity::Member;
 use tollgate_rules::time::Rfc3339;
+use tollgate_rules::{Problem, Timestamp};
 
 pub use self::search::search;
 use crate::http::event::header_text;
-use crate::store::{Table, Write};
+use crate::store::{Store, Table, Write};
 use crate::{Request, random};
 
 /// The trail and each of its indexes are split this many ways, since one partition takes 1,000 writes a second.
@@ -77,6 +78,28 @@ impl Actor {
         };
         Write::create(Table::Audit.key(partition("all", shard), id), &stored)
     }
+}
+
+/// A member at work in one tenant.
+#[derive(Clone)]
+pub struct Acting {
+    pub actor: Actor,
+    pub tenant: String,
+}
+
+impl Acting {
+    pub fn new(member: &Member, request: &Request) -> Self {
+        Self { actor: Actor::calling(&member.id, request), tenant: member.tenant_id.clone() }
+    }
+
+    pub fn record(&self, action: &str, payload: Value, now: Timestamp) -> Write {
+        self.actor.record(action, Some(&self.tenant), payload, now)
+    }
+}
+
+/// Appends a record that goes with no change. Its id is new, so only its own earlier attempt can refuse it.
+pub async fn append(store: &Store, record: Write) -> Result<(), Problem> {
+    store.write(record.repeatable()).await.map(drop)
 }
 
 /// A partition of the trail (`all`) or of one of its indexes.

@@ -7,20 +7,20 @@ use http::{HeaderMap, HeaderValue};
 use serde_json::json;
 use tollgate_rules::key::same_secret;
 use tollgate_rules::route::pattern::Pattern;
-use tollgate_rules::{Problem, address};
+use tollgate_rules::{Dialect, Problem, Refusal, address};
 
-use super::{Function, Guard, Handler, without_panic};
+use super::{Endpoint, Function, Guard, Handler, without_panic};
 use crate::http::event::Event;
 use crate::http::{cors, request};
-use crate::{App, Reply, Request, Response, identity, keys, log, random, reputation};
+use crate::{App, Reply, Request, Response, keys, log, random, reputation, switches};
 
 /// The code's patterns, parsed once. Each instance serves one function.
 #[derive(Default)]
-struct Routes(std::sync::OnceLock<Vec<(Pattern, Handler)>>);
+struct Patterns(std::sync::OnceLock<Vec<(Pattern, Handler)>>);
 
 /// Refuses a blocked address and a disabled route.
 pub async fn guard(app: &App, request: &Request) -> Result<(), Problem> {
-    try_join(reputation::enforce(app, request), identity::switches::ensure_enabled(app, request)).await.map(drop)
+    try_join(reputation::enforce(app, request), switches::ensure_enabled(app, request)).await.map(drop)
 }
 
 impl Function {
@@ -33,9 +33,11 @@ impl Function {
 
         let context = self.log_context(app, &id);
         let reply = context.clone().around(without_panic(self.answer(app, &id, event, headers, &mut path))).await;
+        let dialect = self.dialect.unwrap_or_else(|| Dialect::of_family(&path));
+        let reply = reply.map_err(|problem| dialect.translate(problem));
         context.during(|| log_request(&method, &path, &reply, started));
 
-        let mut response = reply.unwrap_or_else(|problem| Response::problem(&problem, &path));
+        let mut response = reply.unwrap_or_else(|problem| Response::problem(&problem, dialect));
         cors::decorate(&app.config, origin, &mut response.headers);
         if let Ok(id) = HeaderValue::try_from(id) {
             response.headers.insert("x-request-id", id);
@@ -60,9 +62,9 @@ impl Function {
     }
 
     fn route(&self, app: &App, request: &mut Request) -> Result<Handler, Problem> {
-        let routes = app.memory.of::<Routes>();
-        let parse = |route: &super::Route| Some((route.pattern.parse().ok()?, route.handler));
-        for (pattern, handler) in routes.0.get_or_init(|| self.routes.iter().filter_map(parse).collect()) {
+        let patterns = app.memory.of::<Patterns>();
+        let parse = |endpoint: &Endpoint| Some(((endpoint.pattern)().parse().ok()?, endpoint.handler));
+        for (pattern, handler) in patterns.0.get_or_init(|| self.endpoints.iter().filter_map(parse).collect()) {
             if let Some(params) = pattern.path.capture(&request.path).filter(|_| pattern.allows(&request.method)) {
                 request.params = params;
                 return Ok(*handler);
@@ -93,13 +95,13 @@ fn log_request(method: &str, path: &str, reply: &Reply, started: Instant) {
             log::info("request", fields).count("Admitted", 1).write();
         }
         Err(problem) => {
-            fields["status"] = problem.status_at(path).as_u16().into();
+            fields["status"] = problem.status().as_u16().into();
             fields["reason"] = problem.code().into();
             if let Some(cause) = problem.cause() {
                 fields["cause"] = cause.into();
             }
             // A route that an operator turned off is no fault.
-            match problem.status().is_server_error() && problem.code() != "route_disabled" {
+            match problem.status().is_server_error() && !problem.is(&Refusal::RouteDisabled) {
                 true => log::error("request", fields).count_by("reason", "Errors", 1).write(),
                 false => log::info("request", fields).count_by("reason", "Refused", 1).write(),
             }

@@ -1,4 +1,4 @@
-//! A Lambda function: its name, and the routes or the job that it serves.
+//! A Lambda function: its name, and the endpoints or the job that it serves.
 
 mod api;
 mod preload;
@@ -8,7 +8,7 @@ use std::panic::AssertUnwindSafe;
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use serde_json::{Value, json};
-use tollgate_rules::Problem;
+use tollgate_rules::{Dialect, Problem};
 
 pub use self::api::guard;
 pub use self::preload::Preload;
@@ -21,17 +21,19 @@ pub struct Function {
     /// The name of its binary.
     pub name: &'static str,
     /// The first that matches serves the request.
-    pub routes: &'static [Route],
+    pub endpoints: &'static [Endpoint],
     /// What it does with an event that is no request: a schedule, a stream or a rotation.
     pub job: Option<Job>,
     pub guard: Guard,
+    /// `None` leaves it to the family of each path.
+    pub dialect: Option<Dialect>,
     pub body_limit: usize,
     pub preload: Option<Preload>,
 }
 
-pub struct Route {
+pub struct Endpoint {
     /// Such as `GET /api/results/{id}`.
-    pub pattern: &'static str,
+    pub pattern: fn() -> String,
     pub handler: Handler,
 }
 
@@ -46,17 +48,17 @@ pub enum Guard {
     Static,
 }
 
-/// `routes!["GET /things" => list, "POST /things" => create]`, for `async fn(&App, &Request) -> Reply` handlers.
-#[macro_export]
-macro_rules! routes {
-    ($($pattern:literal => $handler:path),* $(,)?) => {
-        &[$($crate::function::Route { pattern: $pattern, handler: |app, request| Box::pin($handler(app, request)) }),*]
-    };
-}
-
 impl Function {
-    pub const fn api(name: &'static str, routes: &'static [Route]) -> Self {
-        Self { name, routes, job: None, guard: Guard::Full, body_limit: 64 * 1024, preload: None }
+    pub const fn api(name: &'static str, endpoints: &'static [Endpoint]) -> Self {
+        Self {
+            name,
+            endpoints,
+            job: None,
+            guard: Guard::Full,
+            dialect: Some(Dialect::Plain),
+            body_limit: 64 * 1024,
+            preload: None,
+        }
     }
 
     pub const fn job(name: &'static str, job: Job) -> Self {
@@ -65,6 +67,14 @@ impl Function {
 
     pub const fn guard(self, guard: Guard) -> Self {
         Self { guard, ..self }
+    }
+
+    pub const fn dialect(self, dialect: Dialect) -> Self {
+        Self { dialect: Some(dialect), ..self }
+    }
+
+    pub const fn dialect_by_family(self) -> Self {
+        Self { dialect: None, ..self }
     }
 
     pub const fn body_limit(self, body_limit: usize) -> Self {

@@ -8,7 +8,7 @@ use std::time::Duration;
 use futures_util::future::{BoxFuture, join};
 
 use super::{Function, Guard};
-use crate::{App, identity, reputation};
+use crate::{App, reputation, switches};
 
 /// Fills the caches that a function's usual request reads.
 pub type Preload = for<'a> fn(&'a App) -> BoxFuture<'a, ()>;
@@ -20,7 +20,7 @@ impl Function {
     pub(crate) async fn load_ahead(&self, app: &App) {
         let guard = async {
             if self.guard == Guard::Full {
-                let _ = join(reputation::preload(app), identity::switches::difficulty_factor(app)).await;
+                let _ = join(reputation::preload(app), switches::difficulty_factor(app)).await;
             }
         };
         let own = async {

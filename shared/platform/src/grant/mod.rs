@@ -1,8 +1,8 @@
 //! Using a grant: its count of requests in the store, and the call to the model.
 
-mod meter;
 mod model;
 mod relay;
+mod token_log;
 
 use tollgate_rules::grant::config::Profile;
 use tollgate_rules::grant::refusal;
@@ -18,12 +18,12 @@ use crate::store::{Claim, Item, Table, Write};
 const CLOCK_MARGIN: Period = Period::from_hours(1);
 
 /// A grant that is genuine and in time. Its budgets are no higher than its profile's are today.
-pub struct Holder<'a> {
+pub struct Grantee<'a> {
     pub grant: Grant,
     pub profile: &'a Profile,
 }
 
-impl<'a> Holder<'a> {
+impl<'a> Grantee<'a> {
     /// Takes no store call.
     pub async fn verify(app: &'a App, presented: Option<&str>) -> Result<Self, Problem> {
         let text = presented.filter(|text| text.starts_with(token::PREFIX)).ok_or_else(refusal::grant_invalid)?;

@@ -5,10 +5,10 @@ use futures_util::StreamExt;
 use futures_util::stream::{self, BoxStream};
 use http_body_util::BodyExt;
 use serde_json::{Value, json};
-use tollgate_rules::Problem;
 use tollgate_rules::grant::completion::{Envelope, Finish};
 use tollgate_rules::grant::refusal::provider_error;
 use tollgate_rules::grant::stream::{Decoder, Event};
+use tollgate_rules::{Dialect, Problem};
 
 use super::ModelCall;
 use crate::log;
@@ -63,10 +63,10 @@ impl Relay {
                 Event::Done => return Err(provider_error("the stream was empty")),
             };
             self.text_chunks += u32::from(!chunk.text.is_empty());
-            let meter = &mut self.call.meter;
-            meter.usage = chunk.usage.unwrap_or(meter.usage);
-            meter.usage.completion_tokens = meter.usage.completion_tokens.max(self.text_chunks);
-            if self.text_chunks > meter.max_tokens {
+            let token_log = &mut self.call.token_log;
+            token_log.usage = chunk.usage.unwrap_or(token_log.usage);
+            token_log.usage.completion_tokens = token_log.usage.completion_tokens.max(self.text_chunks);
+            if self.text_chunks > token_log.max_tokens {
                 // Hanging up is the only way left to stop a provider that ignores the cap.
                 return Ok(self.end(Finish::Length));
             }
@@ -83,8 +83,12 @@ impl Relay {
             }
             match self.call.body.frame().await {
                 Some(Ok(frame)) => self.decoder.feed(&frame.into_data().unwrap_or_default()),
-                None if self.finished => return Ok(Event::Done),
-                _ => return Err(provider_error("the stream broke off")),
+                None => {
+                    self.decoder.close();
+                    let last = self.decoder.next_event()?.or(self.finished.then_some(Event::Done));
+                    return last.ok_or_else(|| provider_error("the stream ended early"));
+                }
+                Some(Err(_)) => return Err(provider_error("the stream broke off")),
             }
         }
     }
@@ -96,7 +100,7 @@ impl Relay {
 
     fn end(&mut self, finish: Finish) -> Output {
         let closing = (!self.finished).then(|| self.chunk("", Some(finish)));
-        let usage = self.include_usage.then(|| event(&self.envelope.usage_chunk(self.call.meter.usage)));
+        let usage = self.include_usage.then(|| event(&self.envelope.usage_chunk(self.call.token_log.usage)));
         Output::Last(closing.into_iter().chain(usage).chain([DONE.to_owned()]).collect())
     }
 
@@ -104,7 +108,7 @@ impl Relay {
     fn break_off(self, problem: &Problem) -> String {
         let fields = json!({ "reason": problem.code(), "cause": problem.to_string() });
         self.context.during(|| log::error("model.stream_broken", fields).count_by("reason", "Errors", 1).write());
-        event(&json!({ "error": problem.render("/v1/").1["error"] }))
+        event(&json!({ "error": Dialect::Grant.body(problem)["error"] }))
     }
 }
 

@@ -2,7 +2,7 @@ use bytes::Bytes;
 use futures_util::stream::BoxStream;
 use http::{HeaderMap, HeaderName, HeaderValue, StatusCode, header};
 use serde::Serialize;
-use tollgate_rules::Problem;
+use tollgate_rules::{Dialect, Problem};
 
 use super::Reply;
 
@@ -57,8 +57,8 @@ impl Response {
         Ok(Self::empty(StatusCode::NO_CONTENT))
     }
 
-    pub fn problem(problem: &Problem, path: &str) -> Self {
-        let (status, body) = problem.render(path);
+    pub fn problem(problem: &Problem, dialect: Dialect) -> Self {
+        let (status, body) = (problem.status(), dialect.body(problem));
         let mut response = Self::new(status, "application/problem+json", Body::Whole(body.to_string().into()));
         response.headers.extend(problem.headers().clone());
         response

@@ -4,53 +4,53 @@ use http::StatusCode;
 use tollgate_rules::Problem;
 use tollgate_rules::identity::claims::SignIn;
 use tollgate_rules::identity::credentials::{self, ACCESS_COOKIE, API_KEY_HEADER, CSRF_HEADER};
-use tollgate_rules::identity::{Holder, Member, Roles, jwt, tenancy};
+use tollgate_rules::identity::{Identity, Member, Roles, jwt, tenancy};
 use tollgate_rules::token::{Kind, PlainToken};
 
-use super::{issuers, revocations, signing, tenant_exists};
+use super::{issuers, revocations, signing};
 use crate::keys::{self, KeyName};
-use crate::{App, Request, token};
+use crate::{App, Request, tenant, token};
 
 /// Checks the credential (401), then the role and the tenant that the request names (403).
 pub async fn authenticate(app: &App, request: &Request, roles: Roles<'_>) -> Result<Member, Problem> {
-    let holder = identify(app, request).await?;
+    let identity = identify(app, request).await?;
     let revoked = revocations::in_force(app).await?;
-    if holder.own_tenant.as_ref().is_some_and(|tenant| revoked.isolates(tenant)) {
+    if identity.own_tenant.as_ref().is_some_and(|tenant| revoked.isolates(tenant)) {
         return Err(Problem::unauthorized());
     }
-    holder.require(roles)?;
+    identity.require(roles)?;
     let named = tenancy::named(&request.params, &request.query, &request.headers);
-    let tenant_id = tenancy::acting_tenant(&app.config.auth, &holder, named)?;
-    if revoked.isolates(&tenant_id) || (holder.own_tenant.is_none() && !tenant_exists(app, &tenant_id).await?) {
+    let tenant_id = tenancy::acting_tenant(&app.config.auth, &identity, named)?;
+    if revoked.isolates(&tenant_id) || (identity.own_tenant.is_none() && !tenant::exists(app, &tenant_id).await?) {
         return Err(Problem::forbidden("The tenant is isolated, or does not exist."));
     }
-    Ok(holder.acting_in(tenant_id))
+    Ok(identity.acting_in(tenant_id))
 }
 
 /// The first that is present decides: a bearer token, a service key, the cookie. A bad one never falls back on another.
-async fn identify(app: &App, request: &Request) -> Result<Holder, Problem> {
+async fn identify(app: &App, request: &Request) -> Result<Identity, Problem> {
     if let Some(bearer) = request.bearer() {
         return match jwt::claimed_issuer(bearer) {
-            None => Ok(Holder::of_token(&token::authenticate(app, Kind::Client, Some(bearer)).await?)),
+            None => Ok(Identity::of_token(&token::authenticate(app, Kind::Client, Some(bearer)).await?)),
             Some(issuer) if issuer != app.config.gate.issuer => issuers::verify(app, &issuer, bearer).await,
             Some(_) => Ok(signed_in(app, bearer).await?.1),
         };
     }
     // A key of another form is the upstream's own.
     if let Some(key) = request.header(API_KEY_HEADER).filter(|key| PlainToken::parse(key).is_some()) {
-        return Ok(Holder::of_token(&token::authenticate(app, Kind::Service, Some(key)).await?));
+        return Ok(Identity::of_token(&token::authenticate(app, Kind::Service, Some(key)).await?));
     }
     let cookie = credentials::cookie(&request.headers, ACCESS_COOKIE).ok_or_else(Problem::unauthorized)?;
-    let (sign_in, holder) = signed_in(app, cookie).await?;
+    let (sign_in, identity) = signed_in(app, cookie).await?;
     check_csrf(app, request, &sign_in).await?;
-    Ok(holder)
+    Ok(identity)
 }
 
-async fn signed_in(app: &App, access_token: &str) -> Result<(SignIn, Holder), Problem> {
+async fn signed_in(app: &App, access_token: &str) -> Result<(SignIn, Identity), Problem> {
     let claims = signing::verify_access_token(app, access_token).await?;
     match revocations::in_force(app).await?.ends(&claims.sign_in) {
         true => Err(Problem::unauthorized()),
-        false => Ok((claims.sign_in.clone(), claims.into_holder())),
+        false => Ok((claims.sign_in.clone(), claims.into_identity())),
     }
 }
 

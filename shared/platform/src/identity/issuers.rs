@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use http::header;
-use tollgate_rules::identity::Holder;
+use tollgate_rules::identity::Identity;
 use tollgate_rules::identity::outside::{KeySet, Presented};
 use tollgate_rules::{Problem, Timestamp};
 
@@ -32,13 +32,13 @@ impl Fetched {
     }
 }
 
-pub(super) async fn verify(app: &App, claimed_issuer: &str, token: &str) -> Result<Holder, Problem> {
+pub(super) async fn verify(app: &App, claimed_issuer: &str, token: &str) -> Result<Identity, Problem> {
     let token = Presented::read(token).ok_or_else(Problem::unauthorized)?;
     // An issuer is listed once for each audience.
     for issuer in app.config.auth.issuers.iter().filter(|issuer| issuer.issuer == claimed_issuer) {
         let keys = keys_for(app, &issuer.jwks_url, &token).await?;
-        if let Some(holder) = keys.and_then(|keys| keys.verify(issuer, &token, app.now())) {
-            return Ok(holder);
+        if let Some(identity) = keys.and_then(|keys| keys.verify(issuer, &token, app.now())) {
+            return Ok(identity);
         }
     }
     Err(Problem::unauthorized())

@@ -7,14 +7,9 @@ use tollgate_rules::key::sha256_hex;
 
 use crate::store::{ItemKey, Query, Table};
 
-pub const TENANTS: &str = "tenant";
 /// Tells each user's tenant, for admin routes, which name a user by id alone.
 pub const DIRECTORY: &str = "user";
 const REVOCATIONS: &str = "revocation";
-
-pub fn tenant(id: &str) -> ItemKey {
-    Table::Data.key(TENANTS, id)
-}
 
 pub fn users_of(tenant_id: &str) -> String {
     format!("user#{tenant_id}")
@@ -53,8 +48,4 @@ pub fn isolation(tenant_id: &str) -> ItemKey {
 
 pub fn revocations_in_force(now: Timestamp) -> Query {
     Query::new(Table::Data, REVOCATIONS).after(Some(format!("{:015}", now.millis())))
-}
-
-pub fn switches() -> ItemKey {
-    Table::Data.single("switches")
 }

@@ -2,12 +2,11 @@
 
 mod authenticate;
 mod issuers;
-pub(crate) mod keys;
+mod keys;
 mod passwords;
 mod revocations;
 pub mod sign_in;
 mod signing;
-pub mod switches;
 pub mod tenants;
 pub mod users;
 
@@ -18,11 +17,10 @@ pub use tollgate_rules::identity::Roles;
 pub use self::authenticate::{authenticate, check_csrf};
 pub use self::passwords::hash_password;
 pub use self::signing::{public_jwks, verify_access_token, verify_refresh_token};
-pub use self::tenants::tenant_exists;
 use crate::store::Claim;
 use crate::token::Payment;
 
-/// The longest that a change to a switch, user or tenant takes to reach a warm instance.
+/// The longest that a change to a user or tenant takes to reach a warm instance.
 const MAX_AGE: Period = Period::from_seconds(30);
 
 /// The claim on a client token's credits, if the member is a token that has credits.

@@ -11,11 +11,11 @@ use tollgate_rules::identity::user::{Email, User};
 use tollgate_rules::{Period, Problem, Timestamp};
 
 pub use super::signing::Tokens;
-use super::{keys, passwords, revocations, signing, tenants, users};
-use crate::audit::Actor;
+use super::{keys, passwords, revocations, signing, users};
+use crate::audit::{self, Actor};
 use crate::keys::KeyName;
-use crate::store::{self, Transaction, Write};
-use crate::{App, Request, limit, random};
+use crate::store::{Refused, Write};
+use crate::{App, Request, limit, random, tenant};
 
 const LIMITS: [&str; 3] = ["login_address", "login_attempts", "login_account"];
 const REUSE_GRACE: Period = Period::from_seconds(10);
@@ -33,13 +33,13 @@ pub async fn login(
         app,
         request,
         &LIMITS,
-        limit::Caller { account: Some(&account), tenant: Some(tenant_id), ..Default::default() },
+        limit::Identifiers { account: Some(&account), tenant: Some(tenant_id), ..Default::default() },
     )
     .await?;
     // What was typed may be a password, so a failure's record holds it only if it is a user's address.
     let pseudonym = crate::keys::current(app, KeyName::Pseudonym).await?.pseudonym(&account);
 
-    let (tenant, user) = try_join(tenants::find(app, tenant_id), users::by_email(app, tenant_id, email)).await?;
+    let (tenant, user) = try_join(tenant::find(app, tenant_id), users::by_email(app, tenant_id, email)).await?;
     let is_right = passwords::matches(password, user.as_ref().map(|user| user.password_hash.clone())).await?;
     let actor = Actor::calling(user.as_ref().map_or("anonymous", |user| &user.id), request);
     let known_email = user.as_ref().map(|user| user.email.clone());
@@ -62,15 +62,20 @@ pub async fn login(
             Err(Problem::unauthorized()),
         ),
     };
-    store::take_all(app, &mut [&mut actor.record(action, Some(tenant_id), payload, app.now())]).await?;
+    audit::append(&app.store, actor.record(action, Some(tenant_id), payload, app.now())).await?;
     reply
+}
+
+enum Unusable {
+    Ended,
+    Reused,
 }
 
 /// Spends a refresh token. If it was spent more than a moment ago, someone has a copy, and the sign-in ends.
 pub async fn refresh(app: &App, request: &Request, token: &RefreshClaims) -> Result<Tokens, Problem> {
     let (sign_in, now) = (&token.sign_in, app.now());
     let SignIn { tenant_id, user_id, .. } = sign_in;
-    let (tenant, user) = try_join(tenants::find(app, tenant_id), users::in_tenant(app, tenant_id, user_id)).await?;
+    let (tenant, user) = try_join(tenant::find(app, tenant_id), users::in_tenant(app, tenant_id, user_id)).await?;
     let user = user.filter(|user| user.may_refresh(sign_in.version) && tenant.is_some_and(|tenant| tenant.is_active));
     // Signed first, so that a missing key does not cost the caller their token.
     let tokens = signing::issue(app, &user.ok_or_else(Problem::unauthorized)?, &sign_in.family).await?;
@@ -82,10 +87,11 @@ pub async fn refresh(app: &App, request: &Request, token: &RefreshClaims) -> Res
             .value(":now", now)
             .value(":grace_start", now - REUSE_GRACE)
             .tidy_after(last_expiry(app));
-    match app.store.transact(vec![is_alive, spend, record(app, request, sign_in, "auth.refresh")]).await? {
-        Transaction::Applied => return Ok(tokens),
-        Transaction::Refused(refusals) if refusals.iter().any(|(position, _)| *position == 0) => {}
-        Transaction::Refused(_) => end(app, request, sign_in, "auth.refresh_reused").await?,
+    let writes = is_alive.or(Unusable::Ended).and(spend.or(Unusable::Reused));
+    match app.store.transact(writes.and(record(app, request, sign_in, "auth.refresh"))).await? {
+        Ok(()) => return Ok(tokens),
+        Err(Refused { reason: Unusable::Ended, .. }) => {}
+        Err(Refused { reason: Unusable::Reused, .. }) => end(app, request, sign_in, "auth.refresh_reused").await?,
     }
     Err(Problem::unauthorized())
 }
@@ -97,7 +103,7 @@ pub async fn logout(app: &App, request: &Request, sign_in: &SignIn) -> Result<()
 /// Ends the family's refresh tokens at once, and its access tokens as instances learn of it. A second end does nothing.
 async fn end(app: &App, request: &Request, sign_in: &SignIn, action: &str) -> Result<(), Problem> {
     let mark = Write::create(keys::family_end(sign_in), &json!({ "ended_at": app.now() })).tidy_after(last_expiry(app));
-    let writes = vec![mark, revocations::of_family(app, sign_in), record(app, request, sign_in, action)];
+    let writes = mark.or(()).and(revocations::of_family(app, sign_in)).and(record(app, request, sign_in, action));
     app.store.transact(writes).await.map(drop)
 }
 

@@ -8,7 +8,7 @@ use tollgate_rules::identity::user::{Change, Email, User};
 use super::{keys, revocations};
 use crate::audit::Actor;
 use crate::http::{Page, Paging};
-use crate::store::{Contention, Item, Query, Table, Transaction, Write};
+use crate::store::{Edit, Item, Query, Table, Write};
 use crate::{App, random};
 
 /// What an account and a directory entry hold.
@@ -20,16 +20,13 @@ struct Pointer {
 
 pub async fn create(app: &App, actor: &Actor, user: &User) -> Result<(), Problem> {
     let pointer = Pointer { tenant_id: user.tenant_id.clone(), user_id: user.id.clone() };
-    let writes = vec![
-        Write::create(keys::account(&user.tenant_id, &user.email), &pointer),
-        Write::create(keys::directory_entry(&user.id), &pointer),
-        Write::create(keys::user(&user.tenant_id, &user.id), user),
-        actor.record("user.create", Some(&user.tenant_id), describe(user), app.now()),
-    ];
-    match app.store.transact(writes).await? {
-        Transaction::Applied => Ok(()),
-        Transaction::Refused(_) => Err(Problem::conflict("The tenant already has a user with this e-mail address.")),
-    }
+    let taken = Problem::conflict("The tenant already has a user with this e-mail address.");
+    let writes = Write::create(keys::account(&user.tenant_id, &user.email), &pointer)
+        .or(taken)
+        .and(Write::create(keys::directory_entry(&user.id), &pointer))
+        .and(Write::create(keys::user(&user.tenant_id, &user.id), user))
+        .and(actor.record("user.create", Some(&user.tenant_id), describe(user), app.now()));
+    app.store.commit(writes).await
 }
 
 fn describe(user: &User) -> Value {
@@ -67,22 +64,15 @@ pub async fn list(app: &App, tenant_id: Option<&str>, paging: Paging) -> Result<
 }
 
 /// The change, the end of the user's earlier access tokens and the record land together.
-pub async fn update(app: &App, actor: &Actor, mut user: User, change: &Change) -> Result<User, Problem> {
-    let mut contention = Contention::default();
-    while let Some(next) = user.changed(change) {
-        contention.next_attempt().await?;
+pub async fn update(app: &App, actor: &Actor, user: &User, change: &Change) -> Result<User, Problem> {
+    let edit = |stored: Option<User>| {
+        let user = stored.ok_or_else(|| Problem::internal("a user has vanished"))?;
+        let Some(next) = user.changed(change) else { return Ok(Edit::Keep(user)) };
         let mut payload = describe(&next);
         payload["password_changed"] = change.password_hash.is_some().into();
-        let writes = vec![
-            Write::put(keys::user(&user.tenant_id, &user.id), &next)
-                .when("#version = :seen")
-                .value(":seen", user.version),
-            revocations::of_user(app, &next),
-            actor.record("user.update", Some(&user.tenant_id), payload, app.now()),
-        ];
-        let Transaction::Refused(refusals) = app.store.transact(writes).await? else { return Ok(next) };
-        let current = refusals.into_iter().find_map(|(position, item)| item.filter(|_| position == 0));
-        user = current.ok_or_else(|| Problem::internal("a user has vanished"))?.parse()?;
-    }
-    Ok(user)
+        let record = actor.record("user.update", Some(&user.tenant_id), payload, app.now());
+        let alongside = revocations::of_user(app, &next).and(record);
+        Ok(Edit::Replace(next, alongside))
+    };
+    app.store.revise(&keys::user(&user.tenant_id, &user.id), edit).await
 }

@@ -4,20 +4,20 @@ mod counter;
 mod item;
 
 use tollgate_rules::Problem;
-pub use tollgate_rules::limit::identity::Caller;
+pub use tollgate_rules::limit::identifiers::Identifiers;
 
 pub use self::counter::Counter;
 use crate::keys::{self, KeyName};
-use crate::store::{self, Claim};
+use crate::store::Claim;
 use crate::{App, Request, reputation};
 
 /// Takes one from each named limit, for a route that has nothing else to take.
-pub async fn take(app: &App, request: &Request, names: &[&str], caller: Caller<'_>) -> Result<(), Problem> {
+pub async fn take(app: &App, request: &Request, names: &[&str], caller: Identifiers<'_>) -> Result<(), Problem> {
     take_shared(app, take_own(app, request, names, caller).await?).await
 }
 
 /// Like [`take`], for a limit that is only being watched: its refusals lead to no ban.
-pub async fn observe(app: &App, request: &Request, names: &[&str], caller: Caller<'_>) -> Result<(), Problem> {
+pub async fn observe(app: &App, request: &Request, names: &[&str], caller: Identifiers<'_>) -> Result<(), Problem> {
     let (own, shared) = counters(app, request, names, caller).await?;
     take_each(app, own).await?;
     take_shared(app, shared).await
@@ -29,7 +29,7 @@ pub async fn take_own(
     app: &App,
     request: &Request,
     names: &[&str],
-    caller: Caller<'_>,
+    caller: Identifiers<'_>,
 ) -> Result<Vec<Counter>, Problem> {
     let (own, shared) = counters(app, request, names, caller).await?;
     // A used-up ceiling is not the caller's doing, so it neither counts towards a ban nor costs them their own limits.
@@ -40,7 +40,7 @@ pub async fn take_own(
     match take_each(app, own).await {
         Ok(()) => Ok(shared),
         Err(problem) => {
-            if is_refusal(&problem) {
+            if problem.limit().is_some() {
                 reputation::note_refusal(app, request).await;
             }
             Err(problem)
@@ -48,17 +48,12 @@ pub async fn take_own(
     }
 }
 
-/// Whether a limit refused, as opposed to the store failing.
-pub fn is_refusal(problem: &Problem) -> bool {
-    problem.code() == "rate_limit_exceeded"
-}
-
 /// The caller's own counters, and the shared ones.
 async fn counters(
     app: &App,
     request: &Request,
     names: &[&str],
-    caller: Caller<'_>,
+    caller: Identifiers<'_>,
 ) -> Result<(Vec<Counter>, Vec<Counter>), Problem> {
     let (mut own, mut shared) = (Vec::new(), Vec::new());
     for name in names {
@@ -81,12 +76,12 @@ async fn take_each(app: &App, counters: Vec<Counter>) -> Result<(), Problem> {
     // If a later limit is known to refuse, the earlier ones are not worth a write.
     counters.iter().try_for_each(|counter| counter.ensure_not_known_empty(app.now()))?;
     for mut counter in counters {
-        store::take_all(app, &mut [&mut counter]).await?;
+        app.store.take_all(&app.clock, &mut [&mut counter]).await?;
     }
     Ok(())
 }
 
 async fn take_shared(app: &App, mut counters: Vec<Counter>) -> Result<(), Problem> {
     let mut claims: Vec<_> = counters.iter_mut().map(|counter| counter as &mut dyn Claim).collect();
-    store::take_all(app, &mut claims).await
+    app.store.take_all(&app.clock, &mut claims).await
 }

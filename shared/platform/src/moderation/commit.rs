@@ -5,12 +5,12 @@ use tollgate_rules::moderation::result::{Record, Status};
 
 use super::{keys, signals};
 use crate::App;
-use crate::store::{Contention, Item, Transaction, Write};
+use crate::store::{Contention, Item, Refused, Transaction, Write};
 
-pub enum Committed {
-    Stored(Box<Record>),
-    /// The first of the caller's own writes that was refused: its position, and the item as it stood.
-    Refused(usize, Option<Item>),
+/// Why a commit's transaction was refused.
+enum Obstacle<R> {
+    Own(R),
+    TaskMovedOn,
 }
 
 pub async fn task_version(app: &App, tenant: &str, task_id: &str) -> Result<u64, Problem> {
@@ -23,12 +23,12 @@ fn version_of(task: Option<Item>) -> Result<u64, Problem> {
 
 /// Stores `proposed`, or a conflict if it is an approval and the task has moved on. `writes` gives what else goes with
 /// the record as it then stands.
-pub async fn commit(
+pub async fn commit<R>(
     app: &App,
     tenant: &str,
     proposed: Record,
-    writes: impl Fn(&Record) -> Result<Vec<Write>, Problem>,
-) -> Result<Committed, Problem> {
+    writes: impl Fn(&Record) -> Transaction<R>,
+) -> Result<Result<Record, Refused<R>>, Problem> {
     let (task_id, snapshot) = (&proposed.summary.task_id, proposed.state_version_snapshot);
     let mut version = match proposed.outcome().status {
         Status::Rejected | Status::EditRequested => task_version(app, tenant, task_id).await?,
@@ -39,23 +39,18 @@ pub async fn commit(
     loop {
         contention.next_attempt().await?;
         let record = proposed.at_version(version);
-        let mut all = writes(&record)?;
-        let own = all.len();
-
         let (approved, now) = (record.outcome().status == Status::Approved, app.now());
         let signal = record.signal(signals::new_id(now)?, version.saturating_add(approved.into()), now);
-        if approved {
-            // If nothing depends on the version, approvals of one task need not race for it.
-            all.push(raise(tenant, task_id, (snapshot.is_some() || signal.is_some()).then_some(version)));
-        }
-        all.extend(signal.map(|signal| signals::leave(tenant, &signal)).transpose()?);
-
-        let Transaction::Refused(refusals) = app.store.transact(all).await? else {
-            return Ok(Committed::Stored(Box::new(record)));
-        };
-        match refusals.into_iter().next() {
-            Some((position, current)) if position < own => return Ok(Committed::Refused(position, current)),
-            task => version = version_of(task.and_then(|(_, current)| current))?,
+        // If nothing depends on the version, approvals of one task need not race for it.
+        let from = (snapshot.is_some() || signal.is_some()).then_some(version);
+        let all = writes(&record)
+            .map(Obstacle::Own)
+            .and_each(approved.then(|| raise(tenant, task_id, from).or(Obstacle::TaskMovedOn)))
+            .and_each(signal.map(|signal| signals::leave(tenant, &signal)));
+        match app.store.transact(all).await? {
+            Ok(()) => return Ok(Ok(record)),
+            Err(Refused { reason: Obstacle::Own(reason), current }) => return Ok(Err(Refused { reason, current })),
+            Err(Refused { reason: Obstacle::TaskMovedOn, current }) => version = version_of(current)?,
         }
     }
 }

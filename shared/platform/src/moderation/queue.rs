@@ -7,10 +7,10 @@ use futures_util::future::try_join;
 use tollgate_rules::Problem;
 use tollgate_rules::moderation::result::{Entry, Record, Status};
 
-use super::{document, keys};
+use super::keys;
 use crate::App;
 use crate::http::{Page, Paging};
-use crate::store::Write;
+use crate::store::{Item, Write};
 
 const TOTAL_SHARDS: u8 = 16;
 
@@ -22,11 +22,11 @@ pub async fn page(app: &App, tenant: &str, status: Status, paging: Paging) -> Re
     let total: i64 = counts.sum::<Result<_, Problem>>()?;
     // The reads are not one snapshot, so a change between them could leave the total short of the page.
     let total = u64::try_from(total).unwrap_or(0).max(entries.items.len() as u64);
-    Ok((Page::from_rows(entries, document::read)?, total))
+    Ok((Page::from_rows(entries, Item::document)?, total))
 }
 
 /// The writes that take a result out of the queue that it was in, and into the one that it now belongs in.
-pub(super) fn moves(tenant: &str, from: Option<Status>, record: &Record) -> Result<Vec<Write>, Problem> {
+pub(super) fn moves(tenant: &str, from: Option<Status>, record: &Record) -> Vec<Write> {
     let (mut writes, mut changes) = (Vec::new(), Vec::new());
     if let Some(status) = from {
         writes.push(Write::delete(keys::queue_entry(tenant, status, &record.summary)));
@@ -34,12 +34,12 @@ pub(super) fn moves(tenant: &str, from: Option<Status>, record: &Record) -> Resu
     }
     let status = record.outcome().status;
     if status.awaits_review() {
-        writes.push(document::put(keys::queue_entry(tenant, status, &record.summary), &record.entry())?);
+        writes.push(Write::document(keys::queue_entry(tenant, status, &record.summary), &record.entry()));
         changes.push(format!("#{} :up", keys::queue_name(status)));
     }
     if !changes.is_empty() {
         let shard = keys::queue_total(tenant, fastrand::u8(..TOTAL_SHARDS));
         writes.push(Write::update(shard, format!("ADD {}", changes.join(", "))).value(":up", 1).value(":down", -1));
     }
-    Ok(writes)
+    writes
 }

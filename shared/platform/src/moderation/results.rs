@@ -9,10 +9,11 @@ use tollgate_rules::moderation::pipeline::{Opinion, judge};
 use tollgate_rules::moderation::result::{Record, Submission};
 
 use super::agents::{self, Active, Agent};
-use super::commit::{self, Committed};
+use super::commit;
 use super::keys::{self, Part};
-use super::{Acting, classifier, document, queue};
-use crate::store::Write;
+use super::{classifier, queue};
+use crate::audit::Acting;
+use crate::store::{Document, Refused, Transaction, Write};
 use crate::{App, random};
 
 /// What the record has only excerpts of.
@@ -29,21 +30,22 @@ pub struct Details {
 }
 
 pub async fn find(app: &App, tenant: &str, id: &str) -> Result<Option<Record>, Problem> {
-    document::get(app, keys::result(tenant, id, Part::Record)).await
+    app.store.document(&keys::result(tenant, id, Part::Record)).await
 }
 
 pub async fn details(app: &App, tenant: &str, record: &Record) -> Result<Details, Problem> {
     let key = |part| keys::result(tenant, &record.summary.result_id, part);
     // Only an edit that this record knows of: another may have landed since it was read.
-    let edit = async { if record.is_edited() { document::get(app, key(Part::Edit)).await } else { Ok(None) } };
+    let edit = async { if record.is_edited() { app.store.document(&key(Part::Edit)).await } else { Ok(None) } };
     let version = commit::task_version(app, tenant, &record.summary.task_id);
-    let (content, edit, task_version) = try_join3(document::get(app, key(Part::Content)), edit, version).await?;
+    let content = async { app.store.document(&key(Part::Content)).await };
+    let (content, edit, task_version) = try_join3(content, edit, version).await?;
     Ok(Details { content: content.ok_or_else(|| Problem::internal("a result has no content"))?, edit, task_version })
 }
 
 /// Judges and stores a result. If its id is taken, the earlier result is returned and nothing changes.
-pub async fn submit(app: &App, acting: &Acting<'_>, submission: Submission) -> Result<Record, Problem> {
-    let (tenant, agent_id) = (acting.tenant, &submission.agent_id);
+pub async fn submit(app: &App, acting: &Acting, submission: Submission) -> Result<Record, Problem> {
+    let (tenant, agent_id) = (&acting.tenant, &submission.agent_id);
     let id = submission.result_id.clone().unwrap_or_else(random::uuid);
     let settings = &app.config.moderation;
     let mut judgement = judge(settings, &submission, &Opinion::Absent);
@@ -60,23 +62,31 @@ pub async fn submit(app: &App, acting: &Acting<'_>, submission: Submission) -> R
     let proposed = Record::new(id, &submission, judgement, app.now());
     let content = Content { reasoning_trace: submission.trace(), payload: submission.artifact.payload };
     let writes = |record: &Record| {
-        let mut writes = file(tenant, record, &content)?;
-        writes.push(Active { tenant, agent: agent_id.clone() }.check());
-        writes.push(acting.audit("result.submit", audit_payload(record), app.now()));
-        Ok(writes)
+        file(tenant, record, &content, Unstorable::IdTaken)
+            .and(Active { tenant, agent: agent_id.clone() }.check().or(Unstorable::AgentPaused))
+            .and(acting.record("result.submit", audit_payload(record), app.now()))
     };
     match commit::commit(app, tenant, proposed, writes).await? {
-        Committed::Stored(record) => Ok(*record),
-        Committed::Refused(0, Some(earlier)) => document::read(earlier),
-        Committed::Refused(..) => Err(agents::paused(agent_id)),
+        Ok(record) => Ok(record),
+        Err(Refused { reason: Unstorable::IdTaken, current }) => {
+            current.ok_or_else(|| Problem::internal("a result has vanished"))?.document()
+        }
+        Err(Refused { reason: Unstorable::AgentPaused, .. }) => Err(agents::paused(agent_id)),
     }
 }
 
-/// The writes that store a new result. Only the first has a condition: that its id is free.
-pub(super) fn file(tenant: &str, record: &Record, content: &Content) -> Result<Vec<Write>, Problem> {
+enum Unstorable {
+    IdTaken,
+    AgentPaused,
+}
+
+/// The writes that store a new result.
+pub(crate) fn file<R>(tenant: &str, record: &Record, content: &Content, id_taken: R) -> Transaction<R> {
     let key = |part| keys::result(tenant, &record.summary.result_id, part);
-    let create = document::put(key(Part::Record), record)?.when("attribute_not_exists(pk)");
-    Ok([vec![create, document::put(key(Part::Content), content)?], queue::moves(tenant, None, record)?].concat())
+    Write::create(key(Part::Record), &Document(record))
+        .or(id_taken)
+        .and(Write::document(key(Part::Content), content))
+        .and_each(queue::moves(tenant, None, record))
 }
 
 /// None of the content, which may hold anything.

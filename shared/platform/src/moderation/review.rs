@@ -5,21 +5,23 @@ use tollgate_rules::moderation::result::Record;
 use tollgate_rules::moderation::review::{self, Review, ReviewDecision};
 use tollgate_rules::time::Rfc3339;
 
-use super::commit::{self, Committed};
+use super::commit;
 use super::keys::{self, Part};
-use super::{Acting, document, queue, results};
+use super::{queue, results};
 use crate::App;
+use crate::audit::Acting;
+use crate::store::{Document, Revised, Write};
 
 /// `None` if the tenant has no such result.
 pub async fn decide(
     app: &App,
-    acting: &Acting<'_>,
+    acting: &Acting,
     id: &str,
     decision: &ReviewDecision,
 ) -> Result<Option<Record>, Problem> {
-    let key = |part| keys::result(acting.tenant, id, part);
-    let Some(item) = app.store.get(&key(Part::Record)).await? else { return Ok(None) };
-    let (as_read, mut proposed): (_, Record) = (document::text(&item)?, document::read(item)?);
+    let key = |part| keys::result(&acting.tenant, id, part);
+    let stored = app.store.revised::<Document<Record>>(&key(Part::Record)).await?;
+    let Some(Revised { record: Document(mut proposed), revision }) = stored else { return Ok(None) };
     let waited_in = proposed.outcome().status;
     proposed.review = Some(Review {
         outcome: decision.outcome(&app.config.moderation, &proposed)?,
@@ -30,16 +32,14 @@ pub async fn decide(
     });
 
     let writes = |record: &Record| {
-        let replace = document::put(key(Part::Record), record)?.when("#document = :read").value(":read", &as_read);
         let mut payload = results::audit_payload(record);
         payload["decision"] = serde_json::json!(decision.decision);
-        let mut writes = vec![replace, acting.audit("result.decide", payload, app.now())];
-        writes.extend(queue::moves(acting.tenant, Some(waited_in), record)?);
-        writes.extend(decision.edit_payload.as_ref().map(|edit| document::put(key(Part::Edit), edit)).transpose()?);
-        Ok(writes)
+        revision
+            .replace(key(Part::Record), &Document(record))
+            .or(review::already_decided())
+            .and(acting.record("result.decide", payload, app.now()))
+            .and_each(queue::moves(&acting.tenant, Some(waited_in), record))
+            .and_each(decision.edit_payload.as_ref().map(|edit| Write::document(key(Part::Edit), edit)))
     };
-    match commit::commit(app, acting.tenant, proposed, writes).await? {
-        Committed::Stored(record) => Ok(Some(*record)),
-        Committed::Refused(..) => Err(review::already_decided()),
-    }
+    commit::commit(app, &acting.tenant, proposed, writes).await?.map(Some).map_err(|refused| refused.reason)
 }

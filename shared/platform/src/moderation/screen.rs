@@ -7,8 +7,8 @@ use tollgate_rules::identity::Member;
 use tollgate_rules::moderation::artifact::{ArtifactType, Content};
 use tollgate_rules::moderation::forwarded::ForwardedBody;
 
-use crate::audit::Actor;
-use crate::{App, Request, store};
+use crate::audit::{self, Actor};
+use crate::{App, Request};
 
 /// The forbidden topics in some texts. Finding any leaves an audit record, which does not hold the text.
 pub async fn forbidden_topics(
@@ -21,8 +21,8 @@ pub async fn forbidden_topics(
     if !topics.is_empty() {
         let actor = member.map_or_else(|| Actor::named("anonymous"), |member| Actor::calling(&member.id, request));
         let payload = json!({ "topics": topics, "path": request.path, "request_id": request.id });
-        let mut record = actor.record("screen.refuse", member.map(|member| &*member.tenant_id), payload, app.now());
-        store::take_all(app, &mut [&mut record]).await?;
+        let record = actor.record("screen.refuse", member.map(|member| &*member.tenant_id), payload, app.now());
+        audit::append(&app.store, record).await?;
     }
     Ok(topics)
 }

@@ -18,7 +18,7 @@ use tokio::net::TcpStream;
 use tokio::task::JoinHandle;
 use tower_service::Service;
 
-use crate::app::lock;
+use crate::cache::lock;
 
 /// Under the 60 s after which AWS's load balancers drop an idle connection.
 pub const LONGEST_IDLE: Duration = Duration::from_secs(50);

@@ -8,20 +8,20 @@ use tollgate_rules::reputation::criteria::Criteria;
 use tollgate_rules::reputation::policy::Policy;
 
 use super::keys;
-use super::records::Revised;
 use crate::audit::Actor;
-use crate::store::{Contention, Transaction, Write};
+use crate::store::{Edit, Nested, Transaction, Write};
 use crate::{App, log};
 
 pub async fn read(app: &App) -> Result<Catalog, Problem> {
-    Ok(read_revised(app).await?.1)
+    parse(app.store.revised(&keys::catalog()).await?.map(|stored| stored.record))
 }
 
 /// It is kept as JSON text, since its maps have numbers for keys.
-async fn read_revised(app: &App) -> Result<(Revised<String>, Catalog), Problem> {
-    let Some(stored) = Revised::<String>::read(app, &keys::catalog()).await? else { return Ok(Default::default()) };
-    let catalog = serde_json::from_str(&stored.record).map_err(Problem::internal)?;
-    Ok((stored, catalog))
+fn parse(stored: Option<Nested<String>>) -> Result<Catalog, Problem> {
+    stored.map_or_else(
+        || Ok(Catalog::default()),
+        |stored| serde_json::from_str(&stored.record).map_err(Problem::internal),
+    )
 }
 
 /// Applies `edit`, which returns the record that it touched, and audits it as `action`.
@@ -31,31 +31,23 @@ pub async fn change<T: Serialize>(
     action: &str,
     edit: impl Fn(&mut Catalog) -> Result<T, Problem>,
 ) -> Result<T, Problem> {
-    let mut contention = Contention::default();
-    loop {
-        contention.next_attempt().await?;
-        let (stored, before) = read_revised(app).await?;
+    let mut touched = None;
+    let edit_stored = |stored| {
+        let before = parse(stored)?;
         let mut catalog = before.clone();
-        let touched = edit(&mut catalog)?;
-        let mut writes = vec![
-            stored.replace(keys::catalog(), &json!(catalog).to_string()),
-            actor.record(action, None, json!(touched), app.now()),
-        ];
+        let record = actor.record(action, None, json!(touched.insert(edit(&mut catalog)?)), app.now());
         let deleted = before.policies().filter(|policy| catalog.policy(policy.id).is_err());
-        writes.extend(deleted.map(|policy| retire_policy(policy.id)));
-        match app.store.transact(writes).await? {
-            Transaction::Applied => return Ok(touched),
-            Transaction::Refused(refusals) if refusals.iter().any(|(position, _)| *position == 0) => {}
-            Transaction::Refused(_) => {
-                return Err(Problem::conflict("A consumer has this policy. Give it another, or remove it."));
-            }
-        }
-    }
+        let alongside = Transaction::from(record).and_each(deleted.map(|policy| retire_policy(policy.id)));
+        Ok(Edit::Replace(Nested { record: json!(catalog).to_string() }, alongside))
+    };
+    app.store.revise(&keys::catalog(), edit_stored).await?;
+    touched.ok_or_else(|| Problem::internal("the catalog was not edited"))
 }
 
-fn retire_policy(id: u64) -> Write {
+fn retire_policy(id: u64) -> Transaction<Problem> {
     let write = Write::update(keys::policy_use(id), "SET #deleted = :true").value(":true", true);
-    write.when("attribute_not_exists(#consumers) OR #consumers = :none").value(":none", 0)
+    let in_use = Problem::conflict("A consumer has this policy. Give it another, or remove it.");
+    write.when("attribute_not_exists(#consumers) OR #consumers = :none").value(":none", 0).or(in_use)
 }
 
 /// Counts a consumer in (1) or out (-1). It is refused if the policy has been deleted.

@@ -18,15 +18,15 @@ use crate::{App, random};
 pub struct Note {
     /// Differs with each change, so that the job deletes only the note that it has read.
     stamp: String,
-    /// A ruling's end. A tally's new value is not known to the report that adds to it, and is read from the tally.
+    /// An entry's end. A tally's new value is not known to the report that adds to it, and is read from the tally.
     until: Option<Timestamp>,
 }
 
 #[derive(Default)]
 pub struct Changes(BTreeMap<Key, Note>);
 
-pub fn ruling(network: IpNet, effect: Effect, id: u64, until: Timestamp) -> Write {
-    note(Key { network, topic: Topic::Ruling { effect, id } }, Some(until))
+pub fn entry(network: IpNet, effect: Effect, id: u64, until: Timestamp) -> Write {
+    note(Key { network, topic: Topic::Entry { effect, id } }, Some(until))
 }
 
 pub fn tally(address: IpAddr, category: u32, day: u32) -> Write {
@@ -42,7 +42,7 @@ fn note(key: Key, until: Option<Timestamp>) -> Write {
 pub struct Listing {
     pub changes: Changes,
     pub index: Index,
-    /// False if the log was too long, and only its rulings were read.
+    /// False if the log was too long, and only its entries were read.
     pub complete: bool,
 }
 
@@ -56,7 +56,7 @@ impl Listing {
         if rows.resume_after.is_none() {
             return Self::from_items(rows.items);
         }
-        let changes = Changes::from_items(app.store.query(keys::ruling_changes()).await?.items)?;
+        let changes = Changes::from_items(app.store.query(keys::entry_changes()).await?.items)?;
         Ok(Self { changes, index: snapshot::read_index(app).await?, complete: false })
     }
 
@@ -89,9 +89,9 @@ impl Changes {
         self.0.range(first..=last).any(|(key, _)| matches!(key.topic, Topic::Reports { .. }))
     }
 
-    pub fn rulings(&self) -> impl Iterator<Item = Fact> {
+    pub fn entries(&self) -> impl Iterator<Item = Fact> {
         self.0.iter().filter_map(|(key, note)| match key.topic {
-            Topic::Ruling { effect, id } => Some(Fact::Ruling { network: key.network, effect, id, until: note.until? }),
+            Topic::Entry { effect, id } => Some(Fact::Entry { network: key.network, effect, id, until: note.until? }),
             Topic::Reports { .. } => None,
         })
     }
@@ -100,12 +100,12 @@ impl Changes {
     pub async fn facts(&self, app: &App) -> Result<Vec<Fact>, Problem> {
         let tally_key = |key: &Key| match key.topic {
             Topic::Reports { category, day } => Some(keys::tally(key.network.addr(), category, day)),
-            Topic::Ruling { .. } => None,
+            Topic::Entry { .. } => None,
         };
         let wanted: Vec<ItemKey> = self.0.keys().filter_map(tally_key).collect();
         let reads: Vec<_> = wanted.chunks(100).map(|batch| app.store.get_many(batch)).collect();
         let mut batches = stream::iter(reads).buffer_unordered(PARALLEL_CALLS / 4);
-        let mut facts: Vec<_> = self.rulings().collect();
+        let mut facts: Vec<_> = self.entries().collect();
         while let Some(items) = batches.try_next().await? {
             for item in items {
                 facts.push(tallies::parse(&item)?);

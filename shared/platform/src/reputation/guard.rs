@@ -77,7 +77,7 @@ impl View {
         let Listing { changes, index, .. } = &self.listing;
         let concerns = |fact: &Fact| fact.key().network.contains(&address);
         let mut facts = if fresh_tallies { tallies::of(app, address).await? } else { Vec::new() };
-        facts.extend(changes.rulings().filter(concerns));
+        facts.extend(changes.entries().filter(concerns));
         let positions = index.positions_for(address).into_iter().collect();
         for page in snapshot::cached_pages(app, index, positions, PAGE_BUDGET).await? {
             for fact in Fact::read_about(&page, address) {

@@ -6,11 +6,10 @@ use tollgate_rules::input::Fields;
 use tollgate_rules::reputation::holder::{Holder, Reporter};
 
 use super::catalog;
-use super::records::{self, Revised};
 use crate::App;
 use crate::audit::Actor;
 use crate::http::{Page, Paging};
-use crate::store::{Contention, Item, ItemKey, Query, Table, Write};
+use crate::store::{Contention, Edit, Item, ItemKey, Query, Revised, Table, Transaction, Write};
 
 const NO_POLICY: &str = "is not the id of a policy";
 
@@ -18,7 +17,6 @@ const NO_POLICY: &str = "is not the id of a policy";
 #[derive(serde::Serialize, serde::Deserialize)]
 pub struct Registered<H> {
     pub record: H,
-    revision: u64,
     /// Set by a reporter's first report, and never cleared.
     #[serde(default)]
     has_reports: bool,
@@ -26,9 +24,10 @@ pub struct Registered<H> {
 
 impl Registered<Reporter> {
     /// Goes with a first report, so that the reporter cannot be removed meanwhile.
-    pub(super) fn first_report(&self) -> Option<Write> {
+    pub(super) fn first_report(&self) -> Option<Transaction<Problem>> {
         let write = Write::update(key::<Reporter>(self.record.id), "SET #has_reports = :true ADD #revision :one");
-        (!self.has_reports).then(|| write.when("attribute_exists(pk)").value(":true", true).value(":one", 1))
+        let write = write.when("attribute_exists(pk)").value(":true", true).value(":one", 1);
+        (!self.has_reports).then(|| write.or(Problem::unauthorized()))
     }
 }
 
@@ -41,7 +40,11 @@ async fn find<H: Holder>(app: &App, id: u64) -> Result<Option<Registered<H>>, Pr
 }
 
 pub async fn read<H: Holder>(app: &App, id: u64) -> Result<Registered<H>, Problem> {
-    find(app, id).await?.ok_or_else(|| Problem::not_found(format!("No {} has this id.", H::KIND)))
+    find(app, id).await?.ok_or_else(missing::<H>)
+}
+
+fn missing<H: Holder>() -> Problem {
+    Problem::not_found(format!("No {} has this id.", H::KIND))
 }
 
 /// The holder of a token, read afresh, or 401 if it is gone or inactive.
@@ -51,7 +54,7 @@ pub async fn active<H: Holder>(app: &App, id: u64) -> Result<Registered<H>, Prob
 
 pub async fn list<H: Holder>(app: &App, paging: Paging) -> Result<Page<H>, Problem> {
     let rows = app.store.query(paging.apply(Query::new(Table::Data, H::KIND))).await?;
-    Page::from_rows(rows, |item| Ok(item.parse::<Revised<H>>()?.record))
+    Page::from_rows(rows, |item| Ok(item.parse::<Registered<H>>()?.record))
 }
 
 /// Faults the body's `policy_id`, if it names no policy.
@@ -68,51 +71,48 @@ pub async fn create<H: Holder>(app: &App, actor: &Actor, fields: Fields) -> Resu
     let holder = H::new(fields, app.now())?;
     let id = app.store.next_id(H::KIND, 0).await?;
     let holder = holder.numbered(id);
-    let stored = Registered { record: &holder, revision: 1, has_reports: false };
-    let mut writes = vec![Write::create(key::<H>(id), &stored), audit(app, actor, "create", &holder)];
-    writes.extend(holder.policy_id().map(|policy| catalog::count_consumer(policy, 1)));
-    match records::commit(app, writes).await? {
-        true => Ok(holder),
-        false => Err(Problem::invalid("policy_id", NO_POLICY)),
-    }
+    let writes = Write::create(key::<H>(id), &Registered { record: &holder, has_reports: false })
+        .and(audit(app, actor, "create", &holder))
+        .and_each(holder.policy_id().map(take_policy));
+    app.store.commit(writes).await.map(|()| holder)
+}
+
+fn take_policy(id: u64) -> Transaction<Problem> {
+    catalog::count_consumer(id, 1).or(Problem::invalid("policy_id", NO_POLICY))
 }
 
 /// Applies `edit`, and audits it under `verb`.
-pub async fn change<H: Holder, F: Future<Output = Result<H, Problem>>>(
+pub async fn change<H: Holder>(
     app: &App,
     actor: &Actor,
     id: u64,
     verb: &str,
-    edit: impl Fn(H) -> F,
+    edit: impl Fn(H) -> Result<H, Problem>,
 ) -> Result<H, Problem> {
-    let mut contention = Contention::default();
-    loop {
-        contention.next_attempt().await?;
-        let Registered { record: before, revision, has_reports } = read::<H>(app, id).await?;
-        let after = edit(before.clone()).await?;
-        let write = Write::put(key::<H>(id), &Registered { record: &after, revision: revision + 1, has_reports });
-        let mut writes = vec![records::unchanged(write, revision), audit(app, actor, verb, &after)];
+    let edit_stored = |stored: Option<Registered<H>>| {
+        let Registered { record: before, has_reports } = stored.ok_or_else(missing::<H>)?;
+        let after = edit(before.clone())?;
+        let mut alongside = Transaction::from(audit(app, actor, verb, &after));
         if let Some((old, new)) = before.policy_id().zip(after.policy_id()).filter(|(old, new)| old != new) {
-            writes.extend([catalog::count_consumer(old, -1), catalog::count_consumer(new, 1)]);
+            alongside = alongside.and(catalog::count_consumer(old, -1)).and(take_policy(new));
         }
-        if records::commit(app, writes).await? {
-            return Ok(after);
-        }
-    }
+        Ok(Edit::Replace(Registered { record: after, has_reports }, alongside))
+    };
+    Ok(app.store.revise(&key::<H>(id), edit_stored).await?.record)
 }
 
 pub async fn remove<H: Holder>(app: &App, actor: &Actor, id: u64) -> Result<(), Problem> {
     let mut contention = Contention::default();
     loop {
         contention.next_attempt().await?;
-        let Registered { record, revision, has_reports } = read::<H>(app, id).await?;
+        let Revised { record: Registered::<H> { record, has_reports }, revision } =
+            app.store.revised(&key::<H>(id)).await?.ok_or_else(missing::<H>)?;
         if has_reports {
             return Err(Problem::conflict("This reporter has reports. Without hard=true it is deactivated instead."));
         }
-        let mut writes =
-            vec![records::unchanged(Write::delete(key::<H>(id)), revision), audit(app, actor, "delete", &record)];
-        writes.extend(record.policy_id().map(|policy| catalog::count_consumer(policy, -1)));
-        if records::commit(app, writes).await? {
+        let writes = revision.delete(key::<H>(id)).or(()).and(audit(app, actor, "delete", &record));
+        let release = record.policy_id().map(|policy| catalog::count_consumer(policy, -1));
+        if app.store.transact(writes.and_each(release)).await?.is_ok() {
             return Ok(());
         }
     }

@@ -10,7 +10,7 @@ use crate::store::{ItemKey, Query, Table};
 /// The log of changes and, after it, the snapshot's index, so that one query reads both and in that order.
 const LISTING: &str = "listing";
 const CHANGES: &str = "change#";
-const RULING_CHANGES: &str = "change#ruling#";
+const ENTRY_CHANGES: &str = "change#ruling#";
 const TALLY_CHANGES: &str = "change#tally#";
 
 pub fn catalog() -> ItemKey {
@@ -23,7 +23,7 @@ pub fn policy_use(id: u64) -> ItemKey {
 }
 
 /// The partition of the records with this effect, and their name in the audit trail.
-pub fn rulings(effect: Effect) -> &'static str {
+pub fn list_name(effect: Effect) -> &'static str {
     match effect {
         Effect::Allow => "allowlist",
         Effect::Block => "manual_block",
@@ -53,7 +53,7 @@ pub fn tallies_since(address: IpAddr, day: u32) -> Query {
 
 /// Its sort key follows the address and not the time, which lets DynamoDB split a busy log.
 pub fn change(key: &Key) -> ItemKey {
-    let kind = if matches!(key.topic, Topic::Ruling { .. }) { RULING_CHANGES } else { TALLY_CHANGES };
+    let kind = if matches!(key.topic, Topic::Entry { .. }) { ENTRY_CHANGES } else { TALLY_CHANGES };
     Table::Data.key(LISTING, format!("{kind}{}", key.text()))
 }
 
@@ -69,8 +69,8 @@ pub fn changes() -> Query {
     listing().prefix(CHANGES)
 }
 
-pub fn ruling_changes() -> Query {
-    listing().prefix(RULING_CHANGES)
+pub fn entry_changes() -> Query {
+    listing().prefix(ENTRY_CHANGES)
 }
 
 pub fn index() -> ItemKey {

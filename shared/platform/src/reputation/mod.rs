@@ -13,7 +13,6 @@ pub mod holders;
 mod keys;
 pub mod lists;
 pub mod lookup;
-mod records;
 mod refusals;
 pub mod reports;
 mod snapshot;

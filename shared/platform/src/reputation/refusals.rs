@@ -9,17 +9,16 @@ use tollgate_rules::reputation::ban::{Offender, Refusals};
 use tollgate_rules::reputation::criteria::Status;
 use tollgate_rules::{Problem, Timestamp, address};
 
-use super::records::Revised;
 use super::{MAX_AGE, bans, guard, keys};
 use crate::cache::Recent;
 use crate::keys::KeyName;
-use crate::store::{Contention, Item, Outcome, Transaction};
+use crate::store::{Contention, Item, Nested, Revised, Written};
 use crate::{App, Request, log};
 
 /// What one instance knows of one address.
 #[derive(Default)]
 struct Watch {
-    untold: Refusals,
+    unsaved: Refusals,
     /// The stored count as it was last seen, which is the guess for the next write.
     known: Revised<Offender>,
     /// Another instance counts this address too.
@@ -49,13 +48,13 @@ impl Watch {
         if self.known.record.is_banned(now) {
             // The ban may have been lifted.
             let key = keys::offender(&pseudonym(app, subscriber).await?);
-            self.known = Revised::read(app, &key).await?.unwrap_or_default();
+            self.learn(app.store.get(&key).await?)?;
         }
-        self.untold.note(settings, now);
-        if !self.known.record.is_banned(now) && self.known.record.is_due(&self.untold, self.shared, settings, now) {
+        self.unsaved.note(settings, now);
+        if !self.known.record.is_banned(now) && self.known.record.is_due(&self.unsaved, self.shared, settings, now) {
             match guard::standing(app, request.address).await?.status(now) {
                 Status::Allowlisted => self.rest(app),
-                _ => self.tell(app, subscriber).await?,
+                _ => self.save(app, subscriber).await?,
             }
         }
         if self.known.record.is_banned(now) {
@@ -64,42 +63,46 @@ impl Watch {
         Ok(())
     }
 
+    fn learn(&mut self, stored: Option<Item>) -> Result<(), Problem> {
+        let Revised { record: Nested { record }, revision } =
+            stored.map(Item::revised).transpose()?.unwrap_or_default();
+        self.known = Revised { record, revision };
+        Ok(())
+    }
+
     fn rest(&mut self, app: &App) {
         let (now, banned_until) = (app.now(), self.known.record.banned_until());
-        self.untold = Refusals::default();
+        self.unsaved = Refusals::default();
         self.resting_until = if banned_until > now { banned_until.min(now + MAX_AGE) } else { now + MAX_AGE };
     }
 
     /// The write that completes the count also makes the ban, so racing instances make one between them.
-    async fn tell(&mut self, app: &App, subscriber: IpNet) -> Result<(), Problem> {
+    async fn save(&mut self, app: &App, subscriber: IpNet) -> Result<(), Problem> {
         let (settings, pseudonym) = (&app.config.bans, pseudonym(app, subscriber).await?);
-        let untold = std::mem::take(&mut self.untold);
+        let unsaved = std::mem::take(&mut self.unsaved);
         let mut contention = Contention::default();
         while !self.known.record.is_banned(app.now()) {
             contention.next_attempt().await?;
             let (mut offender, now) = (self.known.record.clone(), app.now());
-            let ban = offender.add(&untold, subscriber, settings, now);
-            let mut count = self.known.replace(keys::offender(&pseudonym), &offender);
+            let ban = offender.add(&unsaved, subscriber, settings, now);
+            let mut count = self.known.revision.replace(keys::offender(&pseudonym), &Nested { record: &offender });
             if let Some(at) = offender.forgettable_at(settings, now) {
                 count = count.tidy_after(at);
             }
             let outcome = match &ban {
                 None => app.store.write(count).await?,
                 Some(ban) => {
-                    let writes = [vec![count], bans::imposing(app, ban.clone(), &pseudonym).await?].concat();
-                    match app.store.transact(writes).await? {
-                        Transaction::Applied => Outcome::Applied(None),
-                        Transaction::Refused(refusals) => Outcome::Refused(
-                            refusals.into_iter().find(|(position, _)| *position == 0).and_then(|it| it.1),
-                        ),
-                    }
+                    let writes = count.or(()).and_each(bans::imposing(app, ban.clone(), &pseudonym).await?);
+                    let outcome = app.store.transact(writes).await?;
+                    outcome.map_or_else(|refused| Written::Refused(refused.current), |()| Written::Applied(None))
                 }
             };
-            if let Outcome::Refused(current) = outcome {
-                (self.known, self.shared) = (current.map(Item::parse).transpose()?.unwrap_or_default(), true);
+            if let Written::Refused(current) = outcome {
+                self.learn(current)?;
+                self.shared = true;
                 continue;
             }
-            self.known = Revised { record: offender, revision: self.known.revision + 1 };
+            self.known = Revised { record: offender, revision: self.known.revision.next() };
             if let Some(ban) = ban {
                 let fields = json!({ "address": pseudonym, "strike": ban.strike, "permanent": ban.permanent });
                 log::warn("ban.created", fields).count("Bans", 1).write();

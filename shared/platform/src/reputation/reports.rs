@@ -11,8 +11,8 @@ use tollgate_rules::time::Rfc3339;
 use tollgate_rules::{Problem, Timestamp};
 
 use super::holders::Registered;
-use super::{catalog, changes, keys, records, tallies};
-use crate::store::{Item, Write};
+use super::{catalog, changes, keys, tallies};
+use crate::store::{Item, Transaction, Write};
 use crate::{App, random};
 
 /// Bounds what a report in AbuseIPDB's form reads for its reply.
@@ -46,7 +46,7 @@ pub async fn file(
 ) -> Result<Vec<Report>, Problem> {
     let (address, weight, at) = (accusation.address, reporter.record.trust_weight, app.now());
     let tally = Tally::of_report(weight, at);
-    let (mut writes, mut reports) = (Vec::from_iter(reporter.first_report()), Vec::new());
+    let (mut writes, mut reports) = (Transaction::default().and_each(reporter.first_report()), Vec::new());
     for category in &accusation.categories {
         let stored = Stored {
             id: random::uuid(),
@@ -57,15 +57,14 @@ pub async fn file(
             metadata: accusation.metadata.as_ref().map(ToString::to_string),
             at,
         };
-        writes.extend([
+        writes = writes.and_each([
             Write::create(keys::report(address, at, &stored.id), &stored),
             tallies::add(app, address, category.id, &tally),
             changes::tally(address, category.id, tally.day),
         ]);
         reports.push(stored.into_report(address));
     }
-    // Only the removal of the reporter refuses it.
-    records::commit(app, writes).await?.then_some(reports).ok_or_else(Problem::unauthorized)
+    app.store.commit(writes).await.map(|()| reports)
 }
 
 /// The sum over all categories of the address's latest tallies.

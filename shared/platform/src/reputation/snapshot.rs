@@ -11,12 +11,11 @@ use serde_json::json;
 use tollgate_rules::Problem;
 use tollgate_rules::reputation::snapshot::{Index, Page, PageRef};
 
-use super::records::{self, Revised};
 use super::{ANY_AGE, PARALLEL_CALLS, keys};
 use crate::App;
-use crate::app::lock;
 use crate::cache::Cached;
-use crate::store::{Contention, Item, Write};
+use crate::cache::lock;
+use crate::store::{Contention, Item, Nested, Revision, Write};
 
 pub async fn read_index(app: &App) -> Result<Index, Problem> {
     parse_index(app.store.get(&keys::index()).await?)
@@ -25,7 +24,7 @@ pub async fn read_index(app: &App) -> Result<Index, Problem> {
 /// It is kept as JSON text, which a cold instance reads much faster than nested attributes.
 pub fn parse_index(item: Option<Item>) -> Result<Index, Problem> {
     let Some(item) = item else { return Ok(Index::default()) };
-    serde_json::from_str(&item.parse::<Revised<String>>()?.record).map_err(Problem::internal)
+    serde_json::from_str(&item.parse::<Nested<String>>()?.record).map_err(Problem::internal)
 }
 
 #[derive(Serialize, Deserialize)]
@@ -38,12 +37,12 @@ struct StoredPage {
 /// Writes an index and its new pages together. False if another job has written a generation meanwhile.
 pub async fn publish(app: &App, index: &Index, pages: Vec<Page>) -> Result<bool, Problem> {
     let generation = index.generation;
-    let head = Write::put(keys::index(), &Revised { record: json!(index).to_string(), revision: generation });
+    let read = if generation == 1 { Revision::Absent } else { Revision::Number(generation - 1) };
+    let head = read.replace(keys::index(), &Nested { record: json!(index).to_string() });
     let put = |Page { from, next, facts }| {
         Write::put(keys::page(&from), &StoredPage { generation, next, facts: STANDARD.encode(facts) })
     };
-    let writes = [records::unchanged(head, generation - 1)].into_iter().chain(pages.into_iter().map(put));
-    records::commit(app, writes.collect()).await
+    Ok(app.store.transact(head.or(()).and_each(pages.into_iter().map(put))).await?.is_ok())
 }
 
 /// The facts in the range that the index gives a page, which a later generation may have split.

@@ -6,18 +6,11 @@ use tollgate_rules::route::{Quota, Route};
 use tollgate_rules::session::credits::Balance;
 use tollgate_rules::session::quota::{Use, Uses};
 use tollgate_rules::session::token::SessionId;
-use tollgate_rules::{Period, Problem, Timestamp};
+use tollgate_rules::{Period, Problem, Refusal, Timestamp};
 
 use super::session_key;
-use crate::store::{Claim, Item, ItemKey, Outcome, Write};
+use crate::store::{Claim, Item, ItemKey, Write, Written};
 use crate::{App, random};
-
-const SHORT_OF_CREDITS: &str = "challenge_required";
-
-/// Whether a [`Charge`] was refused for something that a proof of work cures.
-pub fn is_short_of_credits(problem: &Problem) -> bool {
-    problem.code() == SHORT_OF_CREDITS
-}
 
 pub struct Charge<'a> {
     key: ItemKey,
@@ -61,7 +54,7 @@ impl<'a> Charge<'a> {
         };
         let write = write.name("#uses", &attribute).name("#id", id).value(":use", Use::Succeeded(now));
         match app.store.write(write.repeatable()).await? {
-            Outcome::Applied(Some(session)) => {
+            Written::Applied(Some(session)) => {
                 Ok(Some(session.field::<Uses>(&attribute)?.unwrap_or_default().remaining(quota, now)))
             }
             _ => Err(Problem::unavailable("a quota's reservation lapsed before it was settled")),
@@ -85,7 +78,10 @@ impl Claim for Charge<'_> {
     }
 
     fn refused(&mut self, current: Option<Item>, now: Timestamp) -> Result<(), Problem> {
-        let short = || Problem::new(StatusCode::TOO_MANY_REQUESTS, SHORT_OF_CREDITS, "A proof of work is needed.");
+        let short = || {
+            Problem::new(StatusCode::TOO_MANY_REQUESTS, "challenge_required", "A proof of work is needed.")
+                .as_refusal(Refusal::ShortOfCredits)
+        };
         let session = current.ok_or_else(short)?;
         let balance: Balance = session.clone().parse()?;
         if let Some(reservation) = self.reservation.as_mut().filter(|_| balance.is_live(now)) {

@@ -7,11 +7,11 @@ use tollgate_rules::Problem;
 use tollgate_rules::session::proof::{Challenge, Entropy};
 use tollgate_rules::session::token::{SessionId, SessionToken};
 
-pub use self::charge::{Charge, is_short_of_credits};
+pub use self::charge::Charge;
 pub use self::redeem::redeem;
 use crate::keys::{self, KeyName};
 use crate::store::{ItemKey, Table};
-use crate::{App, Request, identity, random};
+use crate::{App, Request, random, switches};
 
 fn session_key(id: &SessionId) -> ItemKey {
     Table::State.single(format!("session#{}", id.as_str()))
@@ -23,7 +23,7 @@ fn proof_key(challenge_id: &str) -> ItemKey {
 
 pub async fn challenge(app: &App) -> Result<Challenge, Problem> {
     let key = keys::current(app, KeyName::Visitor).await?;
-    let difficulty = identity::switches::difficulty_factor(app).await?;
+    let difficulty = switches::difficulty_factor(app).await?;
     let entropy = Entropy { salt: random::bytes()?, solution: u64::from_le_bytes(random::bytes()?) };
     Challenge::issue(&app.config.pow, difficulty, &key, &entropy, app.now())
 }

@@ -9,7 +9,7 @@ use tollgate_rules::{Period, Problem, Timestamp};
 
 use super::{proof_key, session_key};
 use crate::keys::{self, KeyName};
-use crate::store::{self, Claim, Item, Write};
+use crate::store::{Claim, Item, Write};
 use crate::{App, random};
 
 /// A spent proof is kept past its expiry, for instances whose clocks are behind.
@@ -19,7 +19,7 @@ const CLOCK_MARGIN: Period = Period::from_hours(1);
 pub async fn redeem(app: &App, proof: &Proof, presented: Option<SessionToken>) -> Result<SessionToken, Problem> {
     let fresh = SessionToken::new(&*keys::current(app, KeyName::Visitor).await?, random::bytes()?);
     let mut credit = Credit { terms: &app.config.credits, top_up: presented.map(|token| (token, TopUp::Add)), fresh };
-    store::take_all(app, &mut [&mut SpendProof(proof), &mut credit]).await?;
+    app.store.take_all(&app.clock, &mut [&mut SpendProof(proof), &mut credit]).await?;
     Ok(credit.top_up.map_or(credit.fresh, |(token, _)| token))
 }
 

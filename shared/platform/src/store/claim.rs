@@ -10,8 +10,8 @@ use tokio::time::{Instant, sleep};
 use tollgate_rules::{Problem, Timestamp};
 
 use super::retry::{DEADLINE, jitter};
-use super::{Item, Outcome, Transaction, Write};
-use crate::App;
+use super::{Item, Refused, Store, Transaction, Write, Written};
+use crate::clock::Clock;
 
 pub trait Claim: Send {
     /// The write that takes it, by what is known so far, or the refusal.
@@ -29,6 +29,39 @@ pub trait Claim: Send {
     }
 }
 
+impl Store {
+    /// If the store refuses several claims, the first one's refusal is returned.
+    pub async fn take_all(&self, clock: &Clock, claims: &mut [&mut dyn Claim]) -> Result<(), Problem> {
+        let mut contention = Contention::default();
+        contention.prompt_attempts += claims.iter().map(|claim| claim.alternatives()).sum::<usize>();
+        loop {
+            contention.next_attempt().await?;
+            let now = clock.now();
+            let mut writes = claims.iter_mut().map(|claim| claim.propose(now)).collect::<Result<Vec<_>, _>>()?;
+            let (claim, current) = match claims {
+                [] => return Ok(()),
+                [only] => match self.write(writes.remove(0)).await? {
+                    Written::Applied(updated) => {
+                        only.granted(updated);
+                        return Ok(());
+                    }
+                    Written::Refused(current) => (only, current),
+                },
+                _ => {
+                    let named = writes.into_iter().zip(claims.iter_mut()).map(|(write, claim)| write.or(claim));
+                    match self.transact(Transaction::default().and_each(named)).await? {
+                        Ok(()) => break,
+                        Err(Refused { reason, current }) => (reason, current),
+                    }
+                }
+            };
+            claim.refused(current, now)?;
+        }
+        claims.iter_mut().for_each(|claim| claim.granted(None));
+        Ok(())
+    }
+}
+
 /// A write that rides along and is not expected to be refused, such as an audit record.
 impl Claim for Write {
     fn propose(&mut self, _: Timestamp) -> Result<Write, Problem> {
@@ -37,37 +70,6 @@ impl Claim for Write {
 
     fn refused(&mut self, _: Option<Item>, _: Timestamp) -> Result<(), Problem> {
         Err(Problem::internal("the condition of an accompanying write failed"))
-    }
-}
-
-/// If the store refuses several claims, the first one's refusal is returned.
-pub async fn take_all(app: &App, claims: &mut [&mut dyn Claim]) -> Result<(), Problem> {
-    let mut contention = Contention::default();
-    contention.prompt_attempts += claims.iter().map(|claim| claim.alternatives()).sum::<usize>();
-    loop {
-        contention.next_attempt().await?;
-        let now = app.now();
-        let mut writes = claims.iter_mut().map(|claim| claim.propose(now)).collect::<Result<Vec<_>, _>>()?;
-        let refusals = match claims {
-            [] => return Ok(()),
-            [only] => match app.store.write(writes.remove(0)).await? {
-                Outcome::Applied(updated) => {
-                    only.granted(updated);
-                    return Ok(());
-                }
-                Outcome::Refused(current) => vec![(0, current)],
-            },
-            _ => match app.store.transact(writes).await? {
-                Transaction::Applied => {
-                    claims.iter_mut().for_each(|claim| claim.granted(None));
-                    return Ok(());
-                }
-                Transaction::Refused(refusals) => refusals,
-            },
-        };
-        for (position, current) in refusals {
-            claims.get_mut(position).map_or(Ok(()), |claim| claim.refused(current, now))?;
-        }
     }
 }
 

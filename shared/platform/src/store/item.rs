@@ -1,7 +1,7 @@
 use aws_sdk_dynamodb::types::AttributeValue;
 use rust_decimal::Decimal;
 use serde::de::DeserializeOwned;
-use tollgate_rules::Problem;
+use tollgate_rules::{Problem, Timestamp};
 
 use super::Attributes;
 
@@ -41,6 +41,16 @@ impl Table {
     pub fn numbered(self, kind: &str, id: u64) -> ItemKey {
         self.key(kind, format!("{id:020}"))
     }
+}
+
+/// Parts are escaped, so that no id, nor a tenant that another issuer names, can spell the key of another.
+pub fn partition(kind: &str, parts: &[&str]) -> String {
+    parts.iter().fold(kind.to_owned(), |key, part| key + "#" + &part.replace('%', "%25").replace('#', "%23"))
+}
+
+/// A time that sorts as text.
+pub fn moment(time: Timestamp) -> String {
+    format!("{:013}", time.millis())
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]

@@ -5,9 +5,12 @@
 //! - Every call ends within a short deadline, with 503. Reads are strongly consistent, and nothing scans.
 
 mod claim;
+mod document;
 mod item;
 mod query;
 mod retry;
+mod revised;
+mod transaction;
 mod turns;
 mod write;
 
@@ -15,16 +18,17 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use aws_sdk_dynamodb::Client;
-use aws_sdk_dynamodb::operation::transact_write_items::TransactWriteItemsError;
 use aws_sdk_dynamodb::types::{AttributeValue, KeysAndAttributes};
 use tollgate_rules::Problem;
 
-pub use self::claim::{Claim, Contention, take_all};
-pub use self::item::{Item, ItemKey, Table};
+pub use self::claim::{Claim, Contention};
+pub use self::document::Document;
+pub use self::item::{Item, ItemKey, Table, moment, partition};
 pub use self::query::{Query, Rows};
 use self::retry::{Failure, Repeat};
-pub use self::write::{Outcome, Write};
-use crate::random;
+pub use self::revised::{Edit, Nested, Revised, Revision};
+pub use self::transaction::{Refused, Transaction};
+pub use self::write::{Write, Written};
 
 type Attributes = HashMap<String, AttributeValue>;
 
@@ -33,13 +37,6 @@ pub struct Store {
     client: Client,
     stack: String,
     turns: Arc<turns::Turns>,
-}
-
-#[must_use]
-pub enum Transaction {
-    Applied,
-    /// Nothing was applied. For each write whose condition failed: its position, and the item as it stood.
-    Refused(Vec<(usize, Option<Item>)>),
 }
 
 impl Store {
@@ -89,7 +86,7 @@ impl Store {
     }
 
     /// One write. If its reply is lost the result is 503, unless it is marked [`Write::repeatable`].
-    pub async fn write(&self, write: Write) -> Result<Outcome, Problem> {
+    pub async fn write(&self, write: Write) -> Result<Written, Problem> {
         let write = write.prepare(self)?;
         self.persist(write.repeat, || write.send(&self.client)).await
     }
@@ -99,27 +96,9 @@ impl Store {
         let counter = Table::Data.single(format!("sequence#{kind}"));
         let write = Write::update(counter, "SET #last = if_not_exists(#last, :reserved) + :one");
         let id = match self.write(write.value(":reserved", reserved).value(":one", 1).repeatable()).await? {
-            Outcome::Applied(Some(counter)) => counter.field("last")?,
+            Written::Applied(Some(counter)) => counter.field("last")?,
             _ => None,
         };
         id.ok_or_else(|| Problem::internal("a sequence gave no id"))
-    }
-
-    /// All or nothing, and exactly once even if a reply is lost. It costs twice as much as plain writes. At most 100
-    /// writes, each to a different item.
-    pub async fn transact(&self, writes: Vec<Write>) -> Result<Transaction, Problem> {
-        let parts = writes.into_iter().map(|write| write.prepare(self)?.into_transaction_part());
-        let call = self.client.transact_write_items().set_transact_items(Some(parts.collect::<Result<_, _>>()?));
-        let call = call.client_request_token(random::uuid());
-        self.persist(Repeat::Harmless, || async {
-            let Err(error) = call.clone().send().await else { return Ok(Transaction::Applied) };
-            match error.as_service_error() {
-                Some(TransactWriteItemsError::TransactionCanceledException(cancelled)) => {
-                    retry::cancellation(cancelled.cancellation_reasons())
-                }
-                _ => Err(error.into()),
-            }
-        })
-        .await
     }
 }

@@ -11,7 +11,7 @@ use aws_sdk_dynamodb::types::CancellationReason;
 use tokio::time::{Instant, sleep, timeout_at};
 use tollgate_rules::Problem;
 
-use super::{Item, Store, Transaction};
+use super::{Item, Store};
 use crate::net::causes;
 
 /// Leaves room to answer 503 within 3 s.
@@ -85,7 +85,8 @@ fn never_connected(error: &aws_smithy_runtime_api::client::result::ConnectorErro
     matches!(error.source().and_then(|source| source.downcast_ref()), Some(crate::net::NetError::Connect(_)))
 }
 
-pub(super) fn cancellation(reasons: &[CancellationReason]) -> Result<Transaction, Failure> {
+/// Why a transaction was cancelled: the position of a write, and its item as it stood.
+pub(super) fn first_refusal(reasons: &[CancellationReason]) -> Result<(usize, Option<Item>), Failure> {
     let mut refusals = Vec::new();
     for (position, reason) in reasons.iter().enumerate() {
         match reason.code().unwrap_or("None") {
@@ -98,10 +99,7 @@ pub(super) fn cancellation(reasons: &[CancellationReason]) -> Result<Transaction
             code => return Err(Problem::internal(format!("{code}: {}", reason.message().unwrap_or_default())).into()),
         }
     }
-    match refusals.is_empty() {
-        true => Err(Failure::Busy("transaction cancelled".into())),
-        false => Ok(Transaction::Refused(refusals)),
-    }
+    refusals.into_iter().next().ok_or_else(|| Failure::Busy("transaction cancelled".into()))
 }
 
 /// A random pause that grows with the attempts, so that rivals spread out.

@@ -8,7 +8,7 @@ use tokio::sync::{Semaphore, SemaphorePermit};
 use tokio::time::Instant;
 use tollgate_rules::Problem;
 
-use crate::app::lock;
+use crate::cache::lock;
 
 const CALLS_AT_ONCE: usize = 12;
 

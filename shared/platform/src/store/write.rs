@@ -43,7 +43,7 @@ enum Action {
 }
 
 #[must_use]
-pub enum Outcome {
+pub enum Written {
     /// With the whole new item, after an update.
     Applied(Option<Item>),
     /// The condition failed. With the item as it stood, if there was one.
@@ -104,6 +104,13 @@ impl Write {
     /// A number, exactly as it prints: for decimals.
     pub fn number(mut self, placeholder: &str, number: impl Display) -> Self {
         self.values.insert(placeholder.to_owned(), AttributeValue::N(number.to_string()));
+        self
+    }
+
+    pub(super) fn with_revision(mut self, revision: u64) -> Self {
+        if let Action::Put(attributes) = &mut self.action {
+            attributes.insert("revision".into(), AttributeValue::N(revision.to_string()));
+        }
         self
     }
 
@@ -196,10 +203,10 @@ macro_rules! conditional {
 macro_rules! outcome {
     ($call:expr, $error:ident) => {
         match $call.send().await {
-            Ok(output) => Ok(Outcome::Applied(Item::open_optional(output.attributes)?)),
+            Ok(output) => Ok(Written::Applied(Item::open_optional(output.attributes)?)),
             Err(error) => match error.as_service_error() {
                 Some($error::ConditionalCheckFailedException(refusal)) => {
-                    Ok(Outcome::Refused(Item::open_optional(refusal.item.clone())?))
+                    Ok(Written::Refused(Item::open_optional(refusal.item.clone())?))
                 }
                 _ => Err(error.into()),
             },
@@ -212,7 +219,7 @@ impl Prepared {
         Some(attributes.clone().into_iter().chain(self.key.clone()).collect())
     }
 
-    pub async fn send(&self, client: &Client) -> Result<Outcome, Failure> {
+    pub async fn send(&self, client: &Client) -> Result<Written, Failure> {
         let key = Some(self.key.clone());
         match &self.action {
             Action::Put(item) => {

@@ -11,7 +11,7 @@ use tollgate_rules::{Problem, Timestamp};
 use super::keys;
 use crate::App;
 use crate::audit::Actor;
-use crate::store::{Claim, Item, Store, Transaction, Write};
+use crate::store::{Claim, Item, Store, Write};
 
 /// The largest whole number that every JSON reader keeps exactly.
 const LARGEST_BALANCE: u64 = (1 << 53) - 1;
@@ -45,10 +45,8 @@ pub async fn add_credits(app: &App, actor: &Actor, token: &Token, amount: u64) -
         .value(":room", LARGEST_BALANCE.saturating_sub(amount));
     let payload = json!({ "id": token.id, "add_credits": amount });
     let record = actor.record("token.add_credits", Some(&purse.tenant_id), payload, app.now());
-    match app.store.transact(vec![top_up, record]).await? {
-        Transaction::Applied => Ok(()),
-        Transaction::Refused(_) => Err(refuse("would take the balance past the most that a token can hold")),
-    }
+    let overflow = refuse("would take the balance past the most that a token can hold");
+    app.store.commit(top_up.or(overflow).and(record)).await
 }
 
 /// A route's cost, to be taken from a client token.

@@ -8,7 +8,7 @@ use tollgate_rules::Problem;
 use tollgate_rules::token::{Access, AdminRole, Kind, PlainToken, Token};
 
 pub use self::credits::{Payment, add_credits, balances};
-pub use self::registry::{Shelf, create, find, list, revoke};
+pub use self::registry::{TokenList, create, find, list, revoke};
 use crate::audit::Actor;
 use crate::store::{Item, Store};
 use crate::{App, Request};

@@ -8,12 +8,12 @@ use tollgate_rules::{Problem, Timestamp};
 use super::{credits, keys};
 use crate::audit::Actor;
 use crate::http::{Page, Paging};
-use crate::store::{Item, ItemKey, Query, Store, Table, Transaction, Write};
-use crate::{identity, random};
+use crate::store::{Edit, Item, ItemKey, Query, Store, Table, Write};
+use crate::{random, tenant};
 
 /// The two lists of tokens.
 #[derive(Clone, Copy)]
-pub enum Shelf {
+pub enum TokenList {
     /// Every kind that the API may show.
     Ordinary,
     ServiceKeys,
@@ -41,17 +41,11 @@ pub async fn create(
     let mut payload = describe(&token);
     payload["expires_at"] = json!(expires_at.map(Rfc3339));
     payload["credits"] = json!(credits);
-    let mut writes = vec![
-        Write::create(keys::token(plain.kind(), id), &token),
-        actor.record("token.create", token.access.tenant_id(), payload, now),
-    ];
-    writes.extend(token.purse().zip(credits).map(|(purse, credits)| credits::open(&purse, credits)));
-    writes.extend(holder.iter().map(|(key, _)| Write::check(key.clone(), "attribute_exists(pk)")));
-    match (store.transact(writes).await?, holder) {
-        (Transaction::Applied, _) => Ok((token, plain)),
-        (Transaction::Refused(_), Some((_, missing))) => Err(missing),
-        (Transaction::Refused(_), None) => Err(Problem::internal("a new token's id is taken")),
-    }
+    let writes = Write::create(keys::token(plain.kind(), id), &token)
+        .and(actor.record("token.create", token.access.tenant_id(), payload, now))
+        .and_each(token.purse().zip(credits).map(|(purse, credits)| credits::open(&purse, credits)))
+        .and_each(holder.map(|(key, missing)| Write::check(key, "attribute_exists(pk)").or(missing)));
+    store.commit(writes).await.map(|()| (token, plain))
 }
 
 /// The record that a token belongs to, and the fault if there is none.
@@ -59,7 +53,7 @@ fn holder_of(access: &Access) -> Option<(ItemKey, Problem)> {
     let (kind, key) = match access {
         Access::Reporter { reporter_id } => ("reporter", Table::Data.numbered("reporter", *reporter_id)),
         Access::Consumer { consumer_id } => ("consumer", Table::Data.numbered("consumer", *consumer_id)),
-        other => ("tenant", identity::keys::tenant(other.tenant_id()?)),
+        other => ("tenant", tenant::key(other.tenant_id()?)),
     };
     Some((key, Problem::invalid(&format!("{kind}_id"), format!("names no {kind}"))))
 }
@@ -73,15 +67,15 @@ fn describe(token: &Token) -> Value {
 
 /// A token of any kind.
 pub async fn find(store: &Store, id: u64) -> Result<Option<Token>, Problem> {
-    let shelves = [keys::token(Kind::Admin, id), keys::token(Kind::Service, id)];
-    store.get_many(&shelves).await?.pop().map(Item::parse).transpose()
+    let places = [keys::token(Kind::Admin, id), keys::token(Kind::Service, id)];
+    store.get_many(&places).await?.pop().map(Item::parse).transpose()
 }
 
-pub async fn list(store: &Store, shelf: Shelf, paging: Paging) -> Result<Page<Token>, Problem> {
-    Page::from_rows(store.query(paging.apply(shelf.query())).await?, Item::parse)
+pub async fn list(store: &Store, list: TokenList, paging: Paging) -> Result<Page<Token>, Problem> {
+    Page::from_rows(store.query(paging.apply(list.query())).await?, Item::parse)
 }
 
-impl Shelf {
+impl TokenList {
     fn query(self) -> Query {
         match self {
             Self::Ordinary => Query::new(Table::Data, keys::TOKENS),
@@ -97,9 +91,12 @@ impl Shelf {
 
 /// A second revocation keeps the first one's time, and leaves no record.
 pub async fn revoke(store: &Store, actor: &Actor, token: &Token, now: Timestamp) -> Result<(), Problem> {
-    let revocation = Write::update(keys::token(token.access.kind(), token.id), "SET revoked_at = :now")
-        .when("attribute_exists(pk) AND attribute_not_exists(revoked_at)")
-        .value(":now", now);
-    let record = actor.record("token.revoke", token.access.tenant_id(), describe(token), now);
-    store.transact(vec![revocation, record]).await.map(drop)
+    let edit = |stored: Option<Token>| match stored.ok_or_else(|| Problem::internal("a token has vanished"))? {
+        revoked @ Token { revoked_at: Some(_), .. } => Ok(Edit::Keep(revoked)),
+        live => {
+            let record = actor.record("token.revoke", live.access.tenant_id(), describe(&live), now);
+            Ok(Edit::Replace(Token { revoked_at: Some(now), ..live }, record.into()))
+        }
+    };
+    store.revise(&keys::token(token.access.kind(), token.id), edit).await.map(drop)
 }

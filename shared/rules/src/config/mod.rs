@@ -12,7 +12,7 @@ use serde::Deserialize;
 
 pub use self::findings::{ConfigError, Findings};
 pub use self::values::{Header, OneOrMany};
-use crate::{grant, identity, limit, moderation, reputation, route, session};
+use crate::{grant, identity, limit, moderation, money, reputation, route, session};
 
 /// Looks up an environment variable.
 pub type Environment<'a> = &'a dyn Fn(&str) -> Option<String>;
@@ -33,8 +33,8 @@ pub struct Config {
     pub reputation: reputation::config::Reputation,
     pub auth: identity::config::Auth,
     pub moderation: moderation::config::Moderation,
-    pub spend: moderation::config::Spend,
-    pub meters: moderation::config::Meters,
+    pub spend: money::config::Spend,
+    pub meters: money::config::Meters,
     /// What is forwarded, and on what terms. The most specific match wins, and what matches nothing is 404.
     pub routes: Vec<route::Route>,
 }
@@ -57,6 +57,7 @@ impl Config {
             reputation::config::check,
             identity::config::check,
             moderation::config::check,
+            money::config::check,
             route::check,
         ];
         for check in checks {
@@ -75,5 +76,22 @@ impl Config {
             }
         }
         warnings
+    }
+}
+
+#[cfg(test)]
+pub(crate) mod testing {
+    use super::Config;
+
+    pub fn parse(text: &str) -> Result<Config, String> {
+        Config::parse(text.as_bytes(), &|_| None).map_err(|error| error.to_string())
+    }
+
+    /// Each case is a file and a part of its error.
+    pub fn assert_faults_on_line_2(cases: &[(&str, &str)]) {
+        for (text, expected) in cases {
+            let error = parse(text).unwrap_err();
+            assert!(error.starts_with("line 2") && error.contains(expected), "{text}: {error}");
+        }
     }
 }

@@ -1,10 +1,15 @@
 //! Reads a provider's server-sent events, however its bytes are cut up.
 
+use std::collections::VecDeque;
+use std::num::NonZeroUsize;
+
+use sse_core::{SseDecoder, SseEvent};
+
 use super::completion::Completion;
 use super::refusal::provider_error;
 use crate::Problem;
 
-const LONGEST_LINE: usize = 1 << 20;
+const LARGEST_EVENT: NonZeroUsize = NonZeroUsize::new(1 << 20).unwrap();
 
 #[derive(Debug, PartialEq, Eq)]
 pub enum Event {
@@ -12,32 +17,38 @@ pub enum Event {
     Done,
 }
 
-/// Every known provider puts a chunk on one `data:` line, so each line is read as soon as it ends.
-#[derive(Default)]
 pub struct Decoder {
-    unread: Vec<u8>,
+    events: SseDecoder,
+    unread: VecDeque<u8>,
+}
+
+impl Default for Decoder {
+    fn default() -> Self {
+        Self { events: SseDecoder::with_limit(LARGEST_EVENT), unread: VecDeque::new() }
+    }
 }
 
 impl Decoder {
     pub fn feed(&mut self, bytes: &[u8]) {
-        self.unread.extend_from_slice(bytes);
+        self.unread.extend(bytes);
+    }
+
+    /// Some servers hang up without the blank line that ends their last event.
+    pub fn close(&mut self) {
+        self.feed(b"\n\n");
     }
 
     /// `None` until more bytes come.
     pub fn next_event(&mut self) -> Result<Option<Event>, Problem> {
-        while let Some(end) = self.unread.iter().position(|byte| matches!(byte, b'\n' | b'\r')) {
-            let line: Vec<_> = self.unread.drain(..=end).collect();
-            match line.strip_prefix(b"data:").map(<[u8]>::trim_ascii) {
-                None | Some(b"") => {}
-                Some(b"[DONE]") => return Ok(Some(Event::Done)),
-                Some(data) => return Completion::parse_chunk(data).map(|chunk| Some(Event::Chunk(chunk))),
+        while let Some(event) = self.events.next(&mut self.unread) {
+            let SseEvent::Message(message) = event.map_err(provider_error)? else { continue };
+            match message.data.trim() {
+                "" => {}
+                "[DONE]" => return Ok(Some(Event::Done)),
+                data => return Completion::parse_chunk(data.as_bytes()).map(|chunk| Some(Event::Chunk(chunk))),
             }
         }
-        if self.unread.len() > LONGEST_LINE {
-            Err(provider_error("a line of the stream does not end"))
-        } else {
-            Ok(None)
-        }
+        Ok(None)
     }
 }
 

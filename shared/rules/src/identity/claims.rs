@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Holder;
+use super::Identity;
 use super::jwt::{Expected, JwtKey};
 use super::user::User;
 use crate::{Config, Period, Problem, Timestamp};
@@ -83,9 +83,9 @@ impl AccessClaims {
         is_within(config.auth.access_lifetime, claims.iat, now).then_some(claims)
     }
 
-    pub fn into_holder(self) -> Holder {
+    pub fn into_identity(self) -> Identity {
         let Self { sign_in, roles, assigned_tenants, .. } = self;
-        Holder { id: sign_in.user_id, own_tenant: Some(sign_in.tenant_id), assigned_tenants, roles, purse: None }
+        Identity { id: sign_in.user_id, own_tenant: Some(sign_in.tenant_id), assigned_tenants, roles, purse: None }
     }
 }
 

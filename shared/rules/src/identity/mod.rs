@@ -7,17 +7,13 @@ pub mod jwt;
 pub mod outside;
 pub mod password;
 pub mod revocation;
-pub mod switches;
 pub mod tenancy;
 pub mod user;
 
 pub use self::credentials::strip_credentials;
 use crate::Problem;
-use crate::input::check::{self, Verdict};
 use crate::token::{Access, Purse, Token};
 
-/// Few enough that an access token with all of them fits in a cookie.
-pub const MOST_ROLES: usize = 16;
 const SERVICE_ROLE: &str = "system";
 
 /// A caller whose credential, role and tenant have been checked.
@@ -32,9 +28,9 @@ pub struct Member {
     pub purse: Option<Purse>,
 }
 
-/// What a valid credential says of its holder, before any role or tenant is checked.
+/// What a valid credential says of its identity, before any role or tenant is checked.
 #[derive(Clone, Debug, Default)]
-pub struct Holder {
+pub struct Identity {
     pub id: String,
     /// `None` for a service key that is bound to no tenant.
     pub own_tenant: Option<String>,
@@ -51,7 +47,7 @@ pub enum Roles<'a> {
     OneOf(&'a [&'a str]),
 }
 
-impl Holder {
+impl Identity {
     /// For a client token or a service key.
     pub fn of_token(token: &Token) -> Self {
         let roles = match &token.access {
@@ -76,9 +72,4 @@ impl Holder {
     pub fn acting_in(self, tenant_id: String) -> Member {
         Member { id: self.id, tenant_id, roles: self.roles, purse: self.purse }
     }
-}
-
-/// A list of at least `fewest` role names.
-pub fn check_roles(fewest: usize) -> impl Fn(&Vec<String>) -> Verdict {
-    check::list(fewest..=MOST_ROLES, |role: &String| check::identifier(role).and(check::text(1..=64)(role)))
 }

@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use super::config::Issuer;
 use super::jwt::{self, Expected};
-use super::{Holder, tenancy};
+use super::{Identity, tenancy};
 use crate::Timestamp;
 use crate::token::ACTOR_PREFIX;
 
@@ -68,17 +68,17 @@ impl KeySet {
         self.candidates(token).next().is_some()
     }
 
-    pub fn verify(&self, issuer: &Issuer, token: &Presented, now: Timestamp) -> Option<Holder> {
+    pub fn verify(&self, issuer: &Issuer, token: &Presented, now: Timestamp) -> Option<Identity> {
         let expected = Expected { issuer: &issuer.issuer, audience: &issuer.audience, now };
         let claims = self
             .candidates(token)
             .filter(|key| key.algorithm.is_none_or(|algorithm| algorithm == token.algorithm.into()))
             .find_map(|key| jwt::verify(token.text, &key.key, token.algorithm, expected))?;
-        holder(issuer, &claims)
+        identity(issuer, &claims)
     }
 }
 
-fn holder(issuer: &Issuer, claims: &Value) -> Option<Holder> {
+fn identity(issuer: &Issuer, claims: &Value) -> Option<Identity> {
     let is_subject = |id: &&str| (1..=LONGEST_SUBJECT).contains(&id.len()) && !id.starts_with(ACTOR_PREFIX);
     let id = claims["sub"].as_str().filter(is_subject)?.to_owned();
     let tenant = claim(claims, issuer.tenant_claim.as_deref().unwrap_or("tenant_id"))?;
@@ -92,7 +92,7 @@ fn holder(issuer: &Issuer, claims: &Value) -> Option<Holder> {
         Some(Value::String(role)) => vec![role.clone()],
         Some(list) => Vec::deserialize(list).ok()?,
     };
-    Some(Holder { id, own_tenant: Some(tenancy::canonical(tenant.as_str()?)?), roles, ..Holder::default() })
+    Some(Identity { id, own_tenant: Some(tenancy::canonical(tenant.as_str()?)?), roles, ..Identity::default() })
 }
 
 /// By its whole name, as Auth0's URLs need, or else by a dotted path, as Keycloak's `realm_access.roles` does.
@@ -111,7 +111,7 @@ mod tests {
         let issuer =
             Issuer { issuer, audience, jwks_url, roles_claim: roles_claim.map(Into::into), tenant_claim: None };
         (claims["sub"], claims["tenant_id"]) = ("ada".into(), "acme".into());
-        holder(&issuer, &claims).map(|holder| holder.roles)
+        identity(&issuer, &claims).map(|identity| identity.roles)
     }
 
     #[test]

@@ -3,7 +3,7 @@
 use http::HeaderMap;
 use uuid::Uuid;
 
-use super::Holder;
+use super::Identity;
 use super::config::Auth;
 use crate::Problem;
 use crate::input::check;
@@ -25,11 +25,12 @@ pub fn named(params: &[(String, String)], query: &[(String, String)], headers: &
     in_url.map(|(_, value)| canonical(value)).chain(in_headers).collect()
 }
 
-/// The tenant that the request names, or else the holder's own.
-pub fn acting_tenant(auth: &Auth, holder: &Holder, named: Vec<Option<String>>) -> Result<String, Problem> {
-    let roams = holder.own_tenant.is_none() || holder.roles.iter().any(|role| auth.cross_tenant_roles.contains(role));
+/// The tenant that the request names, or else the caller's own.
+pub fn acting_tenant(auth: &Auth, identity: &Identity, named: Vec<Option<String>>) -> Result<String, Problem> {
+    let roams =
+        identity.own_tenant.is_none() || identity.roles.iter().any(|role| auth.cross_tenant_roles.contains(role));
     let is_open = |tenant: &String| {
-        roams || holder.own_tenant.as_ref() == Some(tenant) || holder.assigned_tenants.contains(tenant)
+        roams || identity.own_tenant.as_ref() == Some(tenant) || identity.assigned_tenants.contains(tenant)
     };
     let named: Option<Vec<String>> = named.into_iter().map(|tenant| tenant.filter(is_open)).collect();
     let mut named =
@@ -39,7 +40,7 @@ pub fn acting_tenant(auth: &Auth, holder: &Holder, named: Vec<Option<String>>) -
         return Err(Problem::invalid("tenant_id", "must be the same in the path, the query and X-Tenant-Id"));
     }
     let unnamed = || Problem::invalid("X-Tenant-Id", "is required with a service key that is bound to no tenant");
-    named.pop().or_else(|| holder.own_tenant.clone()).ok_or_else(unnamed)
+    named.pop().or_else(|| identity.own_tenant.clone()).ok_or_else(unnamed)
 }
 
 #[cfg(test)]
@@ -47,10 +48,10 @@ mod tests {
     use super::*;
 
     fn acting(query: &[(&str, &str)]) -> Result<String, u16> {
-        let holder =
-            Holder { own_tenant: Some("own".into()), assigned_tenants: vec!["lent".into()], ..Holder::default() };
+        let identity =
+            Identity { own_tenant: Some("own".into()), assigned_tenants: vec!["lent".into()], ..Identity::default() };
         let query: Vec<_> = query.iter().map(|&(name, value)| (name.into(), value.into())).collect();
-        acting_tenant(&Auth::default(), &holder, named(&[], &query, &HeaderMap::new()))
+        acting_tenant(&Auth::default(), &identity, named(&[], &query, &HeaderMap::new()))
             .map_err(|problem| problem.status().as_u16())
     }
 

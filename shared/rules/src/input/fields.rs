@@ -14,7 +14,7 @@ pub trait Input: Sized {
 }
 
 /// The fields of a JSON object, query or form, and what has been found wrong with them so far.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Fields {
     // Raw, so that a decimal amount never passes through a float.
     values: BTreeMap<String, Box<RawValue>>,

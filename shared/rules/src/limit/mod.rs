@@ -7,7 +7,7 @@
 mod bucket;
 pub mod config;
 mod fixed;
-pub mod identity;
+pub mod identifiers;
 mod sliding;
 #[cfg(test)]
 mod tests;

@@ -1,16 +1,12 @@
-//! Moderation, meters and spending caps for agents.
+//! What agents write: screening, judging and review.
 
-pub mod amount;
 pub mod artifact;
 pub mod classifier;
 pub mod config;
 pub mod forwarded;
-pub mod meter;
-pub mod overrides;
 pub mod pipeline;
 pub mod result;
 pub mod review;
-pub mod spend;
 pub mod text;
 pub mod topic;
 

@@ -81,20 +81,24 @@ impl Offender {
         self.banned_until
     }
 
+    pub fn release(&mut self) {
+        self.banned_until = Timestamp::default();
+    }
+
     pub fn is_banned(&self, now: Timestamp) -> bool {
         now < self.banned_until
     }
 
     /// Whether an instance should now tell the store of the refusals that only it knows of. It tells more often when
     /// other instances are refusing the address too, since each then sees only a part.
-    pub fn is_due(&self, untold: &Refusals, shared: bool, bans: &Bans, now: Timestamp) -> bool {
-        let (untold, limit) = (untold.count(bans, now), u64::from(bans.refusals));
-        untold >= limit.div_ceil(if shared { 10 } else { 4 }) || untold + self.refusals.count(bans, now) >= limit
+    pub fn is_due(&self, unsaved: &Refusals, shared: bool, bans: &Bans, now: Timestamp) -> bool {
+        let (unsaved, limit) = (unsaved.count(bans, now), u64::from(bans.refusals));
+        unsaved >= limit.div_ceil(if shared { 10 } else { 4 }) || unsaved + self.refusals.count(bans, now) >= limit
     }
 
     /// Adds refusals. If they earn a ban, it is returned with its id still to be given, and the count starts again.
-    pub fn add(&mut self, untold: &Refusals, cidr: IpNet, bans: &Bans, now: Timestamp) -> Option<Ban> {
-        self.refusals.add(untold.0.clone(), bans, now);
+    pub fn add(&mut self, unsaved: &Refusals, cidr: IpNet, bans: &Bans, now: Timestamp) -> Option<Ban> {
+        self.refusals.add(unsaved.0.clone(), bans, now);
         self.earlier_bans.retain(|at| now - *at < MEMORY);
         if self.refusals.count(bans, now) < bans.refusals.into() {
             return None;

@@ -68,7 +68,7 @@ pub enum Status {
     Clean,
 }
 
-/// What the gate remembers of an address. Rulings end on time however long it is remembered.
+/// What the gate remembers of an address. Entries and bans end on time however long it is remembered.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Standing {
     allowed_until: Timestamp,
@@ -82,13 +82,13 @@ pub struct Standing {
 impl Standing {
     /// Whether [`Standing::new`] would look at its criteria.
     pub fn needs_criteria(facts: &[Fact]) -> bool {
-        facts.iter().any(|fact| matches!(fact, Fact::Reports { .. } | Fact::Ruling { effect: Effect::Block, .. }))
+        facts.iter().any(|fact| matches!(fact, Fact::Reports { .. } | Fact::Entry { effect: Effect::Block, .. }))
     }
 
     pub fn new(facts: &[Fact], criteria: &Criteria, now: Timestamp) -> Self {
         let until = |wanted| {
             let ends = facts.iter().filter_map(|fact| match fact {
-                Fact::Ruling { effect, until, .. } if *effect == wanted => Some(*until),
+                Fact::Entry { effect, until, .. } if *effect == wanted => Some(*until),
                 _ => None,
             });
             ends.max().unwrap_or_default()

@@ -22,7 +22,7 @@ const TALLY_TAG: u8 = 3;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Fact {
     /// An allow entry, manual block or ban. One that was deleted ends at the epoch.
-    Ruling {
+    Entry {
         network: IpNet,
         effect: Effect,
         id: u64,
@@ -44,14 +44,14 @@ pub struct Key {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Topic {
-    Ruling { effect: Effect, id: u64 },
+    Entry { effect: Effect, id: u64 },
     Reports { category: u32, day: u32 },
 }
 
 impl Key {
     /// The least and the greatest key of a network.
     pub fn bounds(network: IpNet) -> (Self, Self) {
-        let first = Topic::Ruling { effect: Effect::Allow, id: 0 };
+        let first = Topic::Entry { effect: Effect::Allow, id: 0 };
         let last = Topic::Reports { category: u32::MAX, day: u32::MAX };
         (Self { network, topic: first }, Self { network, topic: last })
     }
@@ -72,7 +72,7 @@ impl Key {
             IpAddr::V6(address) => out.extend([6].into_iter().chain(address.octets())),
         }
         let (tag, number) = match self.topic {
-            Topic::Ruling { effect, id } => (effect as u8, id),
+            Topic::Entry { effect, id } => (effect as u8, id),
             Topic::Reports { category, day } => (TALLY_TAG, u64::from(category) << 32 | u64::from(day)),
         };
         out.extend([self.network.prefix_len(), tag]);
@@ -87,7 +87,7 @@ impl Key {
         };
         let ([prefix, tag], number) = (take(bytes)?, u64::from_be_bytes(take(bytes)?));
         let topic = match [Effect::Allow, Effect::Block, Effect::Ban].get(usize::from(tag)) {
-            Some(&effect) => Topic::Ruling { effect, id: number },
+            Some(&effect) => Topic::Entry { effect, id: number },
             None if tag == TALLY_TAG => Topic::Reports { category: (number >> 32) as u32, day: number as u32 },
             None => return None,
         };
@@ -98,7 +98,7 @@ impl Key {
 impl Fact {
     pub fn key(&self) -> Key {
         match *self {
-            Self::Ruling { network, effect, id, .. } => Key { network, topic: Topic::Ruling { effect, id } },
+            Self::Entry { network, effect, id, .. } => Key { network, topic: Topic::Entry { effect, id } },
             Self::Reports { address, category, tally } => {
                 Key { network: address.into(), topic: Topic::Reports { category, day: tally.day } }
             }
@@ -108,7 +108,7 @@ impl Fact {
     /// From when it can be forgotten.
     pub fn end(&self, retention: Period) -> Timestamp {
         match self {
-            Self::Ruling { until, .. } => *until,
+            Self::Entry { until, .. } => *until,
             Self::Reports { tally, .. } => tally.day_end() + retention,
         }
     }
@@ -116,7 +116,7 @@ impl Fact {
     /// The key, the value's length and the value. A day with one report of an IPv4 address takes 32 bytes.
     pub fn write(&self, out: &mut Vec<u8>) {
         let value = match self {
-            Self::Ruling { until, .. } => until.millis().to_be_bytes().to_vec(),
+            Self::Entry { until, .. } => until.millis().to_be_bytes().to_vec(),
             Self::Reports { tally, .. } => {
                 // The higher sums only correct the first two, so half the precision is plenty.
                 let higher = if tally.is_concentrated() { &[] } else { &tally.sums[2..] };
@@ -156,9 +156,9 @@ impl Fact {
     fn read(Key { network, topic }: Key, mut value: &[u8]) -> Option<Self> {
         let value = &mut value;
         match topic {
-            Topic::Ruling { effect, id } => {
+            Topic::Entry { effect, id } => {
                 let until = Timestamp::from_millis(i64::from_be_bytes(take(value)?));
-                Some(Self::Ruling { network, effect, id, until })
+                Some(Self::Entry { network, effect, id, until })
             }
             Topic::Reports { category, day } => {
                 let (weight, mean) = (f64::from_be_bytes(take(value)?), f64::from_be_bytes(take(value)?));

@@ -38,13 +38,13 @@ pub fn compile(
     let (mut allowed, mut blocked, mut scores) = (Vec::new(), Vec::new(), BTreeMap::<(IpAddr, u32), f64>::new());
     for fact in facts {
         match fact? {
-            Fact::Ruling { network, effect, until, .. } if until > now => match effect {
+            Fact::Entry { network, effect, until, .. } if until > now => match effect {
                 Effect::Allow => allowed.push((network, ())),
                 Effect::Block if criteria.manual_blocks => blocked.push((network, Reason::ManualBlock)),
                 Effect::Ban if bans == Bans::Included => blocked.push((network, Reason::Ban)),
                 Effect::Block | Effect::Ban => {}
             },
-            Fact::Ruling { .. } => {}
+            Fact::Entry { .. } => {}
             Fact::Reports { address, category, tally } => {
                 *scores.entry((address, category)).or_default() += criteria.score(category, &tally, now).unwrap_or(0.0);
             }
@@ -120,7 +120,7 @@ mod tests {
                 let network = IpNet::new(address, random.u8(25..=32)).unwrap().trunc();
                 let until = now + Period::from_seconds(random.i64(0..3));
                 match [Effect::Allow, Effect::Block, Effect::Ban].get(random.usize(..6)) {
-                    Some(&effect) => Fact::Ruling { network, effect, id, until },
+                    Some(&effect) => Fact::Entry { network, effect, id, until },
                     None => Fact::Reports { address, category: 1, tally: Tally::of_report(random.f64() * 5.0, now) },
                 }
             };

@@ -144,7 +144,7 @@ mod tests {
                 let address = IpAddr::from([10, random.u8(..4), random.u8(..), 1]);
                 let network = IpNet::new(address, random.u8(14..=32)).unwrap().trunc();
                 let fact = match random.bool() {
-                    true => Fact::Ruling { network, effect: Effect::Block, id: round * 3000 + id, until: NEVER },
+                    true => Fact::Entry { network, effect: Effect::Block, id: round * 3000 + id, until: NEVER },
                     false => Fact::Reports { address, category: random.u32(..9), tally: Tally::of_report(1.0, now) },
                 };
                 all.insert(fact.key(), fact);
@@ -169,7 +169,7 @@ mod tests {
     #[test]
     fn a_damaged_page_is_an_error() {
         let (mut bytes, network) = (Vec::new(), "2001:db8::/64".parse().unwrap());
-        let fact = Fact::Ruling { network, effect: Effect::Ban, id: 7, until: NEVER };
+        let fact = Fact::Entry { network, effect: Effect::Ban, id: 7, until: NEVER };
         fact.write(&mut bytes);
         assert_eq!(Fact::read_all(&bytes).next().unwrap().unwrap(), fact);
         assert!((1..bytes.len()).all(|length| Fact::read_all(&bytes[..length]).all(|fact| fact.is_err())));

@@ -3,8 +3,8 @@
 use uuid::Uuid;
 
 use super::{Access, AdminRole, Kind};
-use crate::identity::check_roles;
 use crate::input::{Fields, Input, check};
+use crate::role::check_roles;
 use crate::time::Rfc3339;
 use crate::{Period, Problem, Timestamp};
 

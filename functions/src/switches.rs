@@ -1,18 +1,16 @@
 //! Incident switches.
 
 use tollgate_platform::function::Guard;
-use tollgate_platform::identity::switches;
-use tollgate_platform::{App, Function, Reply, Request, Response, routes, token};
-use tollgate_rules::identity::switches::{HIGHEST_DIFFICULTY, MOST_DISABLED_ROUTES, Switches, check_pattern};
+use tollgate_platform::switches;
+use tollgate_platform::{App, Reply, Request, Response, token};
 use tollgate_rules::input;
 use tollgate_rules::input::check;
+use tollgate_rules::switches::{HIGHEST_DIFFICULTY, MOST_DISABLED_ROUTES, Switches, check_pattern};
 use tollgate_rules::token::AdminRole;
 
-pub static ADMIN_SWITCHES: Function = Function::api(
-    "admin-switches",
-    routes!["GET /api/v1/admin/switches" => read_switches, "PATCH /api/v1/admin/switches" => set_switches],
-)
-.guard(Guard::Exempt);
+function! {
+    ADMIN_SWITCHES = api("admin-switches", [read_switches, set_switches]).guard(Guard::Exempt);
+}
 
 #[derive(serde::Serialize, utoipa::ToSchema)]
 struct SwitchBoard {
@@ -33,7 +31,7 @@ input! {
 /// Read the switches
 #[utoipa::path(get, path = "/api/v1/admin/switches", tag = "switches", security(("admin" = [])),
     responses((status = 200, description = "As they are set", body = SwitchBoard)))]
-pub(super) async fn read_switches(app: &App, request: &Request) -> Reply {
+async fn read_switches(app: &App, request: &Request) -> Reply {
     token::admin(app, request, AdminRole::Operator).await?;
     show(app, switches::read(app).await?)
 }
@@ -41,7 +39,7 @@ pub(super) async fn read_switches(app: &App, request: &Request) -> Reply {
 /// Turn routes off or make challenges harder, within 30 seconds
 #[utoipa::path(patch, path = "/api/v1/admin/switches", tag = "switches", request_body = SwitchesChange,
     security(("admin" = [])), responses((status = 200, description = "As they are now set", body = SwitchBoard)))]
-pub(super) async fn set_switches(app: &App, request: &Request) -> Reply {
+async fn set_switches(app: &App, request: &Request) -> Reply {
     let actor = token::admin(app, request, AdminRole::Operator).await?;
     let mut fields = request.fields()?;
     if let Some(Some(routes)) = fields.read::<Option<Vec<String>>>("disabled_routes") {

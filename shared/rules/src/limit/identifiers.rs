@@ -11,7 +11,7 @@ use crate::{Timestamp, address};
 
 /// What a route knows of its caller, besides the request's address and headers.
 #[derive(Clone, Copy, Default)]
-pub struct Caller<'a> {
+pub struct Identifiers<'a> {
     pub session: Option<&'a str>,
     /// An API token's or a grant's id. A signed-in user has none, and counts as their own token.
     pub token: Option<&'a str>,
@@ -23,7 +23,7 @@ pub struct Caller<'a> {
     pub fingerprint: Option<&'a str>,
 }
 
-impl<'a> From<&'a Member> for Caller<'a> {
+impl<'a> From<&'a Member> for Identifiers<'a> {
     fn from(member: &'a Member) -> Self {
         Self { user: Some(&member.id), tenant: Some(&member.tenant_id), ..Self::default() }
     }
@@ -37,7 +37,7 @@ pub fn fingerprint(secret: &[u8], address: IpAddr, headers: &HeaderMap, now: Tim
     hex::encode(hmac_sha256(secret, &parts.join(&b'|')))
 }
 
-impl Caller<'_> {
+impl Identifiers<'_> {
     /// The caller's part of the key of a limit that is not shared. `None` if the route lacks one of its scopes.
     pub fn key(
         &self,

@@ -4,18 +4,15 @@ use http::{HeaderName, HeaderValue, StatusCode, header};
 use serde_json::value::RawValue;
 use tollgate_platform::function::Guard;
 use tollgate_platform::http::{Body, Page, Paging};
-use tollgate_platform::{App, Function, Reply, Request, Response, audit, routes, token};
+use tollgate_platform::{App, Reply, Request, Response, audit, token};
 use tollgate_rules::Problem;
 use tollgate_rules::audit::{Filter, Record};
 use tollgate_rules::input::Input;
 use tollgate_rules::token::AdminRole;
 
-pub static ADMIN_AUDIT: Function =
-    Function::api("admin-audit", routes!["GET /api/v1/admin/audit" => search_audit]).guard(Guard::Exempt);
-
-#[derive(utoipa::OpenApi)]
-#[openapi(paths(search_audit))]
-pub(crate) struct Api;
+function! {
+    ADMIN_AUDIT = api("admin-audit", [search_audit]).guard(Guard::Exempt);
+}
 
 const JSON_LINES: &str = "application/x-ndjson";
 const NEXT_CURSOR: HeaderName = HeaderName::from_static("x-next-cursor");

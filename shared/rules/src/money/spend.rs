@@ -5,16 +5,15 @@ use serde_json::value::to_raw_value;
 use serde_json::{Value, json};
 
 use super::amount::Amount;
-use super::artifact::{ArtifactType, Payload};
 use super::config::Spend;
-use super::forwarded::{ForwardedBody, field_name};
-use super::result::{Outcome, Reason, Record, Status, Summary};
+use crate::moderation::artifact::{ArtifactType, Payload};
+use crate::moderation::forwarded::{ForwardedBody, field_name};
+use crate::moderation::result::{Outcome, Reason, Record, Status, Summary};
 use crate::time::Rfc3339;
-use crate::{Period, Problem, Timestamp};
+use crate::{Period, Problem, Refusal, Timestamp};
 
 /// Failed transfers count towards a pause for this long.
 pub const FAILURE_MEMORY: Period = Period::from_hours(1);
-const OVER_BUDGET: &str = "budget_limit_exceeded";
 const LONGEST_KEPT_BODY: usize = 16 * 1024;
 const LONGEST_TX_HASH: usize = 256;
 
@@ -37,13 +36,9 @@ impl Spend {
             return Ok(());
         };
         let detail = format!("A transfer of {amount} would pass {cap}, which is {value}.");
-        Err(Problem::new(StatusCode::PAYMENT_REQUIRED, OVER_BUDGET, detail).with("limit", cap))
+        let problem = Problem::new(StatusCode::PAYMENT_REQUIRED, "budget_limit_exceeded", detail);
+        Err(problem.with("limit", cap).as_refusal(Refusal::OverSpendCap { cap }))
     }
-}
-
-/// The name of the cap, if the problem is a refusal by [`Spend::ensure_fits`].
-pub fn passed_cap(problem: &Problem) -> Option<&str> {
-    problem.member("limit")?.as_str().filter(|_| problem.code() == OVER_BUDGET)
 }
 
 pub struct RefusedTransfer<'a> {

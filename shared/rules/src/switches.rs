@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use crate::input::check::Verdict;
 use crate::route::pattern::{PathPattern, Pattern};
 use crate::route::{self, own};
-use crate::{Config, Problem};
+use crate::{Config, Problem, Refusal};
 
 pub const MOST_DISABLED_ROUTES: usize = 100;
 pub const HIGHEST_DIFFICULTY: f64 = 1000.0;
@@ -57,7 +57,8 @@ impl InForce {
         if !self.disabled.iter().any(hits) {
             return Ok(());
         }
-        Err(Problem::new(StatusCode::SERVICE_UNAVAILABLE, "route_disabled", "An operator has turned this route off."))
+        Err(Problem::new(StatusCode::SERVICE_UNAVAILABLE, "route_disabled", "An operator has turned this route off.")
+            .as_refusal(Refusal::RouteDisabled))
     }
 }
 

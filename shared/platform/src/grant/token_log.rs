@@ -6,20 +6,20 @@ use tollgate_rules::grant::completion::Usage;
 use crate::log;
 
 /// Writes its lines when it is dropped, so a stream that the client abandons is counted too.
-pub struct Meter {
+pub struct TokenLog {
     context: log::Context,
     profile: String,
     pub max_tokens: u32,
     pub usage: Usage,
 }
 
-impl Meter {
+impl TokenLog {
     pub fn new(profile: &str, max_tokens: u32) -> Self {
         Self { context: log::Context::current(), profile: profile.to_owned(), max_tokens, usage: Usage::default() }
     }
 }
 
-impl Drop for Meter {
+impl Drop for TokenLog {
     fn drop(&mut self) {
         let Usage { prompt_tokens, completion_tokens } = self.usage;
         let fields = json!({

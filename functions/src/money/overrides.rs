@@ -1,30 +1,21 @@
 //! An admin's changes to one tenant's maximums and spend caps.
 
 use tollgate_platform::function::Guard;
-use tollgate_platform::moderation::overrides;
-use tollgate_platform::{App, Function, Reply, Request, Response, identity, routes, token};
+use tollgate_platform::money::overrides;
+use tollgate_platform::{App, Reply, Request, Response, tenant, token};
 use tollgate_rules::Problem;
 use tollgate_rules::identity::tenancy;
-use tollgate_rules::moderation::overrides::{Overrides, OverridesPatch};
+use tollgate_rules::money::overrides::{Overrides, OverridesPatch};
 use tollgate_rules::token::AdminRole;
 
-pub static ADMIN_OVERRIDES: Function = Function::api(
-    "admin-overrides",
-    routes![
-        "GET /api/v1/admin/tenants/{id}/overrides" => read_overrides,
-        "PATCH /api/v1/admin/tenants/{id}/overrides" => change_overrides,
-    ],
-)
-.guard(Guard::Exempt);
-
-#[derive(utoipa::OpenApi)]
-#[openapi(paths(read_overrides, change_overrides))]
-pub(super) struct Api;
+function! {
+    ADMIN_OVERRIDES = api("admin-overrides", [read_overrides, change_overrides]).guard(Guard::Exempt);
+}
 
 /// The tenant's id as its members' requests spell it.
 async fn tenant(app: &App, request: &Request) -> Result<String, Problem> {
     match request.param("id").and_then(tenancy::canonical) {
-        Some(id) if identity::tenant_exists(app, &id).await? => Ok(id),
+        Some(id) if tenant::exists(app, &id).await? => Ok(id),
         _ => Err(Problem::not_found("No tenant has this id.")),
     }
 }

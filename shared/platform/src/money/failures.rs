@@ -4,12 +4,13 @@
 //! not contend, and the last to be written sees all the others.
 
 use serde_json::json;
-use tollgate_rules::moderation::spend::FAILURE_MEMORY;
+use tollgate_rules::money::spend::FAILURE_MEMORY;
 use tollgate_rules::{Problem, Timestamp};
 
-use super::agents::{self, Agent};
-use super::{Acting, keys};
+use super::keys;
+use crate::audit::Acting;
 use crate::audit::Actor;
+use crate::moderation::agents::{self, Agent};
 use crate::store::Write;
 use crate::{App, random};
 
@@ -28,8 +29,7 @@ pub async fn pause_if_too_many(app: &App, tenant: &str, agent: &str, unnoted: us
         return Ok(());
     }
     // A reviewer who has resumed it in the meantime has forgiven these failures.
-    let not_resumed =
-        |write: Write| write.when("attribute_not_exists(resumed_at) OR resumed_at <= :since").value(":since", since);
-    let gate = Acting { actor: Actor::named("gate"), tenant };
+    let not_resumed = |state: &Agent| state.resumed_at.is_none_or(|resumed_at| resumed_at <= since);
+    let gate = Acting { actor: Actor::named("gate"), tenant: tenant.to_owned() };
     agents::pause_if(app, &gate, agent, "failed_transfers", not_resumed).await
 }

@@ -2,15 +2,16 @@
 
 use futures_util::future::{try_join, try_join_all};
 use serde_json::json;
-use tollgate_rules::moderation::amount::Amount;
-use tollgate_rules::moderation::config::MeterScope;
-use tollgate_rules::moderation::meter::{Direction, Gauge, Movement, Reading};
+use tollgate_rules::money::amount::Amount;
+use tollgate_rules::money::config::MeterScope;
+use tollgate_rules::money::meter::{Direction, Gauge, Movement, Reading};
 use tollgate_rules::{Period, Problem, Timestamp};
 
-use super::agents::Active;
-use super::{Acting, keys, overrides};
+use super::{keys, overrides};
 use crate::App;
-use crate::store::{self, Claim, Item, ItemKey, Write};
+use crate::audit::Acting;
+use crate::moderation::agents::Active;
+use crate::store::{Claim, Item, ItemKey, Write};
 
 const RECEIPT_LIFETIME: Period = Period::DAY;
 
@@ -23,8 +24,8 @@ pub async fn read(app: &App, tenant: &str, mut gauge: Gauge) -> Result<Reading, 
 }
 
 /// Applies all of a take or a give, or none of it, and tells how the meters read afterwards.
-pub async fn apply(app: &App, acting: &Acting<'_>, mut movement: Movement) -> Result<Vec<Reading>, Problem> {
-    let (tenant, direction) = (acting.tenant, movement.direction);
+pub async fn apply(app: &App, acting: &Acting, mut movement: Movement) -> Result<Vec<Reading>, Problem> {
+    let (tenant, direction) = (&acting.tenant, movement.direction);
     let overrides = overrides::load(app, tenant).await?;
     movement.entries.iter_mut().for_each(|(gauge, _)| overrides.adjust(gauge));
 
@@ -37,13 +38,16 @@ pub async fn apply(app: &App, acting: &Acting<'_>, mut movement: Movement) -> Re
     let describe =
         |(gauge, amount): &(Gauge, Amount)| json!({ "meter": gauge.name, "key": gauge.key, "amount": amount });
     let payload = json!({ "takes": movement.entries.iter().map(describe).collect::<Vec<_>>() });
-    let mut record = acting.audit(&format!("meter.{}", direction.name()), payload, app.now());
+    let mut record = acting.record(&format!("meter.{}", direction.name()), payload, app.now());
 
     // The receipt is first, so that a repeat is told apart before anything else can refuse it.
     let mut claims: Vec<&mut dyn Claim> = vec![&mut receipt, &mut record];
     claims.extend(agents.iter_mut().map(|agent| agent as &mut dyn Claim));
     claims.extend(changes.iter_mut().map(|change| change as &mut dyn Claim));
-    store::take_all(app, &mut claims).await.or_else(|problem| if receipt.repeated { Ok(()) } else { Err(problem) })?;
+    app.store
+        .take_all(&app.clock, &mut claims)
+        .await
+        .or_else(|problem| if receipt.repeated { Ok(()) } else { Err(problem) })?;
 
     let now = app.now();
     let readings = movement.entries.iter().map(|(gauge, _)| async move {

@@ -7,16 +7,17 @@ use futures_util::future::try_join;
 use serde_json::{Value, json};
 use tollgate_rules::identity::Member;
 use tollgate_rules::input::check;
-use tollgate_rules::moderation::amount::Amount;
-use tollgate_rules::moderation::config::Spend;
 use tollgate_rules::moderation::forwarded::ForwardedBody;
-use tollgate_rules::moderation::spend::{self, RefusedTransfer};
-use tollgate_rules::{Period, Problem, Timestamp};
+use tollgate_rules::money::amount::Amount;
+use tollgate_rules::money::config::Spend;
+use tollgate_rules::money::spend::{self, RefusedTransfer};
+use tollgate_rules::{Period, Problem, Refusal, Timestamp};
 
-use super::agents::Agent;
-use super::results::{self, Content};
-use super::{Acting, failures, keys, overrides};
+use super::{failures, keys, overrides};
+use crate::audit::Acting;
 use crate::cache::{Cached, Recent};
+use crate::moderation::agents::Agent;
+use crate::moderation::results::{self, Content};
 use crate::store::{Claim, Item, ItemKey, Transaction, Write};
 use crate::{App, Request, log, random};
 
@@ -25,7 +26,7 @@ const THROTTLED_RECHECK: Period = Period::from_seconds(30);
 
 /// As a claim, it is taken together with the request's others.
 pub struct Transfer<'a> {
-    acting: Acting<'a>,
+    acting: Acting,
     request: &'a Request,
     agent: &'a str,
     amount: Amount,
@@ -60,7 +61,7 @@ impl<'a> Transfer<'a> {
 
     /// Admission failed, by this transfer's claim or by another. Returns what the caller is told.
     pub async fn explain_refusal(self, app: &App, problem: Problem) -> Problem {
-        let Some(cap) = spend::passed_cap(&problem) else { return problem };
+        let Some(&Refusal::OverSpendCap { cap }) = problem.refusal() else { return problem };
         match self.send_to_review(app, cap).await {
             Ok(result_id) => problem.with("result_id", result_id),
             Err(failure) => failure,
@@ -72,8 +73,9 @@ impl<'a> Transfer<'a> {
         let (id, now) = (random::uuid(), app.now());
         let refused = RefusedTransfer { agent, amount, cap, path: &request.path, body: &request.body };
         let (record, payload) = refused.for_review(id.clone(), now)?;
-        let mut writes = results::file(self.acting.tenant, &record, &Content { payload, reasoning_trace: None })?;
-        writes.push(self.acting.audit("transfer.refuse", self.describe(json!({ "limit": cap, "result_id": id })), now));
+        let content = Content { payload, reasoning_trace: None };
+        let writes = results::file(&self.acting.tenant, &record, &content, Problem::internal("a new id was taken"))
+            .and(self.acting.record("transfer.refuse", self.describe(json!({ "limit": cap, "result_id": id })), now));
         self.store(app, writes, true).await.map(|()| id)
     }
 
@@ -91,21 +93,20 @@ impl<'a> Transfer<'a> {
             "refunded": refunded,
         }));
         let action = if succeeded { "transfer.complete" } else { "transfer.fail" };
-        let mut writes = vec![self.acting.audit(action, payload.clone(), app.now())];
-        writes.extend(refunded.then(|| self.add_to_day("-", app.now())));
+        let record = self.acting.record(action, payload.clone(), app.now());
+        let writes = Transaction::from(record).and_each(refunded.then(|| self.add_to_day("-", app.now())));
         if let Err(problem) = self.store(app, writes, !succeeded).await {
-            let fields = json!({ "tenant_id": self.acting.tenant, "transfer": payload, "cause": problem.to_string() });
+            let fields = json!({ "tenant_id": &self.acting.tenant, "transfer": payload, "cause": problem.to_string() });
             log::error("transfer.unsettled", fields).count("Errors", 1).write();
         }
     }
 
-    async fn store(&self, app: &App, mut writes: Vec<Write>, failed: bool) -> Result<(), Problem> {
-        writes.extend(failed.then(|| failures::note(self.acting.tenant, self.agent, app.now())));
-        match app.store.transact(writes).await? {
-            Transaction::Refused(_) => Err(Problem::internal("a new id was already taken")),
-            Transaction::Applied if failed => failures::pause_if_too_many(app, self.acting.tenant, self.agent, 0).await,
-            Transaction::Applied => Ok(()),
+    async fn store(&self, app: &App, writes: Transaction<Problem>, failed: bool) -> Result<(), Problem> {
+        if !failed {
+            return app.store.commit(writes).await;
         }
+        app.store.commit(writes.and(failures::note(&self.acting.tenant, self.agent, app.now()))).await?;
+        failures::pause_if_too_many(app, &self.acting.tenant, self.agent, 0).await
     }
 
     fn describe(&self, mut details: Value) -> Value {

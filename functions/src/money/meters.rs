@@ -1,25 +1,17 @@
 //! Taking from meters, giving back, and reading them.
 
 use serde::Serialize;
+use tollgate_platform::audit::Acting;
 use tollgate_platform::identity::{self, Roles};
-use tollgate_platform::moderation::{Acting, meters};
-use tollgate_platform::{App, Function, Reply, Request, Response, routes};
+use tollgate_platform::money::meters;
+use tollgate_platform::{App, Reply, Request, Response};
 use tollgate_rules::Problem;
 use tollgate_rules::moderation::SERVICES;
-use tollgate_rules::moderation::meter::{Direction, Gauge, MeterRequest, Movement, Reading};
+use tollgate_rules::money::meter::{Direction, Gauge, MeterRequest, Movement, Reading};
 
-pub static METERS: Function = Function::api(
-    "meters",
-    routes![
-        "POST /api/v1/meters/take" => take_from_meters,
-        "POST /api/v1/meters/give" => give_to_meters,
-        "GET /api/v1/meters/{meter}/{key}" => read_meter,
-    ],
-);
-
-#[derive(utoipa::OpenApi)]
-#[openapi(paths(take_from_meters, give_to_meters, read_meter))]
-pub(super) struct Api;
+function! {
+    METERS = api("meters", [take_from_meters, give_to_meters, read_meter]);
+}
 
 #[derive(Serialize, utoipa::ToSchema)]
 struct MeterReadings {

@@ -1,0 +1,38 @@
+//! Looking tenants up. One is never removed, so whatever has seen that it exists can rely on that.
+
+use tollgate_rules::Problem;
+use tollgate_rules::identity::user::Tenant;
+use tollgate_rules::input::check;
+
+use crate::App;
+use crate::http::{Page, Paging};
+use crate::store::{Item, ItemKey, Query, Table};
+
+const TENANTS: &str = "tenant";
+
+pub(crate) fn key(id: &str) -> ItemKey {
+    Table::Data.key(TENANTS, id)
+}
+
+/// `id` may be any text of a caller's.
+pub async fn find(app: &App, id: &str) -> Result<Option<Tenant>, Problem> {
+    if check::identifier(id).is_err() {
+        return Ok(None);
+    }
+    app.store.get(&key(id)).await?.map(Item::parse).transpose()
+}
+
+/// An isolated tenant exists.
+pub async fn exists(app: &App, id: &str) -> Result<bool, Problem> {
+    Ok(find(app, id).await?.is_some())
+}
+
+/// The first of these distinct ids that names no tenant.
+pub async fn first_unknown<'a>(app: &App, ids: &'a [String]) -> Result<Option<&'a String>, Problem> {
+    let known = app.store.get_many(&ids.iter().map(|id| key(id)).collect::<Vec<_>>()).await?;
+    Ok(ids.iter().find(|id| !known.iter().any(|item| item.sort() == *id)))
+}
+
+pub async fn list(app: &App, paging: Paging) -> Result<Page<Tenant>, Problem> {
+    Page::from_rows(app.store.query(paging.apply(Query::new(Table::Data, TENANTS))).await?, Item::parse)
+}

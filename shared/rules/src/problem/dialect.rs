@@ -1,0 +1,121 @@
+//! The forms of an error's body. Each function declares the one that its callers understand.
+
+use http::{HeaderName, HeaderValue, StatusCode};
+use serde_json::{Value, json};
+
+use super::{Parts, Problem, Refusal};
+
+/// OpenAI's SDKs wait no longer than this, and would otherwise retry too soon.
+const LONGEST_SDK_WAIT_SECONDS: u64 = 60;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Dialect {
+    /// `error` is the code.
+    Plain,
+    /// `error` is `{kind, reasonKey}`, and invalid input is 422.
+    Mint,
+    /// `error` is `{code, message}`, and the code is in upper case.
+    Sdk,
+    /// [`Self::Sdk`], with the codes of grants and advice on retrying.
+    Grant,
+}
+
+impl Dialect {
+    /// For a forwarded path, which only the configuration declares: it answers like the gate's own paths beside it.
+    pub fn of_family(path: &str) -> Self {
+        let families = [("/api/ai/", Self::Mint), ("/v1/", Self::Sdk)];
+        families.into_iter().find(|(start, _)| path.starts_with(start)).map_or(Self::Plain, |(_, dialect)| dialect)
+    }
+
+    /// Gives a problem the status and code that it has in this dialect.
+    pub fn translate(self, mut problem: Problem) -> Problem {
+        let Parts { status, code, refusal, .. } = &mut *problem.0;
+        match (self, refusal) {
+            (Self::Mint, Some(Refusal::Invalid)) => *status = StatusCode::UNPROCESSABLE_ENTITY,
+            (Self::Grant, Some(Refusal::Invalid)) => *code = "bad_request",
+            (Self::Grant, Some(Refusal::RateLimited { .. })) => *code = "budget_exceeded",
+            _ => {}
+        }
+        let wait = problem.member("retry_after").and_then(Value::as_u64);
+        let is_hopeless = problem.status().is_client_error() && wait.is_none_or(|wait| wait > LONGEST_SDK_WAIT_SECONDS);
+        if self == Self::Grant && is_hopeless { problem.without_retry() } else { problem }
+    }
+
+    pub fn body(self, problem: &Problem) -> Value {
+        let Parts { status, code, detail, members, .. } = &*problem.0;
+        let (shown_code, error) = match self {
+            Self::Plain => (code.to_string(), json!(code)),
+            Self::Mint => (code.to_string(), mint_error(&problem.0)),
+            Self::Sdk | Self::Grant => (code.to_uppercase(), json!({ "code": code.to_uppercase(), "message": detail })),
+        };
+        let mut body = json!({
+            "type": format!("urn:tollgate:error:{code}"),
+            "title": status.canonical_reason(),
+            "status": status.as_u16(),
+            "detail": detail,
+            "code": shown_code,
+            "error": error,
+        });
+        for (member, value) in members {
+            body[member] = value.clone();
+        }
+        body
+    }
+}
+
+impl Problem {
+    /// Stops the model SDKs, which retry any 429 or 5xx by default.
+    pub fn without_retry(self) -> Self {
+        self.with_header(HeaderName::from_static("x-should-retry"), HeaderValue::from_static("false"))
+    }
+}
+
+fn mint_error(problem: &Parts) -> Value {
+    let kind = match problem.status.as_u16() {
+        400 | 413 | 422 => "VALIDATION",
+        500.. => "INTERNAL",
+        _ => "DENY",
+    };
+    let default_key = || format!("coreui.errors.ai.{}", camel_case(problem.code));
+    json!({ "kind": kind, "reasonKey": problem.reason_key.clone().unwrap_or_else(default_key) })
+}
+
+fn camel_case(snake: &str) -> String {
+    let mut words = snake.split('_');
+    let mut camel = words.next().unwrap_or_default().to_owned();
+    for mut letters in words.map(str::chars) {
+        camel.extend(letters.next().map(|first| first.to_ascii_uppercase()).into_iter().chain(letters));
+    }
+    camel
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn invalid_in(dialect: Dialect) -> Value {
+        dialect.body(&dialect.translate(Problem::invalid("name", "is required")))
+    }
+
+    #[test]
+    fn each_dialect_has_its_own_error_member() {
+        let body = invalid_in(Dialect::Mint);
+        assert_eq!(body["status"], 422);
+        assert_eq!(body["error"], json!({ "kind": "VALIDATION", "reasonKey": "coreui.errors.ai.validationFailed" }));
+
+        for (dialect, code) in [(Dialect::Sdk, "VALIDATION_FAILED"), (Dialect::Grant, "BAD_REQUEST")] {
+            let body = invalid_in(dialect);
+            assert_eq!((&body["code"], &body["error"]["code"]), (&json!(code), &json!(code)));
+        }
+
+        let body = invalid_in(Dialect::Plain);
+        assert_eq!((&body["status"], &body["error"]), (&json!(400), &json!("validation_failed")));
+        assert_eq!(body["details"], json!({ "name": "is required" }));
+    }
+
+    #[test]
+    fn the_cause_stays_out_of_the_body() {
+        let body = Dialect::Plain.body(&Problem::internal("table tollgate-state is missing"));
+        assert!(!body.to_string().contains("tollgate-state"));
+    }
+}
