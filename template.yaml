@@ -562,7 +562,7 @@ Resources:
         Statement:
           - {Effect: Allow, Action: secretsmanager:GetSecretValue, Resource: !Ref PseudonymKey}
           - Effect: Allow
-            Action: dynamodb:UpdateItem
+            Action: [dynamodb:UpdateItem, dynamodb:BatchGetItem]
             Resource: !GetAtt StateTable.Arn
             Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [limit#*]}}
           - Effect: Allow
@@ -720,10 +720,10 @@ Resources:
             - Effect: Allow
               Action: secretsmanager:GetSecretValue
               Resource: [!Ref VisitorKey, !Ref AssertionKey]
-            - Effect: Allow # credits, quotas, spending and shared limits, in one transaction
+            - Effect: Allow # credits, quotas, spending, and the count of screening records
               Action: dynamodb:UpdateItem
               Resource: !GetAtt StateTable.Arn
-              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [session#*, spend#*, limit#*]}}
+              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [session#*, spend#*, ration#*]}}
             - Effect: Allow
               Action: [dynamodb:Query, dynamodb:PutItem]
               Resource: !GetAtt StateTable.Arn
@@ -771,7 +771,7 @@ Resources:
               Resource: !GetAtt StateTable.Arn
               Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [proof#*, session#*]}}
             - Effect: Allow
-              Action: dynamodb:UpdateItem
+              Action: [dynamodb:GetItem, dynamodb:UpdateItem]
               Resource: !GetAtt StateTable.Arn
               Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [session#*]}}
 
@@ -819,10 +819,10 @@ Resources:
         - !Ref UpstreamPolicy
         - Statement:
             - {Effect: Allow, Action: secretsmanager:GetSecretValue, Resource: !Ref GrantKey}
-            - Effect: Allow # one transaction takes both
+            - Effect: Allow
               Action: dynamodb:UpdateItem
               Resource: !GetAtt StateTable.Arn
-              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [grant#*, limit#*]}}
+              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [grant#*]}}
 
   ChatCompletionsFunction:
     Type: AWS::Serverless::Function
@@ -846,10 +846,10 @@ Resources:
         - !Ref UpstreamPolicy
         - Statement:
             - {Effect: Allow, Action: secretsmanager:GetSecretValue, Resource: !Ref GrantKey}
-            - Effect: Allow # one transaction takes both
+            - Effect: Allow
               Action: dynamodb:UpdateItem
               Resource: !GetAtt StateTable.Arn
-              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [grant#*, limit#*]}}
+              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [grant#*]}}
 
   # ---- Functions for machine tokens and reputation ----
 
@@ -868,7 +868,7 @@ Resources:
         - !Ref AuditPolicy
         - Statement:
             - Effect: Allow
-              Action: [dynamodb:Query, dynamodb:PutItem]
+              Action: [dynamodb:GetItem, dynamodb:Query, dynamodb:PutItem]
               Resource: !GetAtt DataTable.Arn
               Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [token, credits#*]}}
             - Effect: Allow

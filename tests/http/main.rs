@@ -2,6 +2,7 @@
 
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic, reason = "a test's helpers fail by panicking")]
 
+mod admission;
 mod audit;
 mod command;
 mod faults;
@@ -11,6 +12,7 @@ mod grant;
 mod identity;
 mod limit;
 mod moderation;
+mod released;
 mod reputation;
 mod session;
 mod stack;

@@ -2,7 +2,7 @@ use serde::Serialize;
 use serde_json::json;
 use tollgate_platform::function::Guard;
 use tollgate_platform::keys::{self, KeyName};
-use tollgate_platform::{App, Reply, Request, Response, limit, log, random};
+use tollgate_platform::{App, Reply, Request, Response, admission, limit, log, random};
 use tollgate_rules::Dialect;
 use tollgate_rules::grant::config::Profile;
 use tollgate_rules::grant::mint::{self, MintRequest, Mode, THROTTLE};
@@ -121,7 +121,7 @@ async fn throttle(app: &App, request: &Request, mode: Mode, key: &Key, session: 
         limit::Identifiers { session: Some(&session.nonce), fingerprint: Some(&fingerprint), ..Default::default() };
     match mode {
         Mode::Off => Ok(()),
-        Mode::Log => limit::observe(app, request, &THROTTLE, caller).await,
-        Mode::Enforce => limit::take(app, request, &THROTTLE, caller).await,
+        Mode::Log => admission::observe(app, request, &THROTTLE, caller).await,
+        Mode::Enforce => admission::pass(app, request, &THROTTLE, caller).await,
     }
 }

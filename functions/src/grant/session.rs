@@ -1,12 +1,13 @@
 use serde::Serialize;
+use tollgate_platform::admission::{self, Admission};
 use tollgate_platform::function::Guard;
 use tollgate_platform::keys::{self, KeyName};
 use tollgate_platform::session::{self, Charge};
 use tollgate_platform::{App, Reply, Request, Response};
 use tollgate_rules::Dialect;
+use tollgate_rules::Problem;
 use tollgate_rules::grant::session::Session;
 use tollgate_rules::time::Rfc3339;
-use tollgate_rules::{Problem, Refusal};
 
 function! {
     GRANT_SESSION = api("grant-session", [open]).guard(Guard::Exempt).dialect(Dialect::Mint);
@@ -46,11 +47,12 @@ async fn open(app: &App, request: &Request) -> Reply {
 }
 
 async fn pay(app: &App, request: &Request, cost: u32) -> Result<(), Problem> {
-    if let Some(token) = session::presented_token(app, request).await? {
-        match app.store.take_all(&app.clock, &mut [&mut Charge::new(app, &token.id(), cost)]).await {
-            Err(problem) if problem.is(&Refusal::ShortOfCredits) => {}
-            paid => return paid,
-        }
+    let Some(token) = session::presented_token(app, request).await? else {
+        return Err(session::demand_proof(app).await);
+    };
+    let charge = Admission::without_limits(app).hold(Some(Charge::new(app, &token.id(), cost)));
+    match admission::unless_just_refused(app, request, &request.path, charge).await {
+        Ok(paid) => paid.reserve(None).await.map(drop),
+        Err(refusal) => Err(session::with_challenge(app, refusal).await),
     }
-    Err(session::demand_proof(app).await)
 }

@@ -7,7 +7,7 @@ mod screen;
 mod signals;
 
 use tollgate_platform::identity::{self, Roles};
-use tollgate_platform::{App, Request, limit};
+use tollgate_platform::{App, Request, admission};
 use tollgate_rules::Problem;
 use tollgate_rules::identity::Member;
 use tollgate_rules::input::check;
@@ -23,9 +23,11 @@ const BODY_LIMIT: usize = 256 * 1024;
 
 /// A member with one of the roles, who is within the named rate limit.
 async fn limited_member(app: &App, request: &Request, roles: &[&str], limit: &str) -> Result<Member, Problem> {
-    let member = identity::authenticate(app, request, Roles::OneOf(roles)).await?;
-    limit::take(app, request, &[limit], (&member).into()).await?;
-    Ok(member)
+    let admit = async {
+        let member = identity::authenticate(app, request, Roles::OneOf(roles)).await?;
+        admission::pass(app, request, &[limit], (&member).into()).await.map(|()| member)
+    };
+    admission::unless_just_refused(app, request, limit, admit).await
 }
 
 /// An id in the path, if it is one that a record could have.

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 use tollgate_platform::identity::{self, Roles};
-use tollgate_platform::moderation::screen::forbidden_topics;
+use tollgate_platform::moderation::screen::{Screened, forbidden_topics};
 use tollgate_platform::{App, Reply, Request, Response};
 use tollgate_rules::input;
 use tollgate_rules::moderation::SERVICES;
@@ -31,6 +31,6 @@ struct Screening {
 async fn screen_text(app: &App, request: &Request) -> Reply {
     let member = identity::authenticate(app, request, Roles::OneOf(SERVICES)).await?;
     let ScreenRequest { text } = request.json()?;
-    let topics = forbidden_topics(app, request, Some(&member), &[&text]).await?;
+    let topics = forbidden_topics(app, request, Screened::Member(&member), &[&text]).await?;
     Response::ok(&Screening { allowed: topics.is_empty(), topics })
 }

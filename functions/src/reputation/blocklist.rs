@@ -57,7 +57,7 @@ impl Wanted {
     ))]
 async fn blocklist(app: &App, request: &Request) -> Reply {
     let authenticate = token::consumer(app, request.bearer());
-    let consumer = machine::admit::<Consumer>(app, request, request.bearer(), authenticate).await?.record;
+    let consumer = machine::admit::<Consumer>(app, request, authenticate).await?.record;
     let wanted = Wanted::read(request)?;
     let list = lists::blocklist(app, consumer.policy_id).await?;
     let tag = format!("\"{}{}\"", list.digest, if wanted.json { "-json" } else { "" });

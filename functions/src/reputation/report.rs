@@ -31,7 +31,7 @@ struct ReportReceipt {
 #[utoipa::path(post, path = "/api/v1/report", tag = "reputation", request_body = NewReport, security(("reporter" = [])),
     responses((status = 202, description = "Stored, and counted in the score", body = ReportReceipt)))]
 async fn report(app: &App, request: &Request) -> Reply {
-    let reporter = machine::admit(app, request, request.bearer(), token::reporter(app, request.bearer())).await?;
+    let reporter = machine::admit(app, request, token::reporter(app, request.bearer())).await?;
     let (fields, catalog) = (request.fields()?, catalog::read(app).await?);
     let filed = reports::file(app, &reporter, &Accusation::read(fields, &catalog)?).await?.pop();
     let Report { report_id, ip, received_at, .. } = filed.ok_or_else(|| Problem::internal("no report was filed"))?;
@@ -58,7 +58,7 @@ struct AbuseIpDbVerdict {
     responses((status = 200, description = "Stored, once for each category it maps to", body = AbuseIpDbReceipt)))]
 async fn report_abuseipdb(app: &App, request: &Request) -> Reply {
     let key = request.header("key").map(str::trim);
-    let reporter = machine::admit(app, request, key, token::reporter(app, key)).await?;
+    let reporter = machine::admit(app, request, token::reporter(app, key)).await?;
     let (fields, catalog) = (abuseipdb::fields(&request.body, &request.query)?, catalog::read(app).await?);
     let accusation = abuseipdb::read(fields, &catalog)?;
     // Read first, so that no failure can follow the report and invite a second one.

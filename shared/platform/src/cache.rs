@@ -86,6 +86,14 @@ impl<K: Eq + Hash, V: Default> Recent<K, V> {
         work(lock(&self.0).get_or_insert_mut(key, V::default))
     }
 
+    /// Adds no entry.
+    pub fn get(&self, key: &K) -> Option<V>
+    where
+        V: Clone,
+    {
+        lock(&self.0).get(key).cloned()
+    }
+
     /// The key's entry, for one that is a handle such as `Arc<Cached<T>>`.
     pub fn entry(&self, key: K) -> V
     where

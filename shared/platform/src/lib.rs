@@ -1,5 +1,6 @@
 //! Everything that touches the world: DynamoDB, Secrets Manager, upstreams, the Lambda runtime, the clock and logs.
 
+pub mod admission;
 pub mod app;
 pub mod assertion;
 pub mod audit;

@@ -7,15 +7,16 @@ use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode};
 use tollgate_rules::Problem;
 use tollgate_rules::config::upstream::{self, Location};
 
-use crate::net::NetError;
 use crate::{App, aws, keys};
 
-/// As base64, this just fits the 6 MB that Lambda can return.
-const MAX_REPLY_BYTES: usize = 4_500_000;
+/// A request that is ready to go. Only a reservation can send it.
+pub struct Outgoing {
+    pub(crate) request: http::Request<Bytes>,
+    pub(crate) timeout: Duration,
+}
 
 /// An upstream with its credentials at hand. Open it before charging anyone, so that a missing secret costs nothing.
 pub struct Upstream<'a> {
-    app: &'a App,
     pub settings: &'a upstream::Upstream,
     base_url: &'a str,
     secret: Option<(HeaderName, HeaderValue)>,
@@ -32,7 +33,7 @@ impl<'a> Upstream<'a> {
             (Location::ExampleModel, Some(examples)) => &examples.model_url,
             (_, None) => return Err(failed("The upstream is an example, which only the local gate has.")),
         };
-        let mut upstream = Self { app, settings, base_url, secret: None, signer: None };
+        let mut upstream = Self { settings, base_url, secret: None, signer: None };
         if let Some(secret) = &settings.secret {
             upstream.secret = Some((secret.header.0.clone(), keys::header_value(app, "upstream", secret).await?));
         }
@@ -43,13 +44,7 @@ impl<'a> Upstream<'a> {
     }
 
     /// A request for `target`, a path and query below the upstream's URL, with the upstream's credentials.
-    pub fn request(
-        &self,
-        method: Method,
-        target: &str,
-        headers: HeaderMap,
-        body: Bytes,
-    ) -> Result<http::Request<Bytes>, Problem> {
+    pub fn request(&self, method: Method, target: &str, headers: HeaderMap, body: Bytes) -> Result<Outgoing, Problem> {
         let mut request = http::Request::new(body);
         *request.uri_mut() =
             format!("{}{target}", self.base_url).parse().map_err(|_| Problem::invalid("query", "is too long"))?;
@@ -67,29 +62,10 @@ impl<'a> Upstream<'a> {
             tollgate_rules::forward::drop_where(request.headers_mut(), |name| name.starts_with("x-amz-"));
             signer.sign(&mut request)?;
         }
-        Ok(request)
-    }
-
-    /// The whole reply, within the upstream's timeout or `at_most`. It is sent once: a retry could cost twice.
-    pub async fn exchange(
-        &self,
-        request: http::Request<Bytes>,
-        at_most: Duration,
-    ) -> Result<http::Response<Bytes>, Problem> {
-        let timeout = self.settings.timeout.duration().min(at_most);
-        match tokio::time::timeout(timeout, self.app.client.fetch(request, MAX_REPLY_BYTES)).await {
-            Ok(Ok(reply)) => Ok(reply),
-            Ok(Err(error @ NetError::TooLarge(_))) => Err(failed("The upstream's reply is too large.").because(error)),
-            Ok(Err(error)) => Err(failed("The upstream could not be reached, or broke off.").because(error)),
-            Err(_) => Err(Problem::new(
-                StatusCode::GATEWAY_TIMEOUT,
-                "upstream_timeout",
-                format!("The upstream did not answer within {timeout:.1?}."),
-            )),
-        }
+        Ok(Outgoing { request, timeout: self.settings.timeout.duration() })
     }
 }
 
-fn failed(detail: &'static str) -> Problem {
+pub(crate) fn failed(detail: &'static str) -> Problem {
     Problem::new(StatusCode::BAD_GATEWAY, "upstream_error", detail)
 }

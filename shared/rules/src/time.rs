@@ -149,6 +149,21 @@ impl Period {
     pub const fn duration(self) -> Duration {
         Duration::from_millis(self.0.unsigned_abs())
     }
+
+    /// What is surprising about a length that may have been meant for the calendar's. `in_windows`: it is counted in
+    /// windows from 1970, and not back from each request.
+    pub fn calendar_warning(self, in_windows: bool) -> Option<&'static str> {
+        // As humantime reads them.
+        let (month, year) = (Self::from_seconds(2_630_016), Self::from_seconds(31_557_600));
+        let is_some = |unit: Self| self.0 % unit.0 == 0;
+        if is_some(month) || (in_windows && (Self::from_days(29)..=Self::from_days(31)).contains(&self)) {
+            Some("is no calendar month, but always the same length, so it does not renew on the 1st")
+        } else if is_some(year) || (in_windows && is_some(Self::from_days(365))) {
+            Some("is no calendar year, but always the same length, so it does not renew on 1 January")
+        } else {
+            (in_windows && is_some(Self::from_days(7))).then_some("is no calendar week: it renews on a Thursday")
+        }
+    }
 }
 
 impl fmt::Display for Period {

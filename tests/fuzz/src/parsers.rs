@@ -102,8 +102,10 @@ fn configuration(file: &[u8]) {
             let now = Timestamp::from_seconds(1_900_000_000);
             for route in &config.routes {
                 limit::worst_day::bound(&config.limits, &route.limits);
-                for share in route.limits.iter().flat_map(|name| config.limits.get(name).unwrap().shares()) {
-                    assert!(share.decide(&Default::default(), now).is_ok() && share.spent_after(now) > now);
+                for limit in route.limits.iter().map(|name| config.limits.get(name).unwrap()) {
+                    let known = vec![Default::default(); limit.shard_count() as usize];
+                    assert!(limit.decide(&known, 0, now, Default::default()).is_ok());
+                    assert!(limit.spent_after(&Default::default(), now) > now);
                 }
             }
         }

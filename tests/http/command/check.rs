@@ -86,3 +86,26 @@ async fn the_worst_day_is_a_number_or_comes_with_the_setting_that_would_bound_it
         );
     }
 }
+
+#[tokio::test]
+async fn a_period_that_is_not_the_calendars_is_valid_and_gets_a_warning() {
+    let limit =
+        |kind: &str, per: &str| format!("limits.l = {{ kind = '{kind}', count = 1, per = '{per}', by = 'everyone' }}");
+    let quota =
+        format!("{ROUTE}match = 'GET /a'\ncaller = 'visitor'\ncost = 1\nquota = {{ count = 1, per = '1month' }}");
+    for (file, warning) in [
+        (limit("fixed", "1month"), Some("limits.l.per is no calendar month")),
+        (limit("fixed", "30d"), Some("no calendar month")),
+        (limit("sliding", "3 months"), Some("no calendar month")),
+        (limit("bucket", "1year"), Some("no calendar")),
+        (limit("fixed", "1week"), Some("renews on a Thursday")),
+        ("meters.m = { max = 1, per = '1month', by = 'tenant' }".into(), Some("meters.m.per is no calendar month")),
+        (quota, Some("quota.per of \"GET /a\" is no calendar month")),
+        (limit("fixed", "24h"), None),
+        (limit("sliding", "30d"), None),
+    ] {
+        let (ok, output, _) = check(&file).await;
+        assert!(ok && output.contains(warning.unwrap_or("")), "{file}\n{output}");
+        assert_eq!(output.contains("warning"), warning.is_some(), "{file}");
+    }
+}

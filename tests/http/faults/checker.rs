@@ -93,7 +93,7 @@ impl Checker<'_> {
 
     fn check_answers(&mut self) {
         for Entry { operation, serial, status, killed, took, .. } in &self.cluster.history {
-            let expected = status.map_or(*killed, |status| [200, 201, 202, 402, 409, 429, 503].contains(&status));
+            let expected = status.map_or(*killed, |status| [200, 201, 202, 402, 409, 422, 429, 503].contains(&status));
             if !expected || *took > DEADLINE {
                 self.violations.push(format!("request {serial}, {operation:?}, got {status:?} after {took:?}"));
             }
@@ -121,11 +121,18 @@ impl Checker<'_> {
         }
         self.ascending(format!("/quota/{number}: 2xx, allowed"), &[successes(entries, Operation::Forward("quota")), 3]);
 
-        let sharing = entries.iter().filter(|entry| entry.operation == Operation::Forward("ceiling"));
-        let not_refused = sharing.filter(|entry| entry.status != Some(429)).count();
-        let (forwarded, paid) =
-            (count(&self.forwarded, &format!("/ceiling/{number}")), 100 - self.credits_of(&round.sharer));
-        self.ascending(format!("/ceiling/{number}: forwarded, paid, not refused"), &[forwarded, paid, not_refused]);
+        for (route, session) in [("ceiling", &round.sharer), ("screened", &round.refused)] {
+            let calls: Vec<_> = entries.iter().filter(|entry| entry.operation == Operation::Forward(route)).collect();
+            let not_refused = calls.iter().filter(|entry| !matches!(entry.status, Some(422 | 429))).count();
+            // Only a give-back that a fault kept from the store may leave a refused call paid for.
+            let lost = self.cluster.lost_give_backs(session);
+            let (path, left) = (format!("/{route}/{number}"), self.credits_of(session));
+            let forwarded = count(&self.forwarded, &path);
+            self.ascending(
+                format!("{path}: forwarded and left, bought, accounted for"),
+                &[forwarded + left, 100, not_refused + lost + left],
+            );
+        }
 
         let credited = self.credits_of(&round.saver) / 100 - 1;
         self.ascending(

@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use axum::Json;
 use futures_util::{StreamExt, stream};
 use serde_json::json;
+use tollgate_rules::key::sha256_hex;
 
 use super::round::{Operation, Round};
 use crate::support::{Fault, Gate, Instance, Upstream};
@@ -34,6 +35,7 @@ fn config(upstream: &str, ceiling: u64) -> String {
         ("credits", "caller = 'visitor'\ncost = 20"),
         ("quota", "caller = 'visitor'\ncost = 0\nquota = { count = 3, per = '24h' }"),
         ("ceiling", "caller = 'visitor'\ncost = 1\nlimits = ['ceiling']"),
+        ("screened", "caller = 'visitor'\ncost = 1\nscreen = ['/text']"),
         ("fixed", "caller = 'public'\nlimits = ['fixed']"),
         ("sliding", "caller = 'public'\nlimits = ['sliding']"),
         ("bucket", "caller = 'public'\nlimits = ['bucket']"),
@@ -66,6 +68,8 @@ pub struct Cluster {
     requests: usize,
     random: fastrand::Rng,
     injected: Arc<Mutex<BTreeMap<&'static str, usize>>>,
+    /// By partition: give-backs that got a 500 or were delayed past their deadline.
+    lost: Arc<Mutex<BTreeMap<String, usize>>>,
 }
 
 impl Cluster {
@@ -75,7 +79,8 @@ impl Cluster {
         let ceiling = requests / 50 + 1;
         let gate = Gate::builder(config(&upstream.url, ceiling)).instances(INSTANCES).start().await;
         gate.advance_to_start_of(86_400).await;
-        let (rounds, history, injected) = Default::default();
+        gate.store.set_write_time(10);
+        let (rounds, history, injected, lost) = Default::default();
         Self {
             gate,
             upstream,
@@ -85,11 +90,12 @@ impl Cluster {
             requests: requests as usize,
             random: fastrand::Rng::with_seed(seed),
             injected,
+            lost,
         }
     }
 
-    /// With `sabotage`, that text is replaced in every call to the store, and there is no other fault.
-    pub async fn run(&mut self, sabotage: Option<(&'static str, &'static str)>) {
+    /// With `sabotage`, every call to the store that has the text gets that fault, and there is no other.
+    pub async fn run(&mut self, sabotage: Option<(&'static str, Fault)>) {
         while self.history.len() < self.requests {
             // The set-up needs every instance to work, so it also shows that service returns when the faults stop.
             self.rounds.push(Round::set_up(&self.gate, self.rounds.len()).await);
@@ -97,7 +103,9 @@ impl Cluster {
             let lead = self.gate.advance_alone(0.0).await - successor.advance_alone(0.0).await;
             successor.advance_alone(lead as f64).await;
             match sabotage {
-                Some((from, to)) => self.gate.store.inject(move |_| Some(Fault::Rewrite(from, to))),
+                Some((text, fault)) => {
+                    self.gate.store.inject(move |call| call.body.to_string().contains(text).then_some(fault))
+                }
                 None => self.inject_faults(),
             }
             self.play_round(successor).await;
@@ -108,18 +116,20 @@ impl Cluster {
     }
 
     fn inject_faults(&mut self) {
-        let (mut random, injected) = (self.random.fork(), self.injected.clone());
+        let (mut random, injected, lost) = (self.random.fork(), self.injected.clone(), self.lost.clone());
         self.gate.store.inject(move |call| {
             let (name, fault) = match random.u32(..1000) {
                 0..40 => ("throttled", Fault::Throttle),
                 40..70 => ("500", Fault::Error),
-                70..110 if call.is_write() => ("conflict", Fault::Conflict),
-                110..160 => ("reply lost", Fault::LoseReply),
-                160..200 => ("delayed", Fault::Delay(Duration::from_millis(random.u64(..150)))),
-                200 => ("delayed past a timeout", Fault::Delay(Duration::from_millis(random.u64(1500..3000)))),
+                70..120 => ("reply lost", Fault::LoseReply),
+                120..160 => ("delayed", Fault::Delay(Duration::from_millis(random.u64(..150)))),
+                160 => ("delayed past a timeout", Fault::Delay(Duration::from_millis(random.u64(1500..3000)))),
                 _ => return None,
             };
             *injected.lock().unwrap().entry(name).or_default() += 1;
+            if matches!(name, "500" | "delayed past a timeout") && call.body.to_string().contains(":returned") {
+                *lost.lock().unwrap().entry(call.body["Key"]["pk"]["S"].as_str().unwrap().to_owned()).or_default() += 1;
+            }
             Some(fault)
         });
     }
@@ -150,6 +160,10 @@ impl Cluster {
         self.history.extend(entries);
     }
 
+    pub fn lost_give_backs(&self, session: &str) -> usize {
+        self.lost.lock().unwrap().get(&format!("session#{}", sha256_hex(session.as_bytes()))).copied().unwrap_or(0)
+    }
+
     pub fn summary(&self) -> String {
         let mut statuses = BTreeMap::<_, usize>::new();
         for entry in &self.history {
@@ -157,6 +171,9 @@ impl Cluster {
         }
         let slowest = self.history.iter().map(|entry| entry.took).max().unwrap_or_default();
         let (requests, kills, faults) = (self.history.len(), self.rounds.len(), self.injected.lock().unwrap());
-        format!("{requests} requests, {kills} kills, faults {faults:?}, statuses {statuses:?}, slowest {slowest:.1?}")
+        let conflicts = self.gate.store.take_bill().conflicts;
+        format!(
+            "{requests} requests, {kills} kills, {conflicts} conflicts, faults {faults:?}, statuses {statuses:?}, slowest {slowest:.1?}"
+        )
     }
 }

@@ -9,6 +9,7 @@ mod cluster;
 mod round;
 
 use self::cluster::Cluster;
+use crate::support::Fault;
 
 fn setting(name: &str, default: u64) -> u64 {
     std::env::var(name).map_or(default, |value| value.parse().expect(name))
@@ -23,12 +24,14 @@ async fn every_promise_holds_under_faults() {
     assert_eq!(checker::violations(&cluster).await, [""; 0]);
 }
 
-/// The proxy spoils one condition on its way to the store, and the checker must notice.
+/// The proxy spoils a condition or repeats a give-back on its way to the store, and the checker must notice.
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
-async fn the_checker_catches_a_broken_condition() {
+async fn the_checker_catches_a_broken_condition_and_a_give_back_that_is_applied_twice() {
+    let broken = |condition, replacement| (condition, Fault::Rewrite(condition, replacement));
     for (sabotage, complaint) in [
-        (("credits >= :cost", "(credits >= :cost OR credits < :cost)"), "/credits/"),
-        (("#used < :most", "#used <> :most OR #used = :most"), "/grant/"),
+        (broken("credits >= :cost", "(credits >= :cost OR credits < :cost)"), "/credits/"),
+        (broken("#used < :most", "#used <> :most OR #used = :most"), "/grant/"),
+        ((":returned", Fault::Twice), "/screened/"),
     ] {
         let mut cluster = Cluster::start(1, 1).await;
         cluster.run(Some(sabotage)).await;

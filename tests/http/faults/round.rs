@@ -21,7 +21,7 @@ pub enum Operation {
 
 impl Operation {
     pub fn plan() -> Vec<Self> {
-        let routes = ["credits", "quota", "ceiling", "fixed", "sliding", "bucket", "client", "transfer"];
+        let routes = ["credits", "quota", "ceiling", "fixed", "sliding", "bucket", "client", "transfer", "screened"];
         let others = [Self::Execute, Self::Redeem, Self::Report, Self::Decide];
         let mut plan: Vec<_> =
             routes.map(Self::Forward).into_iter().chain(others).flat_map(|kind| [kind; 15]).collect();
@@ -37,6 +37,8 @@ pub struct Round {
     spender: String,
     /// Pays for `/ceiling`.
     pub sharer: String,
+    /// Pays for `/screened`, which refuses it and gives that back.
+    pub refused: String,
     /// Only ever topped up.
     pub saver: String,
     proof: Value,
@@ -71,8 +73,8 @@ impl Round {
 
         let (spender, sharer, saver) =
             (gate.nth(1).session().await, gate.nth(2).session().await, gate.nth(3).session().await);
-        let (proof, grant) = (gate.proof().await, gate.grant().await);
-        Self { number, tenant, spender, sharer, saver, proof, grant, member, reporter, admin }
+        let (proof, grant, refused) = (gate.proof().await, gate.grant().await, gate.session().await);
+        Self { number, tenant, spender, sharer, refused, saver, proof, grant, member, reporter, admin }
     }
 
     pub fn reported_address(&self) -> String {
@@ -86,9 +88,11 @@ impl Round {
                 let token = match route {
                     "credits" | "quota" => &self.spender,
                     "ceiling" => &self.sharer,
+                    "screened" => &self.refused,
                     _ => &self.member,
                 };
-                post(&format!("/{route}/{}", self.number), token, json!({ "amount": 30 })).same_origin()
+                post(&format!("/{route}/{}", self.number), token, json!({ "amount": 30, "text": "The election" }))
+                    .same_origin()
             }
             Operation::Execute => {
                 let input = json!({ "prompt": format!("/grant/{}", self.number) });

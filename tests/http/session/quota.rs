@@ -93,3 +93,28 @@ async fn the_reservation_of_a_dead_instance_is_released() {
     gate.advance(30).await;
     gate.visit(PDF, &token).await.expect(200);
 }
+
+#[tokio::test]
+async fn a_quota_is_kept_when_its_patterns_are_reordered_renamed_or_joined() {
+    let route = |patterns: &str| {
+        let terms = "caller = 'visitor'\ncost = 0\nquota = { count = 5, per = '24h', header = 'Left' }";
+        format!("[[routes]]\nmatch = [{patterns}]\nupstream = 'app'\n{terms}\n")
+    };
+    let config = |routes: &[&str]| {
+        "upstreams.app.url = 'example:app'\n".to_owned()
+            + &routes.iter().map(|patterns| route(patterns)).collect::<String>()
+    };
+    let mut gate = Gate::start(config(&["'POST /b/{id}', 'POST /c'", "'POST /a'"])).await;
+    let token = gate.session().await;
+    gate.visit("/a", &token).await.expect(200);
+    assert_eq!(gate.visit("/c", &token).await.header("left"), Some("4"));
+    for (routes, left) in [
+        (&["'POST /c', 'POST /b/{id}'"], "3"),
+        (&["'POST /c', 'POST /b/{name}'"], "2"),
+        (&["'POST /c', 'POST /b/{name}', 'POST /a'"], "0"),
+    ] {
+        gate.redeploy(config(routes)).await;
+        assert_eq!(gate.visit("/c", &token).await.expect(200).header("left"), Some(left));
+    }
+    gate.visit("/a", &token).await.expect_problem(429, "daily_limit_exceeded");
+}

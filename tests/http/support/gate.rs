@@ -2,6 +2,7 @@ use std::fs::{self, File};
 use std::ops::Deref;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command};
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
@@ -115,6 +116,8 @@ pub struct Gate {
     pub store: Store,
     environment: Vec<(String, String)>,
     folder: TempDir,
+    /// Seconds by which all the clocks have been moved.
+    lead: AtomicU64,
 }
 
 pub struct GateBuilder {
@@ -134,11 +137,9 @@ impl GateBuilder {
     }
 
     pub async fn start(self) -> Gate {
-        let folder = TempDir::new().unwrap();
-        let proofs = if self.config.contains("[pow]") { "" } else { EASY_PROOFS };
-        fs::write(folder.path().join("tollgate.toml"), self.config + proofs).unwrap();
-        let mut gate =
-            Gate { instances: Vec::new(), store: Store::start().await, environment: self.environment, folder };
+        let (store, folder) = (Store::start().await, TempDir::new().unwrap());
+        let mut gate = Gate { instances: Vec::new(), store, environment: self.environment, folder, lead: 0.into() };
+        gate.write_config(self.config);
         for _ in 0..self.instances {
             gate.instances.push(gate.start_instance().await);
         }
@@ -153,6 +154,20 @@ impl Gate {
 
     pub async fn start(config: impl Into<String>) -> Self {
         Self::builder(config).start().await
+    }
+
+    fn write_config(&self, config: String) {
+        let proofs = if config.contains("[pow]") { "" } else { EASY_PROOFS };
+        fs::write(self.folder.path().join("tollgate.toml"), config + proofs).unwrap();
+    }
+
+    /// Replaces every instance by one with this configuration, on the same store and at the same time.
+    pub async fn redeploy(&mut self, config: impl Into<String>) {
+        self.write_config(config.into());
+        for position in 0..self.instances.len() {
+            self.instances[position] = self.start_instance().await;
+            self.instances[position].advance_alone(*self.lead.get_mut() as f64).await;
+        }
     }
 
     /// Another, cold instance of this gate.
@@ -170,6 +185,7 @@ impl Gate {
 
     /// Moves the clock of every instance.
     pub async fn advance(&self, seconds: u64) {
+        self.lead.fetch_add(seconds, Ordering::Relaxed);
         for instance in &self.instances {
             instance.advance_alone(seconds as f64).await;
         }

@@ -1,6 +1,7 @@
 //! What the tests share: gates, the store between them, upstreams and a client.
 
 mod client;
+mod dynamodb;
 mod gate;
 mod store;
 mod upstream;

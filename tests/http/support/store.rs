@@ -1,4 +1,4 @@
-//! A real store engine behind a proxy that counts calls and injects the faults that the engine never has.
+//! A real store engine behind a proxy that counts calls, conflicts as DynamoDB does, and injects faults.
 
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
@@ -11,6 +11,7 @@ use http::{HeaderMap, StatusCode};
 use serde_json::{Value, json};
 use tollgate_platform::net::HttpClient;
 
+use super::dynamodb::{Bill, Items};
 use super::{Call, Reply};
 
 /// Names a DynamoDB Local to test against, in place of dynoxide.
@@ -26,6 +27,10 @@ pub struct StoreCall {
 impl StoreCall {
     pub fn is_write(&self) -> bool {
         ["PutItem", "UpdateItem", "DeleteItem", "TransactWriteItems"].contains(&self.operation.as_str())
+    }
+
+    pub fn is_transaction(&self) -> bool {
+        self.operation == "TransactWriteItems"
     }
 
     /// Whether it has a key, or any other string, that starts so.
@@ -47,6 +52,8 @@ pub enum Fault {
     Hang,
     /// The store gets the call with the first text replaced by the second.
     Rewrite(&'static str, &'static str),
+    /// The store gets the call twice.
+    Twice,
 }
 
 type Plan = Box<dyn FnMut(&StoreCall) -> Option<Fault> + Send>;
@@ -58,6 +65,7 @@ struct Shared {
     client: HttpClient,
     calls: Mutex<Vec<StoreCall>>,
     plan: Mutex<Plan>,
+    items: Items,
 }
 
 #[derive(Clone)]
@@ -83,6 +91,7 @@ impl Store {
             client: HttpClient::new().unwrap(),
             calls: Mutex::default(),
             plan: Mutex::new(Box::new(|_| None)),
+            items: Items::default(),
         });
         Self { url: super::serve(axum::Router::new().fallback(relay).with_state(shared.clone())).await, shared }
     }
@@ -94,6 +103,16 @@ impl Store {
 
     pub fn take_operations(&self) -> Vec<String> {
         self.take_calls().into_iter().map(|call| call.operation).collect()
+    }
+
+    /// What writes have cost since this was last asked.
+    pub fn take_bill(&self) -> Bill {
+        std::mem::take(&mut self.shared.items.bill.lock().unwrap())
+    }
+
+    /// A transaction takes twice as long.
+    pub fn set_write_time(&self, millis: u64) {
+        *self.shared.items.write_time.lock().unwrap() = Duration::from_millis(millis);
     }
 
     /// Decides the fate of every call from now on.
@@ -161,27 +180,43 @@ async fn relay(State(shared): State<Arc<Shared>>, headers: HeaderMap, mut body: 
     let operation = headers["x-amz-target"].to_str().unwrap().rsplit('.').next().unwrap().to_owned();
     let call = StoreCall { operation: operation.clone(), body: serde_json::from_slice(&body).unwrap() };
     let fault = shared.plan.lock().unwrap()(&call);
-    let parts = call.body["TransactItems"].as_array().map(Vec::len);
-    shared.calls.lock().unwrap().push(call);
-    match (fault, parts) {
-        (Some(Fault::Error), _) => return error(500, "InternalServerError", None),
-        (Some(Fault::Throttle), _) => return error(400, "ProvisionedThroughputExceededException", None),
-        (Some(Fault::Conflict), None) => return error(400, "TransactionConflictException", None),
-        (Some(Fault::Conflict), Some(parts)) => {
-            let reasons =
-                (0..parts).map(|part| json!({ "Code": if part == 0 { "TransactionConflict" } else { "None" } }));
-            return error(400, "TransactionCanceledException", Some(reasons.collect()));
+    shared.calls.lock().unwrap().push(call.clone());
+    match fault {
+        Some(Fault::Error) => return error(500, "InternalServerError", None),
+        Some(Fault::Throttle) => return error(400, "ProvisionedThroughputExceededException", None),
+        Some(Fault::Conflict) => {
+            let parts = call.body["TransactItems"].as_array().map_or(1, Vec::len);
+            return conflict(&call, (0..parts).map(|part| part == 0).collect());
         }
-        (Some(Fault::Delay(delay)), _) => tokio::time::sleep(delay).await,
-        (Some(Fault::Hang), _) => std::future::pending().await,
-        (Some(Fault::Rewrite(from, to)), _) => body = str::from_utf8(&body).unwrap().replace(from, to).into(),
-        (Some(Fault::LoseReply) | None, _) => {}
+        Some(Fault::Delay(delay)) => tokio::time::sleep(delay).await,
+        Some(Fault::Hang) => std::future::pending().await,
+        Some(Fault::Rewrite(from, to)) => body = str::from_utf8(&body).unwrap().replace(from, to).into(),
+        Some(Fault::Twice) => drop(shared.send(&operation, body.clone()).await),
+        Some(Fault::LoseReply) | None => {}
     }
-    let reply = shared.send(&operation, body).await;
+    let reply = match call.is_write().then(|| shared.items.begin(&call)) {
+        None => shared.send(&operation, body).await,
+        Some(Err(held)) => return conflict(&call, held),
+        Some(Ok(writing)) => {
+            tokio::time::sleep(writing.time / 2).await;
+            let reply = shared.send(&operation, body).await;
+            tokio::time::sleep(writing.time / 2).await;
+            writing.finish(&reply.json);
+            reply
+        }
+    };
     if matches!(fault, Some(Fault::LoseReply)) {
         return Body::from_stream(futures_util::stream::iter([Err::<Bytes, _>("the reply is lost")])).into_response();
     }
     (StatusCode::from_u16(reply.status).unwrap(), reply.body).into_response()
+}
+
+fn conflict(call: &StoreCall, held: Vec<bool>) -> Response {
+    let reasons = held.into_iter().map(|held| json!({ "Code": if held { "TransactionConflict" } else { "None" } }));
+    match call.is_transaction() {
+        true => error(400, "TransactionCanceledException", Some(reasons.collect())),
+        false => error(400, "TransactionConflictException", None),
+    }
 }
 
 fn error(status: u16, kind: &str, reasons: Option<Value>) -> Response {

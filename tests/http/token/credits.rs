@@ -34,7 +34,8 @@ async fn a_lost_reply_neither_charges_nor_tops_up_twice() {
         30
     );
     gate.store.fail_writes(1, Fault::LoseReply);
-    gate.post("/paid").bearer(&token).await.expect(200);
+    gate.post("/paid").bearer(&token).await.expect_problem(503, "unavailable");
+    assert_eq!(upstream.count(), 0);
     assert_eq!(gate.as_admin("GET", "/tokens").await.json["items"][1]["credits"], 25);
 }
 

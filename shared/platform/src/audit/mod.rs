@@ -1,5 +1,6 @@
 //! Appending to the audit trail. A record goes into the same transaction as the change that it tells of.
 
+mod ration;
 mod search;
 
 use std::net::IpAddr;
@@ -12,6 +13,7 @@ use tollgate_rules::identity::Member;
 use tollgate_rules::time::Rfc3339;
 use tollgate_rules::{Problem, Timestamp};
 
+pub use self::ration::append_rationed;
 pub use self::search::search;
 use crate::http::event::header_text;
 use crate::store::{Store, Table, Write};

@@ -11,8 +11,9 @@ use tollgate_rules::{Period, Problem, Timestamp};
 
 pub use self::model::ModelCall;
 use crate::App;
+use crate::admission::Hold;
 use crate::keys::{self, KeyName};
-use crate::store::{Claim, Item, Table, Write};
+use crate::store::{Claim, Item, ItemKey, Table, Write};
 
 /// The count is kept past the grant's expiry, for instances whose clocks are behind.
 const CLOCK_MARGIN: Period = Period::from_hours(1);
@@ -39,18 +40,38 @@ impl<'a> Grantee<'a> {
 }
 
 /// One of a grant's requests.
-struct OneRequest<'a>(&'a Grant);
+struct OneRequest {
+    key: ItemKey,
+    most: u32,
+    expires_at: Timestamp,
+}
 
-impl Claim for OneRequest<'_> {
+impl OneRequest {
+    fn of(grant: &Grant) -> Self {
+        let key = Table::State.single(format!("grant#{}", grant.id));
+        Self { key, most: grant.budgets.max_requests, expires_at: grant.expires_at }
+    }
+}
+
+impl Claim for OneRequest {
     fn propose(&mut self, _: Timestamp) -> Result<Write, Problem> {
-        Ok(Write::update(Table::State.single(format!("grant#{}", self.0.id)), "ADD #used :one")
+        Ok(Write::update(self.key.clone(), "ADD #used :one")
             .when("attribute_not_exists(#used) OR #used < :most")
             .value(":one", 1)
-            .value(":most", self.0.budgets.max_requests)
-            .tidy_after(self.0.expires_at + CLOCK_MARGIN))
+            .value(":most", self.most)
+            .tidy_after(self.expires_at + CLOCK_MARGIN))
     }
 
     fn refused(&mut self, _: Option<Item>, _: Timestamp) -> Result<(), Problem> {
-        Err(refusal::budget_exceeded("maxRequests", "The grant's requests are spent. Ask for a new one."))
+        let detail = "The grant's requests are spent. Ask for a new one.";
+        Err(refusal::budget_exceeded("maxRequests", detail).standing_until(self.expires_at))
+    }
+
+    fn give_back(&mut self, _: Timestamp) -> Vec<Write> {
+        let write = Write::update(self.key.clone(), "SET #used = #used - :returned");
+        vec![write.when("#used >= :returned").value(":returned", 1)]
     }
 }
+
+/// A request stays spent however its call ends, since the provider may charge for one that failed.
+impl Hold for OneRequest {}

@@ -15,7 +15,7 @@ use super::{keys, passwords, revocations, signing, users};
 use crate::audit::{self, Actor};
 use crate::keys::KeyName;
 use crate::store::{Refused, Write};
-use crate::{App, Request, limit, random, tenant};
+use crate::{App, Request, admission, limit, random, tenant};
 
 const LIMITS: [&str; 3] = ["login_address", "login_attempts", "login_account"];
 const REUSE_GRACE: Period = Period::from_seconds(10);
@@ -29,7 +29,7 @@ pub async fn login(
     password: Password,
 ) -> Result<Tokens, Problem> {
     let account = format!("{tenant_id}/{}", email.as_str());
-    limit::take(
+    admission::pass(
         app,
         request,
         &LIMITS,

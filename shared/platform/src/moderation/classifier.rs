@@ -11,11 +11,13 @@ use tollgate_rules::moderation::pipeline::Opinion;
 use tollgate_rules::moderation::result::Submission;
 
 use super::agents;
+use crate::admission::Admission;
 use crate::upstream::Upstream;
 use crate::{App, log};
 
 /// Whatever the upstream's own timeout, there must be time left to store the result.
 const LONGEST_WAIT: Duration = Duration::from_secs(20);
+const MAX_REPLY_BYTES: usize = 2 << 20;
 
 pub async fn opinion(
     app: &App,
@@ -55,5 +57,7 @@ async fn send(
     let upstream = Upstream::open(app, &classifier.upstream).await?;
     let body = question.request(&classifier.model, upstream.settings.max_tokens_field).to_string();
     let headers = HeaderMap::from_iter([(header::CONTENT_TYPE, HeaderValue::from_static("application/json"))]);
-    upstream.exchange(upstream.request(Method::POST, "/chat/completions", headers, body.into())?, LONGEST_WAIT).await
+    let outgoing = upstream.request(Method::POST, "/chat/completions", headers, body.into())?;
+    let reservation = Admission::without_limits(app).reserve(None).await?;
+    reservation.call(outgoing, LONGEST_WAIT).await?.whole(MAX_REPLY_BYTES).await
 }

@@ -45,7 +45,7 @@ pub async fn apply(app: &App, acting: &Acting, mut movement: Movement) -> Result
     claims.extend(agents.iter_mut().map(|agent| agent as &mut dyn Claim));
     claims.extend(changes.iter_mut().map(|change| change as &mut dyn Claim));
     app.store
-        .take_all(&app.clock, &mut claims)
+        .take_together(&app.clock, &mut claims)
         .await
         .or_else(|problem| if receipt.repeated { Ok(()) } else { Err(problem) })?;
 

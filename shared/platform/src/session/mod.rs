@@ -1,11 +1,12 @@
 //! Visitors' sessions in the store.
 
 mod charge;
+mod quota;
 mod redeem;
 
-use tollgate_rules::Problem;
 use tollgate_rules::session::proof::{Challenge, Entropy};
 use tollgate_rules::session::token::{SessionId, SessionToken};
+use tollgate_rules::{Problem, Refusal};
 
 pub use self::charge::Charge;
 pub use self::redeem::redeem;
@@ -31,6 +32,11 @@ pub async fn challenge(app: &App) -> Result<Challenge, Problem> {
 /// The 429 that carries a fresh challenge.
 pub async fn demand_proof(app: &App) -> Problem {
     challenge(app).await.map_or_else(|problem| problem, Challenge::demand)
+}
+
+/// Adds a fresh challenge to a refusal that a proof of work cures.
+pub async fn with_challenge(app: &App, problem: Problem) -> Problem {
+    if problem.is(&Refusal::ShortOfCredits) { demand_proof(app).await } else { problem }
 }
 
 /// The request's bearer token, if the gate made it. This takes no store call.

@@ -8,6 +8,7 @@ use tollgate_rules::session::token::SessionToken;
 use tollgate_rules::{Period, Problem, Timestamp};
 
 use super::{proof_key, session_key};
+use crate::admission::lease;
 use crate::keys::{self, KeyName};
 use crate::store::{Claim, Item, Write};
 use crate::{App, random};
@@ -19,8 +20,10 @@ const CLOCK_MARGIN: Period = Period::from_hours(1);
 pub async fn redeem(app: &App, proof: &Proof, presented: Option<SessionToken>) -> Result<SessionToken, Problem> {
     let fresh = SessionToken::new(&*keys::current(app, KeyName::Visitor).await?, random::bytes()?);
     let mut credit = Credit { terms: &app.config.credits, top_up: presented.map(|token| (token, TopUp::Add)), fresh };
-    app.store.take_all(&app.clock, &mut [&mut SpendProof(proof), &mut credit]).await?;
-    Ok(credit.top_up.map_or(credit.fresh, |(token, _)| token))
+    app.store.take_together(&app.clock, &mut [&mut SpendProof(proof), &mut credit]).await?;
+    let Some((token, _)) = credit.top_up else { return Ok(credit.fresh) };
+    lease::outlast(app, &session_key(&token.id())).await;
+    Ok(token)
 }
 
 struct SpendProof<'a>(&'a Proof);

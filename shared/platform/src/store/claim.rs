@@ -1,27 +1,37 @@
-//! Taking several things at once, or none: credits, a quota, a grant's request, a shared limit.
+//! Taking something that may run out: credits, a quota, a grant's request, a limit.
 //!
-//! Each claim guesses the state of its item and offers a write whose condition makes the guess safe. When the guess is
-//! wrong the store returns the item, and the claim either refuses or guesses again. One claim is a plain write. Several
-//! are a transaction, so that a refusal by one takes nothing from the others.
+//! A claim guesses the state of its item and offers a write whose condition makes the guess safe. When the guess is
+//! wrong the store returns the item, and the claim either refuses or guesses again.
 
 use std::time::Duration;
 
+use serde_json::json;
 use tokio::time::{Instant, sleep};
 use tollgate_rules::{Problem, Timestamp};
 
-use super::retry::{DEADLINE, jitter};
+use super::retry::{DEADLINE, Repeat, jitter};
 use super::{Item, Refused, Store, Transaction, Write, Written};
 use crate::clock::Clock;
+use crate::log;
 
 pub trait Claim: Send {
-    /// The write that takes it, by what is known so far, or the refusal.
+    /// The write that takes it, by what is known so far, or the refusal. Each retry asks again.
     fn propose(&mut self, now: Timestamp) -> Result<Write, Problem>;
 
     /// The condition failed on `current`. `Ok` asks for another attempt.
     fn refused(&mut self, current: Option<Item>, now: Timestamp) -> Result<(), Problem>;
 
-    /// The last proposal applied. A transaction does not return the new item.
-    fn granted(&mut self, _updated: Option<Item>) {}
+    /// The last proposal applied as a plain write, and left the item so.
+    fn applied(&mut self, _updated: Item) -> Result<Progress, Problem> {
+        Ok(Progress::Taken)
+    }
+
+    /// Writes that each undo the claim, under conditions of which at most one holds.
+    fn give_back(&mut self, _now: Timestamp) -> Vec<Write> {
+        Vec::new()
+    }
+
+    fn given_back(&mut self, _updated: Item) {}
 
     /// How many more refusals than usual are no sign of a race, as when the claim has several items to try.
     fn alternatives(&self) -> usize {
@@ -29,36 +39,62 @@ pub trait Claim: Send {
     }
 }
 
+#[derive(PartialEq, Eq)]
+pub enum Progress {
+    Taken,
+    /// The write only made the item ready.
+    Prepared,
+}
+
 impl Store {
-    /// If the store refuses several claims, the first one's refusal is returned.
-    pub async fn take_all(&self, clock: &Clock, claims: &mut [&mut dyn Claim]) -> Result<(), Problem> {
+    /// With plain writes, which queue where transactions would conflict. If a reply is lost the result is 503, and what
+    /// the write may have taken stays taken.
+    pub async fn take(&self, clock: &Clock, claim: &mut dyn Claim) -> Result<(), Problem> {
         let mut contention = Contention::default();
-        contention.prompt_attempts += claims.iter().map(|claim| claim.alternatives()).sum::<usize>();
+        contention.prompt_attempts += claim.alternatives();
         loop {
             contention.next_attempt().await?;
-            let now = clock.now();
-            let mut writes = claims.iter_mut().map(|claim| claim.propose(now)).collect::<Result<Vec<_>, _>>()?;
-            let (claim, current) = match claims {
-                [] => return Ok(()),
-                [only] => match self.write(writes.remove(0)).await? {
-                    Written::Applied(updated) => {
-                        only.granted(updated);
+            let attempt = || {
+                let write = claim.propose(clock.now()).and_then(|write| write.prepare(self));
+                async move { write?.send(&self.client).await }
+            };
+            match self.persist(Repeat::IfNotApplied, attempt).await? {
+                Written::Refused(current) => claim.refused(current, clock.now())?,
+                Written::Applied(updated) => {
+                    if updated.map_or(Ok(Progress::Taken), |item| claim.applied(item))? == Progress::Taken {
                         return Ok(());
                     }
-                    Written::Refused(current) => (only, current),
-                },
-                _ => {
-                    let named = writes.into_iter().zip(claims.iter_mut()).map(|(write, claim)| write.or(claim));
-                    match self.transact(Transaction::default().and_each(named)).await? {
-                        Ok(()) => break,
-                        Err(Refused { reason, current }) => (reason, current),
-                    }
                 }
-            };
-            claim.refused(current, now)?;
+            }
         }
-        claims.iter_mut().for_each(|claim| claim.granted(None));
-        Ok(())
+    }
+
+    /// At most once: a give-back whose reply is lost is not sent again, and may cost the caller what it was to return.
+    pub async fn give_back(&self, clock: &Clock, claim: &mut dyn Claim) {
+        for write in claim.give_back(clock.now()) {
+            match self.write(write).await {
+                Ok(Written::Refused(_)) => continue,
+                Ok(Written::Applied(updated)) => updated.into_iter().for_each(|item| claim.given_back(item)),
+                Err(problem) => log::warn("claim.not_given_back", json!({ "cause": problem.to_string() })).write(),
+            }
+            return;
+        }
+    }
+
+    /// In one transaction, for a change that must land whole. If several claims refuse, the first one decides.
+    pub async fn take_together(&self, clock: &Clock, claims: &mut [&mut dyn Claim]) -> Result<(), Problem> {
+        let mut contention = Contention::default();
+        loop {
+            contention.next_attempt().await?;
+            let (now, mut transaction) = (clock.now(), Transaction::default());
+            for claim in claims.iter_mut() {
+                transaction = transaction.and(claim.propose(now)?.or(claim));
+            }
+            match self.transact(transaction).await? {
+                Ok(()) => return Ok(()),
+                Err(Refused { reason: claim, current }) => claim.refused(current, now)?,
+            }
+        }
     }
 }
 

@@ -19,9 +19,10 @@ use std::sync::Arc;
 
 use aws_sdk_dynamodb::Client;
 use aws_sdk_dynamodb::types::{AttributeValue, KeysAndAttributes};
+use futures_util::future::try_join_all;
 use tollgate_rules::Problem;
 
-pub use self::claim::{Claim, Contention};
+pub use self::claim::{Claim, Contention, Progress};
 pub use self::document::Document;
 pub use self::item::{Item, ItemKey, Table, moment, partition};
 pub use self::query::{Query, Rows};
@@ -64,23 +65,25 @@ impl Store {
 
     /// The items that exist, in no order. The keys must be distinct.
     pub async fn get_many(&self, keys: &[ItemKey]) -> Result<Vec<Item>, Problem> {
-        let mut items = Vec::new();
-        for batch in keys.chunk_by(|a, b| a.table == b.table).flat_map(|run| run.chunks(100)) {
-            let wanted = KeysAndAttributes::builder().set_keys(Some(batch.iter().map(ItemKey::attributes).collect()));
-            let wanted = wanted.consistent_read(true).build().map_err(Problem::internal)?;
-            let mut pending = HashMap::from([(self.table_name(batch[0].table), wanted)]);
-            let mut contention = Contention::default();
-            while !pending.is_empty() {
-                contention.next_attempt().await?;
-                let call = self.client.batch_get_item().set_request_items(Some(pending));
-                let output = self
-                    .persist(Repeat::Harmless, || async { call.clone().send().await.map_err(Failure::from) })
-                    .await?;
-                for found in output.responses.unwrap_or_default().into_values().flatten() {
-                    items.push(Item::open(found)?);
-                }
-                pending = output.unprocessed_keys.unwrap_or_default();
+        let batches = keys.chunk_by(|a, b| a.table == b.table).flat_map(|run| run.chunks(100));
+        let batches: Vec<_> = batches.map(|batch| self.get_batch(batch)).collect();
+        Ok(try_join_all(batches).await?.into_iter().flatten().collect())
+    }
+
+    async fn get_batch(&self, batch: &[ItemKey]) -> Result<Vec<Item>, Problem> {
+        let wanted = KeysAndAttributes::builder().set_keys(Some(batch.iter().map(ItemKey::attributes).collect()));
+        let wanted = wanted.consistent_read(true).build().map_err(Problem::internal)?;
+        let mut pending = HashMap::from([(self.table_name(batch[0].table), wanted)]);
+        let (mut items, mut contention) = (Vec::new(), Contention::default());
+        while !pending.is_empty() {
+            contention.next_attempt().await?;
+            let call = self.client.batch_get_item().set_request_items(Some(pending));
+            let output =
+                self.persist(Repeat::Harmless, || async { call.clone().send().await.map_err(Failure::from) }).await?;
+            for found in output.responses.unwrap_or_default().into_values().flatten() {
+                items.push(Item::open(found)?);
             }
+            pending = output.unprocessed_keys.unwrap_or_default();
         }
         Ok(items)
     }

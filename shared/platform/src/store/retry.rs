@@ -18,6 +18,8 @@ use crate::net::causes;
 pub(super) const DEADLINE: Duration = Duration::from_millis(2500);
 /// When repeating is harmless, a call that hangs is given up in time for a second one.
 const HARMLESS_ATTEMPT: Duration = Duration::from_millis(1500);
+/// Rival transactions each get their turn in the end, so they are worth a longer wait than a store that is silent.
+const LONGEST_CONFLICT: Duration = Duration::from_secs(8);
 /// Throttling passes by itself, but a store that fails this often in a row is down.
 const MOST_FAULTS: u32 = 4;
 
@@ -43,8 +45,10 @@ pub(super) enum Repeat {
 }
 
 pub(super) enum Failure {
-    /// Throttled, or in conflict with a transaction. It did not apply.
+    /// Throttled. It did not apply.
     Busy(String),
+    /// A transaction holds the item. It did not apply, and the store is answering.
+    Conflict,
     /// No connection was made. It did not apply.
     Unreachable(String),
     /// It may have applied.
@@ -66,8 +70,8 @@ impl<E: ProvideErrorMetadata + Error + 'static> From<SdkError<E, HttpResponse>> 
                 "ProvisionedThroughputExceededException"
                 | "ThrottlingException"
                 | "RequestLimitExceeded"
-                | "TransactionConflictException"
                 | "TransactionInProgressException" => Self::Busy(cause),
+                "TransactionConflictException" => Self::Conflict,
                 "ValidationException" | "AccessDeniedException" => Problem::internal(cause).into(),
                 _ if failed.raw().status().is_server_error() => Self::Unknown(cause),
                 _ => Problem::unavailable(cause).into(),
@@ -93,7 +97,8 @@ pub(super) fn first_refusal(reasons: &[CancellationReason]) -> Result<(usize, Op
             "None" => {}
             "ConditionalCheckFailed" => refusals.push((position, Item::open_optional(reason.item.clone())?)),
             // A write that met one of these was not judged, and its refusal could be the one that matters.
-            code @ ("TransactionConflict" | "ThrottlingError" | "ProvisionedThroughputExceeded") => {
+            "TransactionConflict" => return Err(Failure::Conflict),
+            code @ ("ThrottlingError" | "ProvisionedThroughputExceeded") => {
                 return Err(Failure::Busy(format!("transaction cancelled: {code}")));
             }
             code => return Err(Problem::internal(format!("{code}: {}", reason.message().unwrap_or_default())).into()),
@@ -108,12 +113,12 @@ pub(super) fn jitter(attempt: u32) -> Duration {
 }
 
 impl Store {
-    pub(super) async fn persist<T, F>(&self, repeat: Repeat, call: impl Fn() -> F) -> Result<T, Problem>
+    pub(super) async fn persist<T, F>(&self, repeat: Repeat, mut call: impl FnMut() -> F) -> Result<T, Problem>
     where
         F: Future<Output = Result<T, Failure>>,
     {
         let (_turn, started) = self.turns.wait().await?;
-        let deadline = started + DEADLINE;
+        let mut deadline = started + DEADLINE;
         if deadline <= Instant::now() {
             return Err(Problem::unavailable("the store has not answered the calls before this one"));
         }
@@ -133,6 +138,11 @@ impl Store {
                     return Err(Problem::unavailable(cause));
                 }
                 Err(Failure::Busy(cause)) => cause,
+                Err(Failure::Conflict) => {
+                    self.turns.note_answer();
+                    deadline = (Instant::now() + DEADLINE).min(started + LONGEST_CONFLICT);
+                    "transactions keep holding the item".into()
+                }
                 Err(Failure::Unknown(cause) | Failure::Unreachable(cause)) => {
                     faults += 1;
                     cause

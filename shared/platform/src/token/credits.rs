@@ -2,16 +2,19 @@
 
 use std::collections::HashMap;
 
+use futures_util::future::BoxFuture;
 use http::StatusCode;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
+use tollgate_rules::identity::Member;
 use tollgate_rules::token::{Purse, Token};
 use tollgate_rules::{Problem, Timestamp};
 
 use super::keys;
 use crate::App;
+use crate::admission::{Hold, lease};
 use crate::audit::Actor;
-use crate::store::{Claim, Item, Store, Write};
+use crate::store::{Claim, Item, ItemKey, Store, Write};
 
 /// The largest whole number that every JSON reader keeps exactly.
 const LARGEST_BALANCE: u64 = (1 << 53) - 1;
@@ -46,23 +49,48 @@ pub async fn add_credits(app: &App, actor: &Actor, token: &Token, amount: u64) -
     let payload = json!({ "id": token.id, "add_credits": amount });
     let record = actor.record("token.add_credits", Some(&purse.tenant_id), payload, app.now());
     let overflow = refuse("would take the balance past the most that a token can hold");
-    app.store.commit(top_up.or(overflow).and(record)).await
+    app.store.commit(top_up.or(overflow).and(record)).await?;
+    lease::outlast(app, &keys::purse(&purse)).await;
+    Ok(())
 }
 
 /// A route's cost, to be taken from a client token.
 pub struct Payment {
-    pub purse: Purse,
-    pub cost: u32,
+    purse: ItemKey,
+    cost: u32,
+}
+
+impl Payment {
+    /// `None` unless the member is a token that has credits, and there is something to pay.
+    pub fn of(member: &Member, cost: u32) -> Option<Self> {
+        member.purse.as_ref().filter(|_| cost > 0).map(|purse| Self { purse: keys::purse(purse), cost })
+    }
 }
 
 impl Claim for Payment {
     fn propose(&mut self, _: Timestamp) -> Result<Write, Problem> {
-        let write = Write::update(keys::purse(&self.purse), "SET credits = credits - :cost");
+        let write = Write::update(self.purse.clone(), "SET credits = credits - :cost");
         Ok(write.when("credits >= :cost").value(":cost", self.cost))
     }
 
     fn refused(&mut self, _: Option<Item>, _: Timestamp) -> Result<(), Problem> {
         let detail = "The token has too few credits for this route.";
         Err(Problem::new(StatusCode::PAYMENT_REQUIRED, "credits_exhausted", detail))
+    }
+
+    fn give_back(&mut self, _: Timestamp) -> Vec<Write> {
+        vec![Write::update(self.purse.clone(), "SET credits = credits + :returned").value(":returned", self.cost)]
+    }
+}
+
+impl Hold for Payment {
+    fn explain<'a>(&'a self, app: &'a App, refusal: Problem) -> BoxFuture<'a, Problem> {
+        Box::pin(async move {
+            if refusal.status().is_server_error() {
+                return refusal;
+            }
+            lease::take(app, &self.purse, refusal, |write| write.when("credits < :cost").value(":cost", self.cost))
+                .await
+        })
     }
 }

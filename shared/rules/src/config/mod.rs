@@ -70,6 +70,8 @@ impl Config {
     /// Valid settings that do less than their author may think.
     pub fn warnings(&self) -> Vec<String> {
         let mut warnings = Vec::from_iter(self.pow.warning());
+        warnings.extend(self.limits.warnings().chain(self.meters.warnings()));
+        warnings.extend(self.routes.iter().filter_map(route::Route::warning));
         for (name, profile) in &self.grants {
             if self.upstreams.get(&profile.upstream).is_some_and(|upstream| upstream.timeout < profile.timeout) {
                 warnings.push(format!("grants.{name}.timeout is cut short by upstreams.{}.timeout", profile.upstream));

@@ -145,6 +145,12 @@ impl Limits {
         self.0.get(name)
     }
 
+    pub(crate) fn warnings(&self) -> impl Iterator<Item = String> {
+        self.0.iter().filter_map(|(name, limit)| {
+            Some(format!("limits.{name}.per {}", limit.per.calendar_warning(limit.kind == Kind::Fixed)?))
+        })
+    }
+
     /// Checks a list of names, at a place that can tell its callers apart only by the `known` scopes.
     pub(crate) fn check_use(&self, names: &[String], known: &[Scope], path: &[&str], findings: &mut Findings) {
         for (position, name) in names.iter().enumerate() {
@@ -190,7 +196,7 @@ pub(crate) fn check(config: &Config, findings: &mut Findings) {
         }
         if let Some(shards) = limit.shards {
             findings.require(limit.is_shared(), &at("shards"), r#"only applies with by = "everyone""#);
-            findings.check(&at("shards"), check::within(1..=128)(&shards));
+            findings.check(&at("shards"), check::within(1..=super::MOST_SHARDS)(&shards));
         }
     }
     for (names, known) in OWN_USES {

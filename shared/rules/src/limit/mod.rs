@@ -1,13 +1,15 @@
 //! Rate limits, as pure functions of what an instance knows and the time.
 //!
-//! Each kind keeps one number in the store that only ever grows. What an instance last saw is therefore a lower bound:
-//! enough to refuse from memory, and enough to propose a [`Step`] whose condition is safe whatever others have done
-//! since. No step needs the count to be unchanged, so instances do not collide and a request usually takes one write.
+//! A counter stores what was used, and never what is left, so it keeps its meaning when the limit changes. What an
+//! instance last saw is enough to refuse from memory, and to propose a [`Step`] whose condition is safe whatever others
+//! have done since. No step that admits needs the count to be unchanged, so instances do not collide and a request
+//! usually takes one write.
 
 mod bucket;
 pub mod config;
 mod fixed;
 pub mod identifiers;
+mod shards;
 mod sliding;
 #[cfg(test)]
 mod tests;
@@ -15,13 +17,16 @@ pub mod worst_day;
 
 use std::collections::BTreeMap;
 
+pub use self::bucket::{Pace, TOLERANCE};
 use self::config::{Kind, Limit};
+pub use self::shards::{MOST_SHARDS, Merger};
 use crate::{Period, Timestamp};
 
 /// The terms of one counter: a whole limit, or one shard of a limit that everyone shares.
 #[derive(Clone, Copy, Debug)]
-pub struct Share {
+struct Share {
     kind: Kind,
+    /// What a bucket regains in each `per`.
     count: i64,
     capacity: i64,
     per: Period,
@@ -35,6 +40,10 @@ pub struct Count {
     pub level: i64,
     /// Sliding only: for each slot of time, the total before its first admission.
     pub marks: BTreeMap<i64, i64>,
+    /// Sliding only: for each slot of time, the admissions that were given back.
+    pub returned: BTreeMap<i64, i64>,
+    /// Bucket only. Format 1 did not store it.
+    pub pace: Option<Pace>,
 }
 
 /// What one instance knows of a counter.
@@ -42,52 +51,96 @@ pub struct Count {
 pub struct Knowledge {
     pub count: Count,
     /// Other instances have been seen to keep the bucket from filling up.
-    contested: bool,
+    pub contested: bool,
 }
 
-/// A conditional change that admits one request.
+/// A conditional change to a counter. All but `Rescale` admit one request.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Step {
     /// If the level is under `below`: adds one.
     Count { below: i64 },
-    /// If the level is under `below`, or is absent and so begins at `start`: marks `slot`, adds one, and forgets marks.
+    /// If the level is under `below`, or is absent and so begins at `start`: marks `slot`, adds one, and forgets slots.
     Log { below: i64, start: i64, slot: i64, forget: Vec<i64> },
-    /// If the level is at most `now`: sets it to `now + interval`.
-    Restart { now: i64, interval: i64 },
-    /// If the level is over `now` and at most `latest`: adds `interval`.
-    Queue { now: i64, latest: i64, interval: i64 },
+    /// If the interval is the same and the level is at most `at`: sets it to `at + interval`.
+    Restart(Pace),
+    /// If the interval is the same, and the level is over `at` and at most `latest`: adds the interval.
+    Queue { pace: Pace, latest: i64 },
+    /// If the level is still `from`: writes the same use in the terms of another pace.
+    Rescale { from: i64, to: i64, pace: Pace },
 }
 
-impl Limit {
-    /// The shares add up to the limit exactly.
-    pub fn shares(&self) -> impl Iterator<Item = Share> {
-        let shards = self.shard_count();
-        let part = move |whole: u32, index: u32| i64::from(whole / shards + u32::from(index < whole % shards));
-        (0..shards).map(move |index| Share {
-            kind: self.kind,
-            count: part(self.count, index),
-            capacity: part(self.capacity(), index),
-            per: self.per,
-        })
-    }
+/// Undoes a [`Step`].
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Undo {
+    /// Takes one from the level.
+    Count,
+    /// Adds one to what `slot` has had returned.
+    Log { slot: i64 },
+    /// If the interval is the same and no token was taken after `at`: takes `nanos` from the level.
+    Refill { pace: Pace, nanos: i64 },
+}
+
+/// A step on one shard.
+#[derive(Clone, Debug)]
+pub struct Proposal {
+    pub shard: usize,
+    pub step: Step,
+    pub judged_at: Timestamp,
+    /// Time that it allows for a slow store, besides the usual.
+    pub lead: Period,
 }
 
 impl Share {
-    /// The step to try, or the earliest time at which a request can pass.
-    pub fn decide(&self, known: &Knowledge, now: Timestamp) -> Result<Step, Timestamp> {
+    fn used(&self, count: &Count, now: Timestamp) -> i64 {
         match self.kind {
-            Kind::Fixed => fixed::decide(self, &known.count, now),
-            Kind::Sliding => sliding::decide(self, &known.count, now),
-            Kind::Bucket => bucket::decide(self, known, now),
+            Kind::Fixed => count.level,
+            Kind::Sliding => sliding::used(self.per, count, now),
+            Kind::Bucket => bucket::used(self, count, now),
         }
     }
 
-    /// The time to judge a retry by, if its request `began` earlier.
+    /// For a counter that is not known to be used up.
+    fn step(&self, known: &Knowledge, now: Timestamp, lead: Period) -> Step {
+        match self.kind {
+            Kind::Fixed => Step::Count { below: self.capacity },
+            Kind::Sliding => sliding::step(self, &known.count, now, lead),
+            Kind::Bucket => bucket::step(self, known, now),
+        }
+    }
+}
+
+impl Limit {
+    /// The step to try on the first shard from `start` that has room, or the earliest time at which one has.
     ///
-    /// A bucket keeps the first time while it can, as one slow write would. With a fresh time for each guess, a bucket
-    /// that refills within a round trip would make every guess wrong.
-    pub fn time_of_retry(&self, known: &Knowledge, began: Timestamp, now: Timestamp) -> Timestamp {
-        if self.kind == Kind::Bucket && self.decide(known, began).is_ok() { began } else { now }
+    /// `known` has an entry for each shard, and may have more, for shards that an earlier configuration had.
+    pub fn decide(
+        &self,
+        known: &[Knowledge],
+        start: usize,
+        now: Timestamp,
+        lead: Period,
+    ) -> Result<Proposal, Timestamp> {
+        let proposal = |shard, step| Proposal { shard, step, judged_at: now, lead };
+        let mut active = self.shares().zip(known).enumerate();
+        if let Some((shard, step)) =
+            active.find_map(|(shard, (share, known))| Some((shard, bucket::rescale(&share, &known.count, now)?)))
+        {
+            return Ok(proposal(shard, step));
+        }
+        match self.shard_with_room(known, start, now) {
+            Some((shard, share)) => Ok(proposal(shard, share.step(&known[shard], now, lead))),
+            None if self.kind == Kind::Fixed => Err(fixed::window_end(self.per, now)),
+            None => Err(self.next_room(known, now)),
+        }
+    }
+
+    /// From when an admission no longer covers a call, because others may have been admitted in its place by then.
+    pub fn lapse(&self, proposal: &Proposal, after: &Count) -> Timestamp {
+        match proposal.step {
+            Step::Count { .. } => fixed::window_end(self.per, proposal.judged_at),
+            Step::Log { slot, .. } => sliding::last_use(self.per, slot),
+            _ => bucket::refilled_at(after).max(proposal.judged_at + TOLERANCE + proposal.lead),
+        }
     }
 
     /// Names the counter that applies now. A fixed limit has one for each window, and a change of kind or period
@@ -101,29 +154,31 @@ impl Share {
     }
 
     /// From when a counter that was written `now` means the same as none, with an hour to spare for slow clocks.
-    pub fn spent_after(&self, now: Timestamp) -> Timestamp {
-        let periods = if self.kind == Kind::Bucket { self.capacity / self.count + 1 } else { 2 };
-        now + Period::from_millis(self.per.millis().saturating_mul(periods)) + Period::from_hours(1)
+    pub fn spent_after(&self, before: &Count, now: Timestamp) -> Timestamp {
+        let periods = match self.kind {
+            Kind::Bucket => self.shares().map(|share| share.capacity / share.count + 1).max().unwrap_or(1),
+            _ => 2,
+        };
+        let from = if self.kind == Kind::Bucket { bucket::refilled_at(before).max(now) } else { now };
+        from + Period::from_millis(self.per.millis().saturating_mul(periods)) + Period::from_hours(1)
     }
 }
 
 impl Step {
-    /// The least that the counter can be once this step has applied, if it was at least `before`.
-    pub fn applied_to(&self, before: &Count) -> Count {
-        let mut count = before.clone();
+    /// What a step that admits nothing leaves.
+    pub fn rescaled(&self) -> Option<Count> {
+        let Self::Rescale { to, pace, .. } = *self else { return None };
+        Some(Count { level: to, pace: Some(pace), ..Count::default() })
+    }
+
+    /// What gives this step back, if it left the counter at `after` and anything of it still counts.
+    pub fn undo(&self, after: &Count, now: Timestamp) -> Option<Undo> {
         match *self {
-            Self::Count { .. } => count.level += 1,
-            Self::Log { start, slot, ref forget, .. } => {
-                let total = if count.level == 0 { start } else { count.level };
-                count.marks.retain(|slot, _| !forget.contains(slot));
-                count.marks.entry(slot).or_insert(total);
-                count.level = total + 1;
-            }
-            Self::Restart { now, interval } | Self::Queue { now, interval, .. } => {
-                count.level = count.level.max(now).saturating_add(interval);
-            }
+            Self::Count { .. } => Some(Undo::Count),
+            Self::Log { slot, .. } => Some(Undo::Log { slot }),
+            Self::Restart(pace) | Self::Queue { pace, .. } => bucket::undo(pace, after, now),
+            Self::Rescale { .. } => None,
         }
-        count
     }
 }
 
@@ -131,12 +186,5 @@ impl Knowledge {
     /// After a step was refused on `actual`.
     pub fn corrected(actual: Count, now: Timestamp) -> Self {
         Self { contested: actual.level > bucket::nanos(now), count: actual }
-    }
-
-    /// Replies come back in any order, and the higher level is the later one.
-    pub fn merge(&mut self, other: &Self) {
-        if other.count.level >= self.count.level {
-            self.clone_from(other);
-        }
     }
 }

@@ -85,6 +85,12 @@ impl Meters {
     pub fn get(&self, name: &str) -> Option<&Meter> {
         self.0.get(name)
     }
+
+    pub(crate) fn warnings(&self) -> impl Iterator<Item = String> {
+        self.0
+            .iter()
+            .filter_map(|(name, meter)| Some(format!("meters.{name}.per {}", meter.per?.calendar_warning(true)?)))
+    }
 }
 
 pub(crate) fn check(config: &Config, findings: &mut Findings) {

@@ -11,14 +11,16 @@ use serde::Serialize;
 use serde_json::{Map, Value};
 
 pub use self::dialect::Dialect;
-use crate::time::Period;
+use crate::time::{Period, Timestamp};
 
 /// The problems that code acts on. A code is for callers, and changes with the dialect.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Refusal {
     Invalid,
+    /// `earns_ban`: it counts against the caller's address.
     RateLimited {
         limit: String,
+        earns_ban: bool,
     },
     /// A proof of work cures it.
     ShortOfCredits,
@@ -26,6 +28,7 @@ pub enum Refusal {
         cap: &'static str,
     },
     RouteDisabled,
+    UpstreamTimeout,
     /// The store or the keys could not be reached.
     Unavailable,
 }
@@ -41,14 +44,25 @@ struct Parts {
     members: Map<String, Value>,
     headers: HeaderMap,
     refusal: Option<Refusal>,
+    stands_until: Option<Timestamp>,
     reason_key: Option<String>,
     cause: Option<String>,
 }
 
 impl Problem {
     pub fn new(status: StatusCode, code: &'static str, detail: impl Into<Cow<'static, str>>) -> Self {
-        let (members, headers, refusal, reason_key, cause) = Default::default();
-        Self(Box::new(Parts { status, code, detail: detail.into(), members, headers, refusal, reason_key, cause }))
+        let (members, headers, refusal, stands_until, reason_key, cause) = Default::default();
+        Self(Box::new(Parts {
+            status,
+            code,
+            detail: detail.into(),
+            members,
+            headers,
+            refusal,
+            stands_until,
+            reason_key,
+            cause,
+        }))
     }
 
     pub fn invalid_fields(details: BTreeMap<String, String>) -> Self {
@@ -88,10 +102,10 @@ impl Problem {
         Self::new(StatusCode::PAYLOAD_TOO_LARGE, "payload_too_large", format!("The body is over {limit} bytes."))
     }
 
-    pub fn rate_limited(limit: &str, wait: Period) -> Self {
+    pub fn rate_limited(limit: &str, earns_ban: bool, wait: Period) -> Self {
         Self::new(StatusCode::TOO_MANY_REQUESTS, "rate_limit_exceeded", format!("The rate limit {limit} is used up."))
             .with("limit", limit)
-            .as_refusal(Refusal::RateLimited { limit: limit.to_owned() })
+            .as_refusal(Refusal::RateLimited { limit: limit.to_owned(), earns_ban })
             .retry_after(wait)
     }
 
@@ -123,6 +137,17 @@ impl Problem {
         self.with("retry_after", seconds).with_header(header::RETRY_AFTER, seconds)
     }
 
+    pub fn with_headers(mut self, headers: HeaderMap) -> Self {
+        self.0.headers.extend(headers);
+        self
+    }
+
+    /// Declares that the same request would be refused until then, so that it can be refused from memory.
+    pub fn standing_until(mut self, until: Timestamp) -> Self {
+        self.0.stands_until = Some(until);
+        self
+    }
+
     /// Sets `error.reasonKey`, which only [`Dialect::Mint`] shows.
     pub fn with_reason_key(mut self, key: impl Into<String>) -> Self {
         self.0.reason_key = Some(key.into());
@@ -148,6 +173,10 @@ impl Problem {
         self.0.code
     }
 
+    pub fn stands_until(&self) -> Option<Timestamp> {
+        self.0.stands_until
+    }
+
     pub fn refusal(&self) -> Option<&Refusal> {
         self.0.refusal.as_ref()
     }
@@ -158,7 +187,7 @@ impl Problem {
 
     /// The name of the rate limit that refused, if one did.
     pub fn limit(&self) -> Option<&str> {
-        if let Some(Refusal::RateLimited { limit }) = self.refusal() { Some(limit) } else { None }
+        if let Some(Refusal::RateLimited { limit, .. }) = self.refusal() { Some(limit) } else { None }
     }
 
     pub fn member(&self, name: &str) -> Option<&Value> {

@@ -35,6 +35,18 @@ pub struct Route {
     pub spend: Option<String>,
 }
 
+impl Route {
+    /// Its first pattern.
+    pub fn name(&self) -> String {
+        self.patterns.0.first().map(Pattern::to_string).unwrap_or_default()
+    }
+
+    pub(crate) fn warning(&self) -> Option<String> {
+        let warning = self.quota.as_ref()?.per.calendar_warning(false)?;
+        Some(format!("quota.per of \"{}\" {warning}", self.name()))
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, schemars::JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum Caller {
@@ -57,7 +69,7 @@ impl Caller {
     }
 }
 
-#[derive(Debug, Deserialize, schemars::JsonSchema)]
+#[derive(Clone, Debug, Deserialize, schemars::JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Quota {
     /// Successes allowed in any span of length `per`.

@@ -166,6 +166,16 @@ impl Pattern {
         (self.path.generality(), self.method.is_none(), self.method.as_ref() != Some(method))
     }
 
+    /// Its text without the names of its parameters.
+    pub fn shape(&self) -> String {
+        let unnamed = |segment: &Segment| match segment {
+            Segment::Literal(_) => segment.clone(),
+            Segment::Param(_) => Segment::Param(String::new()),
+            Segment::Rest(_) => Segment::Rest(String::new()),
+        };
+        Self { method: self.method.clone(), path: PathPattern(self.path.0.iter().map(unnamed).collect()) }.to_string()
+    }
+
     /// Whether the two match the same requests, whatever they call their parameters.
     pub fn same_as(&self, other: &Self) -> bool {
         self.method == other.method && self.path.includes(&other.path) && other.path.includes(&self.path)

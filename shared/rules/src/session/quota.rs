@@ -1,11 +1,12 @@
 //! A session's uses of one quota. A use is reserved before forwarding, and kept only if the upstream succeeds.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use http::StatusCode;
 use serde::{Deserialize, Serialize};
 
-use crate::route::Quota;
+use crate::key::sha256_hex;
+use crate::route::{Quota, Route};
 use crate::{Period, Problem, Timestamp};
 
 /// The proxy function's timeout: by then, the instance that reserved has settled or is dead.
@@ -49,16 +50,36 @@ impl Uses {
     }
 
     pub fn ensure_room(&self, quota: &Quota, now: Timestamp) -> Result<(), Problem> {
-        let mut newest_first: Vec<_> = self.counting(quota, now).0.into_values().map(Use::began).collect();
-        newest_first.sort_unstable_by(|a, b| b.cmp(a));
+        let mut newest_first: Vec<_> = self.counting(quota, now).0.into_values().collect();
+        newest_first.sort_unstable_by_key(|used| std::cmp::Reverse(used.began()));
         // A reservation is taken to succeed, so that the wait is not too short.
-        let Some(&blocking) = newest_first.get((quota.count as usize).saturating_sub(1)) else { return Ok(()) };
-        let detail = format!("The quota of {} per {} is used up.", quota.count, quota.per);
-        let problem = Problem::new(StatusCode::TOO_MANY_REQUESTS, "daily_limit_exceeded", detail)
-            .retry_after(blocking + quota.per - now);
+        let Some(blocking) = newest_first.get((quota.count as usize).saturating_sub(1)) else { return Ok(()) };
+        let (detail, free_at) =
+            (format!("The quota of {} per {} is used up.", quota.count, quota.per), blocking.began() + quota.per);
+        let mut problem =
+            Problem::new(StatusCode::TOO_MANY_REQUESTS, "daily_limit_exceeded", detail).retry_after(free_at - now);
+        if newest_first.iter().all(|used| matches!(used, Use::Succeeded(_))) {
+            problem = problem.standing_until(free_at);
+        }
         Err(match &quota.header {
             Some(header) => problem.with_header(header.0.clone(), 0),
             None => problem,
         })
     }
+}
+
+/// The attributes under which a session may have this route's uses, one or two for each pattern, so that they are found
+/// however the patterns are reordered or their parameters renamed. A session that has none begins with the first.
+pub fn attributes(route: &Route) -> Vec<String> {
+    /// Each is named in a condition, whose length is limited.
+    const MOST_PATTERNS: usize = 30;
+    let name = |text: String| format!("quota_{}", &sha256_hex(text.as_bytes())[..12]);
+    let mut shapes: Vec<_> = route.patterns.0.iter().map(|pattern| (pattern.shape(), pattern.to_string())).collect();
+    shapes.sort();
+    let sorted = shapes.into_iter().take(MOST_PATTERNS).flat_map(|(shape, text)| [shape, text]);
+    // Format 1 used the first pattern, as it was written.
+    let (mut names, mut seen): (Vec<_>, BTreeSet<_>) =
+        (sorted.chain([route.name()]).map(name).collect(), BTreeSet::new());
+    names.retain(|name| seen.insert(name.clone()));
+    names
 }

@@ -1,0 +1,83 @@
+//! Who is calling, and what the route takes from them.
+
+use serde_json::json;
+use tollgate_platform::admission::{Admission, Reservation};
+use tollgate_platform::audit::Acting;
+use tollgate_platform::identity::{self, Roles};
+use tollgate_platform::limit::Identifiers;
+use tollgate_platform::moderation::screen::{self, Screened};
+use tollgate_platform::money::Transfer;
+use tollgate_platform::session::{self, Charge};
+use tollgate_platform::token::Payment;
+use tollgate_platform::{App, Request};
+use tollgate_rules::Problem;
+use tollgate_rules::assertion::Statement;
+use tollgate_rules::identity::Member;
+use tollgate_rules::route::{Caller, Route};
+use tollgate_rules::session::token::SessionId;
+
+pub enum Principal {
+    Public,
+    Visitor(SessionId),
+    Member(Member),
+}
+
+impl Principal {
+    pub async fn identify(app: &App, request: &Request, route: &Route) -> Result<Self, Problem> {
+        match route.caller {
+            Caller::Public => Ok(Self::Public),
+            Caller::Visitor => session::authenticate(app, request).await.map(Self::Visitor),
+            Caller::Member => {
+                let roles: Vec<_> = route.roles.iter().map(String::as_str).collect();
+                identity::authenticate(app, request, Roles::OneOf(&roles)).await.map(Self::Member)
+            }
+        }
+    }
+
+    pub fn statement<'a>(&'a self, request: &'a Request) -> Statement<'a> {
+        let (kind, sub, tenant_id, roles) = match self {
+            Self::Public => ("public", "anonymous", None, &[][..]),
+            Self::Visitor(session) => ("visitor", session.as_str(), None, &[][..]),
+            Self::Member(member) => ("member", member.id.as_str(), Some(member.tenant_id.as_str()), &member.roles[..]),
+        };
+        Statement {
+            kind,
+            sub,
+            tenant_id,
+            roles,
+            method: request.method.as_str(),
+            path: &request.path,
+            jti: &request.id,
+        }
+    }
+
+    pub async fn admit(&self, app: &App, request: &Request, route: &Route) -> Result<Reservation, Problem> {
+        let (caller, screened, charge) = match self {
+            Self::Member(member) => return admit_member(app, request, route, member).await,
+            Self::Public => (Identifiers::default(), Screened::Public, None),
+            Self::Visitor(id) => {
+                let caller = Identifiers { session: Some(id.as_str()), ..Default::default() };
+                (caller, Screened::Visitor(id.as_str()), Some(Charge::for_route(app, id, route)?))
+            }
+        };
+        let admission = Admission::begin(app, request, &route.limits, caller).await?.hold(charge).await?;
+        admission.require(screen::body(app, request, screened, &route.screen)).await?.reserve(None).await
+    }
+}
+
+async fn admit_member(app: &App, request: &Request, route: &Route, member: &Member) -> Result<Reservation, Problem> {
+    let admission = Admission::begin(app, request, &route.limits, member.into()).await;
+    if route.spend.is_some() && admission.as_ref().is_err_and(|problem| problem.limit().is_some()) {
+        Transfer::note_throttled(app, request, member).await;
+    }
+    let admission = admission?;
+    let transfer = match &route.spend {
+        Some(pointer) => Some(Transfer::prepare(app, request, member, pointer).await?),
+        None => None,
+    };
+    let admission = admission.hold(Payment::of(member, route.cost.unwrap_or(0))).await?;
+    let admission = admission.require(screen::body(app, request, Screened::Member(member), &route.screen)).await?;
+    let payload = json!({ "method": request.method.as_str(), "path": request.path, "request_id": request.id });
+    let record = || Acting::new(member, request).record("member.request", payload, app.now());
+    admission.hold(transfer).await?.reserve(request.changes_state().then(record)).await
+}

@@ -1,0 +1,124 @@
+//! A call to an upstream. Only a reservation makes one, and settling consumes it.
+
+use std::time::Duration;
+
+use bytes::Bytes;
+use futures_util::future::join_all;
+use http::response::Parts;
+use http::{HeaderMap, StatusCode};
+use http_body_util::BodyExt;
+use hyper::body::Incoming;
+use tokio::time::{Instant, timeout_at};
+use tollgate_rules::{Problem, Refusal};
+
+use super::{Ending, Hold};
+use crate::App;
+use crate::net::{NetError, causes};
+use crate::upstream::{Outgoing, failed};
+
+/// A request that has paid, with all that it holds.
+#[must_use]
+pub struct Reservation {
+    app: App,
+    holds: Vec<Box<dyn Hold>>,
+}
+
+/// The head of the upstream's reply is in, and its body is on the way.
+#[must_use]
+pub struct Call {
+    pub head: Parts,
+    body: Incoming,
+    deadline: Deadline,
+    reservation: Reservation,
+}
+
+#[derive(Clone, Copy)]
+struct Deadline {
+    at: Instant,
+    allowed: Duration,
+}
+
+impl Deadline {
+    async fn limit<T>(self, work: impl Future<Output = T>) -> Result<T, Problem> {
+        timeout_at(self.at, work).await.map_err(|_| {
+            let detail = format!("The upstream did not answer within {:.1?}.", self.allowed);
+            Problem::new(StatusCode::GATEWAY_TIMEOUT, "upstream_timeout", detail).as_refusal(Refusal::UpstreamTimeout)
+        })
+    }
+}
+
+fn broke_off(cause: impl std::fmt::Display) -> Problem {
+    failed("The upstream could not be reached, or broke off.").because(cause)
+}
+
+impl Reservation {
+    pub(super) fn new(app: &App, holds: Vec<Box<dyn Hold>>) -> Self {
+        Self { app: app.clone(), holds }
+    }
+
+    /// The whole exchange must end within the upstream's timeout and `at_most`. It is sent once: a retry could cost twice.
+    pub async fn call(self, outgoing: Outgoing, at_most: Duration) -> Result<Call, Problem> {
+        let allowed = outgoing.timeout.min(at_most);
+        let deadline = Deadline { at: Instant::now() + allowed, allowed };
+        let (ending, problem) = match deadline.limit(self.app.client.send(outgoing.request)).await {
+            Ok(Ok(reply)) => {
+                let (head, body) = reply.into_parts();
+                return Ok(Call { head, body, deadline, reservation: self });
+            }
+            Ok(Err(error @ NetError::Connect(_))) => (Ending::NotSent, broke_off(error)),
+            Ok(Err(error)) => (Ending::Unknown, broke_off(error)),
+            Err(late) => (Ending::Unknown, late),
+        };
+        Err(self.fail(ending, problem).await)
+    }
+
+    async fn settle(mut self, ending: Ending<'_>) -> Result<HeaderMap, Problem> {
+        let settlements = join_all(self.holds.iter_mut().map(|hold| hold.settle(&self.app, ending))).await;
+        settlements.into_iter().try_fold(HeaderMap::new(), |mut headers, more| {
+            headers.extend(more?);
+            Ok(headers)
+        })
+    }
+
+    async fn fail(self, ending: Ending<'_>, problem: Problem) -> Problem {
+        problem.with_headers(self.settle(ending).await.unwrap_or_default())
+    }
+}
+
+impl Call {
+    /// `None` at the end of the reply.
+    pub async fn next_chunk(&mut self) -> Result<Option<Bytes>, Problem> {
+        let frame = self.deadline.limit(self.body.frame()).await?.transpose();
+        Ok(frame.map_err(|error| broke_off(causes(&error)))?.map(|frame| frame.into_data().unwrap_or_default()))
+    }
+
+    /// Reads the reply, if its body has at most `limit` bytes, and settles.
+    pub async fn whole(mut self, limit: usize) -> Result<http::Response<Bytes>, Problem> {
+        let mut body = Vec::new();
+        loop {
+            match self.next_chunk().await {
+                Ok(None) => break,
+                Ok(Some(chunk)) if body.len() + chunk.len() <= limit => body.extend_from_slice(&chunk),
+                Ok(Some(_)) => {
+                    return Err(self
+                        .fail(failed("The upstream's reply is too large.").because(NetError::TooLarge(limit)))
+                        .await);
+                }
+                Err(problem) => return Err(self.fail(problem).await),
+            }
+        }
+        let Self { mut head, reservation, .. } = self;
+        head.headers.extend(reservation.settle(Ending::Answered { status: head.status, body: &body }).await?);
+        Ok(http::Response::from_parts(head, body.into()))
+    }
+
+    /// Settles a reply that has been read as far as is needed.
+    pub async fn finish(self) -> Result<HeaderMap, Problem> {
+        self.reservation.settle(Ending::Answered { status: self.head.status, body: &[] }).await
+    }
+
+    /// Settles a reply that did not reach its end, and returns what the caller is told.
+    pub async fn fail(self, problem: Problem) -> Problem {
+        self.reservation.fail(Ending::Unknown, problem).await
+    }
+}

@@ -1,0 +1,186 @@
+//! The one way in which a call is paid for.
+//!
+//! ```text
+//! the caller's own limits → holds → the limits on everyone → a reservation → the call → settlement
+//! ```
+//!
+//! Each is taken with a plain write, the caller's own first and the shared last, so that parallel requests queue in the
+//! store and never conflict. A refusal gives back all that was taken before it, but for the caller's own limits.
+
+mod call;
+mod door;
+pub(crate) mod lease;
+
+use futures_util::future::{BoxFuture, join_all, try_join_all};
+use http::{HeaderMap, StatusCode};
+use tollgate_rules::{Problem, Refusal};
+
+pub use self::call::{Call, Reservation};
+pub use self::door::unless_just_refused;
+use crate::limit::{self, Counter, Identifiers};
+use crate::store::{Claim, Write};
+use crate::{App, Request, audit, reputation};
+
+/// A store that has been too slow for this many admissions in a row is as good as down.
+const MOST_RENEWALS: usize = 3;
+
+/// How a call ended.
+#[derive(Clone, Copy)]
+pub enum Ending<'a> {
+    Answered {
+        status: StatusCode,
+        body: &'a [u8],
+    },
+    /// It timed out or broke off, and may have had its effect.
+    Unknown,
+    NotSent,
+}
+
+/// A claim that stays with a call until that has ended.
+pub trait Hold: Claim + Sync {
+    /// What the caller is told when this claim refuses. All else has been given back by then.
+    fn explain<'a>(&'a self, _app: &'a App, refusal: Problem) -> BoxFuture<'a, Problem> {
+        Box::pin(async { refusal })
+    }
+
+    /// Looks once more, after the last write, at whatever its own write's condition could not cover.
+    fn confirm<'a>(&'a self, _app: &'a App) -> BoxFuture<'a, Result<(), Problem>> {
+        Box::pin(async { Ok(()) })
+    }
+
+    /// Returns headers for the reply. An error withholds the reply.
+    fn settle<'a>(&'a mut self, _app: &'a App, _ending: Ending<'a>) -> BoxFuture<'a, Result<HeaderMap, Problem>> {
+        Box::pin(async { Ok(HeaderMap::new()) })
+    }
+}
+
+#[must_use = "what it has taken is only given back by one of its own refusals"]
+pub struct Admission<'a> {
+    app: &'a App,
+    own: Vec<Counter>,
+    holds: Vec<Box<dyn Hold>>,
+    shared: Vec<Counter>,
+    /// The shared limits that have yet to be taken.
+    waiting: Vec<Counter>,
+}
+
+/// Takes one from each named limit, for a request that has nothing to hold and no upstream to call.
+pub async fn pass(app: &App, request: &Request, limits: &[&str], caller: Identifiers<'_>) -> Result<(), Problem> {
+    Admission::begin(app, request, limits, caller).await?.reserve(None).await.map(drop)
+}
+
+/// Like [`pass`], for limits that are only being watched: their refusals lead to no ban.
+pub async fn observe(app: &App, request: &Request, limits: &[&str], caller: Identifiers<'_>) -> Result<(), Problem> {
+    let counters = limit::counters(app, request, limits, caller).await?;
+    Admission::with_limits(app, counters).await?.reserve(None).await.map(drop)
+}
+
+async fn count_towards_ban(app: &App, request: &Request, problem: &Problem) {
+    if let Some(Refusal::RateLimited { earns_ban: true, .. }) = problem.refusal() {
+        reputation::note_refusal(app, request).await;
+    }
+}
+
+impl<'a> Admission<'a> {
+    /// Takes the caller's own limits among those named.
+    pub async fn begin(
+        app: &'a App,
+        request: &Request,
+        limits: &[impl AsRef<str>],
+        caller: Identifiers<'_>,
+    ) -> Result<Self, Problem> {
+        let admission = Self::with_limits(app, limit::counters(app, request, limits, caller).await?).await;
+        if let Err(problem) = &admission {
+            count_towards_ban(app, request, problem).await;
+        }
+        admission
+    }
+
+    /// For a call whose request has met its limits already.
+    pub fn without_limits(app: &'a App) -> Self {
+        Self { app, own: Vec::new(), holds: Vec::new(), shared: Vec::new(), waiting: Vec::new() }
+    }
+
+    async fn with_limits(app: &'a App, counters: Vec<Counter>) -> Result<Self, Problem> {
+        let (waiting, mut own): (Vec<_>, Vec<_>) = counters.into_iter().partition(Counter::is_shared);
+        // If any is known to refuse, none is worth a write. A used-up ceiling then costs callers none of their own.
+        for counter in own.iter().chain(&waiting) {
+            counter.look_ahead(app).await?;
+        }
+        for counter in &mut own {
+            app.store.take(&app.clock, counter).await?;
+        }
+        Ok(Self { own, waiting, ..Self::without_limits(app) })
+    }
+
+    pub async fn hold(mut self, hold: Option<impl Hold + 'static>) -> Result<Self, Problem> {
+        let (Some(mut hold), app) = (hold, self.app) else { return Ok(self) };
+        match app.store.take(&app.clock, &mut hold).await {
+            Ok(()) => self.holds.push(Box::new(hold)),
+            Err(refusal) => return Err(hold.explain(app, self.refuse(refusal).await).await),
+        }
+        Ok(self)
+    }
+
+    /// For a check that only a caller who can pay may reach.
+    pub async fn require(self, check: impl Future<Output = Result<(), Problem>>) -> Result<Self, Problem> {
+        match check.await {
+            Ok(()) => Ok(self),
+            Err(refusal) => Err(self.refuse(refusal).await),
+        }
+    }
+
+    /// Takes the limits on everyone, and appends the request's audit record if it has one.
+    pub async fn reserve(mut self, record: Option<Write>) -> Result<Reservation, Problem> {
+        match self.complete(record).await {
+            Ok(()) => Ok(Reservation::new(self.app, self.holds)),
+            Err(refusal) => Err(self.refuse(refusal).await),
+        }
+    }
+
+    async fn complete(&mut self, record: Option<Write>) -> Result<(), Problem> {
+        let app = self.app;
+        for mut counter in std::mem::take(&mut self.waiting) {
+            app.store.take(&app.clock, &mut counter).await?;
+            self.shared.push(counter);
+        }
+        if let Some(record) = record {
+            audit::append(&app.store, record).await?;
+        }
+        for _ in 0..=MOST_RENEWALS {
+            try_join_all(self.holds.iter().map(|hold| hold.confirm(app))).await?;
+            if !(self.renew_lapsed(false).await? | self.renew_lapsed(true).await?) {
+                return Ok(());
+            }
+        }
+        Err(Problem::unavailable("the store is too slow for a limit with so short a period"))
+    }
+
+    /// After a stall, calls that were admitted at different times would otherwise all start together.
+    async fn renew_lapsed(&mut self, shared: bool) -> Result<bool, Problem> {
+        let (app, counters) = (self.app, if shared { &mut self.shared } else { &mut self.own });
+        let mut renewed = false;
+        for position in 0..counters.len() {
+            if counters[position].has_lapsed(app.now()) {
+                // One that fails to renew holds nothing, and must not be given back.
+                let mut counter = counters.remove(position);
+                counter.renew(app).await?;
+                counters.insert(position, counter);
+                renewed = true;
+            }
+        }
+        Ok(renewed)
+    }
+
+    async fn refuse(mut self, refusal: Problem) -> Problem {
+        let app = self.app;
+        let holds = self.holds.iter_mut().map(|hold| &mut **hold as &mut dyn Claim);
+        let claims: Vec<_> = holds.chain(self.shared.iter_mut().map(|counter| counter as &mut dyn Claim)).collect();
+        let mut returns = Vec::new();
+        for claim in claims {
+            returns.push(app.store.give_back(&app.clock, claim));
+        }
+        join_all(returns).await;
+        refusal
+    }
+}
