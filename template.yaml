@@ -21,7 +21,7 @@ Parameters:
     AllowedValues: [x86_64, arm64]
     Default: x86_64
   ChatTransferMode:
-    Description: BUFFERED turns streaming off, so a chat completion arrives whole.
+    Description: BUFFERED turns all streaming off, for a region that cannot stream. A reply then has 29 seconds and 4.5 MB.
     Type: String
     AllowedValues: [RESPONSE_STREAM, BUFFERED]
     Default: RESPONSE_STREAM
@@ -98,6 +98,11 @@ Rules:
       - Assert: !Not [!Equals [!Ref CertificateArn, ""]]
         AssertDescription: DomainName needs CertificateArn.
 
+Mappings:
+  Longest: # The gate itself ends each call at its own timeout, which the configuration check holds below these.
+    RESPONSE_STREAM: {FunctionSeconds: 900, IntegrationMillis: 900000}
+    BUFFERED: {FunctionSeconds: 35, IntegrationMillis: 29000}
+
 Conditions:
   IsGa: !Equals [!Ref Stage, ga]
   Streams: !Equals [!Ref ChatTransferMode, RESPONSE_STREAM]
@@ -150,6 +155,7 @@ Resources:
       Layer: !Ref ConfigLayer # a new version runs the check again
       Stage: !Ref Stage
       BehindProxy: !Ref BehindProxy
+      TransferMode: !Ref ChatTransferMode
       UpstreamArns: !Join [",", !Ref UpstreamArns]
       Variables:
         MINIBOB_RATELIMIT_MODE: !Ref MinibobRatelimitMode
@@ -165,6 +171,8 @@ Resources:
       StageName: live
       OpenApiVersion: 3.0.1 # without it, SAM also deploys a stage named Stage, which WAF would not guard
       EndpointConfiguration: {Type: REGIONAL}
+      Variables: # It changes together with the routes, and tells a function in which form they take its reply.
+        transfer_mode: !Ref ChatTransferMode
       BinaryMediaTypes: ["*~1*"]
       Tags: # Makes the stage wait for the log role, which DependsOn cannot do for a conditional resource.
         tollgate-log-role: !If [SetsLogRole, !Ref ApiGatewayAccount, existing]
@@ -271,7 +279,7 @@ Resources:
             application/json: >-
               {"type": "urn:tollgate:error:upstream_timeout", "title": "Gateway Timeout", "status": 504,
               "code": "upstream_timeout", "error": "upstream_timeout",
-              "detail": "No reply came within 29 seconds."}
+              "detail": "No reply came in time."}
 
   ApiDomain:
     Type: AWS::ApiGateway::DomainName
@@ -705,11 +713,28 @@ Resources:
     Metadata: {BuildMethod: rust-cargolambda, BuildProperties: {Binary: proxy}}
     Properties:
       MemorySize: 512 # bodies of 4 MB, in base64 and back
-      Timeout: 30 # a reservation of quota is released after this long
+      Timeout: !FindInMap [Longest, !Ref ChatTransferMode, FunctionSeconds]
+      Environment:
+        Variables:
+          TOLLGATE_STREAMING: !If [Streams, "true", ""]
       ReservedConcurrentExecutions: !If [CapsProxy, !Ref ProxyConcurrency, !Ref AWS::NoValue]
       Events:
-        Root: {Type: Api, Properties: {RestApiId: !Ref Api, Method: ANY, Path: /}}
-        Rest: {Type: Api, Properties: {RestApiId: !Ref Api, Method: ANY, Path: "/{proxy+}"}}
+        Root:
+          Type: Api
+          Properties:
+            RestApiId: !Ref Api
+            Method: ANY
+            Path: /
+            ResponseTransferMode: !Ref ChatTransferMode
+            TimeoutInMillis: !FindInMap [Longest, !Ref ChatTransferMode, IntegrationMillis]
+        Rest:
+          Type: Api
+          Properties:
+            RestApiId: !Ref Api
+            Method: ANY
+            Path: "/{proxy+}"
+            ResponseTransferMode: !Ref ChatTransferMode
+            TimeoutInMillis: !FindInMap [Longest, !Ref ChatTransferMode, IntegrationMillis]
       Policies:
         - !Ref GuardPolicy
         - !Ref LimitPolicy
@@ -810,9 +835,19 @@ Resources:
     Type: AWS::Serverless::Function
     Metadata: {BuildMethod: rust-cargolambda, BuildProperties: {Binary: execute}}
     Properties:
-      Timeout: 35 # the longest wait for a model, and the store before it
+      Timeout: !FindInMap [Longest, !Ref ChatTransferMode, FunctionSeconds]
+      Environment:
+        Variables:
+          TOLLGATE_STREAMING: !If [Streams, "true", ""]
       Events:
-        Execute: {Type: Api, Properties: {RestApiId: !Ref Api, Method: POST, Path: /v1/execute}}
+        Execute:
+          Type: Api
+          Properties:
+            RestApiId: !Ref Api
+            Method: POST
+            Path: /v1/execute
+            ResponseTransferMode: !Ref ChatTransferMode
+            TimeoutInMillis: !FindInMap [Longest, !Ref ChatTransferMode, IntegrationMillis]
       Policies:
         - !Ref GuardPolicy
         - !Ref LimitPolicy
@@ -828,9 +863,9 @@ Resources:
     Type: AWS::Serverless::Function
     Metadata: {BuildMethod: rust-cargolambda, BuildProperties: {Binary: chat-completions}}
     Properties:
-      Timeout: 35
+      Timeout: !FindInMap [Longest, !Ref ChatTransferMode, FunctionSeconds]
       Environment:
-        Variables: # A reply in the other form than the route expects is a 500.
+        Variables:
           TOLLGATE_STREAMING: !If [Streams, "true", ""]
       Events:
         Complete:
@@ -840,6 +875,7 @@ Resources:
             Method: POST
             Path: /v1/chat/completions
             ResponseTransferMode: !Ref ChatTransferMode
+            TimeoutInMillis: !FindInMap [Longest, !Ref ChatTransferMode, IntegrationMillis]
       Policies:
         - !Ref GuardPolicy
         - !Ref LimitPolicy

@@ -1,6 +1,7 @@
 use http::StatusCode;
 use serde::Serialize;
 use serde_json::Value;
+use tollgate_platform::function::Delivery;
 use tollgate_platform::grant::{Grantee, ModelCall};
 use tollgate_platform::http::Body;
 use tollgate_platform::{App, Reply, Request, Response};
@@ -10,8 +11,8 @@ use tollgate_rules::grant::prompt::{ChatRequest, ExecuteRequest, Prompt};
 use tollgate_rules::grant::refusal;
 
 function! {
-    EXECUTE = api("execute", [execute]).dialect(Dialect::Grant);
-    CHAT_COMPLETIONS = api("chat-completions", [chat]).dialect(Dialect::Grant);
+    EXECUTE = api("execute", [execute]).dialect(Dialect::Grant).delivery(Delivery::Streamed);
+    CHAT_COMPLETIONS = api("chat-completions", [chat]).dialect(Dialect::Grant).delivery(Delivery::AlwaysWasStreamed);
 }
 
 #[derive(Serialize, utoipa::ToSchema)]

@@ -71,7 +71,7 @@ pub(super) fn no_such_result() -> Problem {
     responses((status = 200, description = "The judgement", body = Answer)))]
 async fn submit_result(app: &App, request: &Request) -> Reply {
     let member = limited_member(app, request, SERVICES, "submit_result").await?;
-    let record = results::submit(app, &Acting::new(&member, request), request.json()?).await?;
+    let record = results::submit(app, request, &Acting::new(&member, request), request.json()?).await?;
     Answer::new(&record.summary.result_id, &record.judged).reply()
 }
 

@@ -3,6 +3,7 @@ use std::collections::BTreeMap;
 use serde::Deserialize;
 use serde_json::{Value, json};
 use tollgate_platform::App;
+use tollgate_platform::http::event::STREAMING_MODE;
 use tollgate_platform::operations::custom_resource::{Call, Operation};
 use tollgate_rules::key::sha256_hex;
 use tollgate_rules::operations::deployment::{Stack, obstacles};
@@ -15,6 +16,7 @@ struct Properties {
     stage: String,
     behind_proxy: String,
     upstream_arns: String,
+    transfer_mode: String,
     /// What the other functions will find in their environment.
     variables: BTreeMap<String, String>,
 }
@@ -38,8 +40,11 @@ fn judge(properties: &Properties) -> Result<Value, String> {
     let bytes = std::fs::read(&file).map_err(|error| format!("{file}: {error}; run sam build before sam deploy"))?;
     let variable = |name: &str| properties.variables.get(name).filter(|value| !value.is_empty()).cloned();
     let config = Config::parse(&bytes, &variable).map_err(|error| error.to_string().trim().replace('\n', ". "))?;
-    let stack =
-        Stack { behind_proxy: properties.behind_proxy == "true", may_sign_calls: !properties.upstream_arns.is_empty() };
+    let stack = Stack {
+        behind_proxy: properties.behind_proxy == "true",
+        may_sign_calls: !properties.upstream_arns.is_empty(),
+        streams: properties.transfer_mode == STREAMING_MODE,
+    };
     match obstacles(&config, &stack) {
         none if none.is_empty() => Ok(json!({ "Sha256": sha256_hex(&bytes) })),
         obstacles => Err(obstacles.join(". ")),

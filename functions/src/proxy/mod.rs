@@ -5,21 +5,21 @@ mod principal;
 
 use http::HeaderValue;
 use http::header::{ACCEPT_ENCODING, CONTENT_TYPE};
-use tollgate_platform::function::Endpoint;
-use tollgate_platform::http::Body;
+use tollgate_platform::function::{Delivery, Endpoint};
 use tollgate_platform::upstream::{Outgoing, Upstream};
-use tollgate_platform::{App, Function, Reply, Request, Response, admission, assertion, session};
+use tollgate_platform::{App, Function, Reply, Request, admission, assertion, session};
 use tollgate_rules::route::{self, Caller, Route};
 use tollgate_rules::{Problem, forward};
 
 use self::principal::Principal;
 
-/// As base64, this just fits the 6 MB that Lambda can return.
-const MAX_REPLY_BYTES: usize = 4_500_000;
+/// How much of a transfer's reply is kept, to read its `tx_hash` from.
+const SEARCHED_FOR_TX_HASH: usize = 4_500_000;
 
 function! {
     PROXY = undescribed(Function::api("proxy", &[anywhere(|| "ANY /".into()), anywhere(|| "ANY /{*proxy}".into())]))
         .dialect_by_family()
+        .delivery(Delivery::Streamed)
         .body_limit(4 * 1024 * 1024)
         .preload(|app| Box::pin(preload::load(app)));
 }
@@ -30,25 +30,32 @@ const fn anywhere(pattern: fn() -> String) -> Endpoint {
 
 async fn proxy(app: &App, request: &Request) -> Reply {
     let route::Match { route, params, .. } = route::find(&app.config.routes, &request.method, &request.path)?;
-    let request = &Request { params, ..request.clone() };
+    let request = &request.with_params(params);
     let admit = async {
         let principal = Principal::identify(app, request, route).await?;
         // Whatever can fail on the gate's side is done before anything is taken.
-        let outgoing = outgoing(app, request, &principal, route).await?;
-        Ok((principal.admit(app, request, route).await?, outgoing))
+        let upstream = Upstream::open(app, &route.upstream).await?;
+        let outgoing = outgoing(app, request, &principal, route, &upstream).await?;
+        Ok((principal.admit(app, request, route).await?, upstream, outgoing))
     };
-    let (reservation, outgoing) = match admission::unless_just_refused(app, request, &route.name(), admit).await {
-        Ok(admitted) => admitted,
-        Err(refusal) => return Err(session::with_challenge(app, refusal).await),
-    };
-    let mut call = reservation.call(outgoing, request.time_left()).await?;
+    let (reservation, upstream, outgoing) =
+        match admission::unless_just_refused(app, request, &route.name(), admit).await {
+            Ok(admitted) => admitted,
+            Err(refusal) => return Err(session::with_challenge(app, refusal).await),
+        };
+    let mut call = reservation.call(request, outgoing).await?;
     call.head.headers = forward::response_headers(std::mem::take(&mut call.head.headers));
-    let (head, body) = call.whole(MAX_REPLY_BYTES).await?.into_parts();
-    Ok(Response { status: head.status, headers: head.headers, body: Body::Whole(body) })
+    request.adopt_links(&mut call.head.headers, upstream.base_url);
+    call.relay(request, if route.spend.is_some() { SEARCHED_FOR_TX_HASH } else { 0 }).await
 }
 
-async fn outgoing(app: &App, request: &Request, principal: &Principal, route: &Route) -> Result<Outgoing, Problem> {
-    let upstream = Upstream::open(app, &route.upstream).await?;
+async fn outgoing(
+    app: &App,
+    request: &Request,
+    principal: &Principal,
+    route: &Route,
+    upstream: &Upstream<'_>,
+) -> Result<Outgoing, Problem> {
     let mut headers = forward::request_headers(&app.config, request.headers.clone(), route.caller != Caller::Public);
     if route.spend.is_some() {
         // The gate reads `tx_hash` from the reply, so it must not come compressed.
@@ -60,6 +67,5 @@ async fn outgoing(app: &App, request: &Request, principal: &Principal, route: &R
     }
     let signed = assertion::signer(app).await?.sign(&app.config.gate, &principal.statement(request), app.now())?;
     headers.insert(tollgate_rules::assertion::HEADER, signed.try_into().map_err(Problem::internal)?);
-    let target = forward::path_and_query(&request.path, &request.query);
-    upstream.request(request.method.clone(), &target, headers, request.body.clone())
+    upstream.request(request.method.clone(), &request.path, &request.query, headers, request.body.clone())
 }

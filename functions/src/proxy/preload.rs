@@ -16,8 +16,8 @@ pub async fn load(app: &App) {
     };
     let routed = app.config.upstreams.iter().filter(|(name, _)| routes.iter().any(|route| route.upstream == **name));
     let upstreams = routed.map(|(name, upstream)| {
-        if let Location::Url(url) = &upstream.url {
-            app.client.connect_early(url);
+        if let Location::Url { base, .. } = &upstream.url {
+            app.client.connect_early(base);
         }
         Upstream::open(app, name)
     });

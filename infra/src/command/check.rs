@@ -9,12 +9,12 @@ use tollgate_rules::grant::prompt::system_prompt;
 use tollgate_rules::limit::worst_day;
 use tollgate_rules::moderation::classifier;
 
-const REMEDY: &str = r#"To bound what is unbounded, add limits = ["ceiling"] to it, and this to the file:
+const NEW_CEILING: &str = r#"To bound what is unbounded, add limits = ["ceiling"] to it, and this to the file:
 
   [limits]
-  ceiling = { kind = "fixed", count = 10000, per = "24h", by = "everyone" }
-
-Credits and limits by address, session or user are no bound, because callers can get more of each."#;
+  ceiling = { kind = "fixed", count = 10000, per = "24h", by = "everyone" }"#;
+const NO_BOUND: &str =
+    "Credits and limits by address, session or user are no bound, because callers can get more of each.";
 
 #[derive(clap::Args)]
 pub struct Check {
@@ -55,9 +55,20 @@ fn worst_days(config: &Config) -> String {
         report += &format!("  {name:width$}  {most}\n");
     }
     if rows.iter().any(|(_, most)| most.starts_with("unbounded")) {
-        report += &format!("\n{REMEDY}\n");
+        report += &format!("\n{}\n\n{NO_BOUND}\n", remedy(config));
     }
     report
+}
+
+fn remedy(config: &Config) -> String {
+    let shared: Vec<_> = config.limits.shared().map(|name| format!("{name:?}")).collect();
+    match (shared.is_empty(), config.limits.get("ceiling")) {
+        (false, _) => format!("To bound what is unbounded, add {} to its `limits`.", shared.join(" or ")),
+        (true, Some(_)) => {
+            r#"To bound what is unbounded, give limits.ceiling by = "everyone", and add it to its `limits`."#.into()
+        }
+        (true, None) => NEW_CEILING.into(),
+    }
 }
 
 fn calls(config: &Config, limits: &[String], setting: &str) -> String {

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use serde_json::json;
 use tokio::net::TcpListener;
-use tollgate_platform::log;
+use tollgate_platform::{aws, log};
 use tollgate_rules::Config;
 use tollgate_rules::stage::Stage;
 
@@ -45,7 +45,11 @@ pub struct Serve {
 impl Serve {
     pub async fn run(self) -> Result<()> {
         let (config, source) = self.load_config()?;
-        for warning in config.warnings() {
+        let unset = config.secrets().filter(|(_, name)| aws::variable(name).is_none()).map(|(key, name)| {
+            format!("{key} needs the environment variable {name}, which is not set, so whatever uses it answers 503")
+        });
+        for warning in config.warnings().into_iter().chain(unset) {
+            let _ = writeln!(std::io::stderr(), "warning: {warning}");
             log::warn("config.warning", json!({ "warning": warning })).write();
         }
         let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, self.port)).await;

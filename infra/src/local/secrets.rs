@@ -1,7 +1,7 @@
 //! The local stand-in for Secrets Manager.
 //!
 //! A key is a file under `keys/`, made on first use, with `.previous` and `.pending` beside it for its other versions.
-//! An upstream's secret is the environment variable of its name.
+//! A secret that the configuration names is the environment variable of that name, with `_PREVIOUS` for the one before.
 
 use futures_util::future::BoxFuture;
 use tollgate_platform::aws::variable;
@@ -19,11 +19,12 @@ pub struct LocalSecrets(pub DataFolder);
 impl LocalSecrets {
     fn read(&self, name: &str, version: Version) -> anyhow::Result<Option<String>> {
         let Some(key) = KeyName::ALL.into_iter().find(|key| key.secret_name() == name) else {
-            return Ok(name
-                .strip_prefix("upstream/")
-                .or(name.strip_prefix("proxy/"))
-                .filter(|_| version == Version::Current)
-                .and_then(variable));
+            let named = name.strip_prefix("upstream/").or(name.strip_prefix("proxy/"));
+            return Ok(named.and_then(|name| match version {
+                Version::Current => variable(name),
+                Version::Previous => variable(&format!("{name}_PREVIOUS")),
+                Version::Pending => None,
+            }));
         };
         match version {
             Version::Previous => self.0.read(&format!("{name}.previous")),

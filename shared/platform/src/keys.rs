@@ -13,7 +13,7 @@ use base64::engine::general_purpose::STANDARD;
 use futures_util::future::try_join_all;
 use http::HeaderValue;
 use tollgate_rules::config::upstream::SecretHeader;
-use tollgate_rules::key::Key;
+use tollgate_rules::key::{Key, same_secret};
 use tollgate_rules::{Period, Problem};
 
 use crate::cache::{Cached, Recent};
@@ -94,37 +94,50 @@ pub async fn preload(app: &App, name: KeyName) {
 
 /// Every version that verifies.
 pub async fn all(app: &App, name: KeyName) -> Result<Arc<Vec<Key>>, Problem> {
-    all_within(app, name, RECHECK_AFTER).await
+    all_within(app, name.secret_name(), RECHECK_AFTER).await
 }
 
-async fn all_within(app: &App, name: KeyName, max_age: Period) -> Result<Arc<Vec<Key>>, Problem> {
-    let fetch = |version| app.secrets.fetch(name.secret_name(), version);
+async fn all_within(app: &App, secret: &str, max_age: Period) -> Result<Arc<Vec<Key>>, Problem> {
+    let fetch = |version| app.secrets.fetch(secret, version);
     let load = |_| async {
         // In the order that a rotation moves a key, so that one which moves meanwhile is still seen.
         let pending = fetch(Version::Pending).await?;
         let settled = try_join_all([Version::Current, Version::Previous].map(fetch)).await?;
         Ok(settled.into_iter().chain([pending]).flatten().collect())
     };
-    versions(app, name.secret_name()).all.get(app.now(), max_age, load).await
+    versions(app, secret).all.get(app.now(), max_age, load).await
 }
 
 /// What `check` gives for the first version that it accepts.
 pub async fn verify<T>(app: &App, name: KeyName, check: impl Fn(&Key) -> Option<T>) -> Result<Option<T>, Problem> {
-    if let Some(verified) = check(&*current(app, name).await?) {
+    verify_secret(app, name.secret_name(), check).await
+}
+
+async fn verify_secret<T>(app: &App, secret: &str, check: impl Fn(&Key) -> Option<T>) -> Result<Option<T>, Problem> {
+    if let Some(verified) = check(&*current_secret(app, secret).await?) {
         return Ok(Some(verified));
     }
-    let known = all_within(app, name, MAX_AGE).await?;
+    let known = all_within(app, secret, MAX_AGE).await?;
     if let Some(verified) = known.iter().find_map(&check) {
         return Ok(Some(verified));
     }
-    let latest = all(app, name).await?;
+    let latest = all_within(app, secret, RECHECK_AFTER).await?;
     Ok(if Arc::ptr_eq(&known, &latest) { None } else { latest.iter().find_map(check) })
 }
 
-/// The value of a header that the configuration gives by the name of a secret. `folder` is `upstream` or `proxy`: every
-/// function may read the trusted proxy's secret, and few may read an upstream's.
-pub async fn header_value(app: &App, folder: &str, secret: &SecretHeader) -> Result<HeaderValue, Problem> {
-    let key = current_secret(app, &format!("{folder}/{}", secret.name)).await?;
+/// Any version counts, since the proxy and the secret cannot change at the same moment.
+pub async fn proves_proxy(app: &App, secret: &SecretHeader, presented: &HeaderValue) -> Result<bool, Problem> {
+    let fits =
+        |key: &Key| header_value(secret, key).ok().filter(|own| same_secret(own.as_bytes(), presented.as_bytes()));
+    Ok(verify_secret(app, &format!("proxy/{}", secret.name), fits).await?.is_some())
+}
+
+/// The value with which the gate proves itself to an upstream.
+pub async fn for_upstream(app: &App, secret: &SecretHeader) -> Result<HeaderValue, Problem> {
+    header_value(secret, &*current_secret(app, &format!("upstream/{}", secret.name)).await?)
+}
+
+fn header_value(secret: &SecretHeader, key: &Key) -> Result<HeaderValue, Problem> {
     let mut value = HeaderValue::try_from(format!("{}{}", secret.prefix, key.expose().trim()))
         .map_err(|_| Problem::unavailable(format!("the secret {} cannot go in a header", secret.name)))?;
     value.set_sensitive(true);

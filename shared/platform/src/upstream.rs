@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode};
-use tollgate_rules::Problem;
 use tollgate_rules::config::upstream::{self, Location};
+use tollgate_rules::{Problem, forward};
 
 use crate::{App, aws, keys};
 
@@ -15,10 +15,18 @@ pub struct Outgoing {
     pub(crate) timeout: Duration,
 }
 
+impl Outgoing {
+    /// Shortens the upstream's own timeout.
+    pub fn within(self, timeout: Duration) -> Self {
+        Self { timeout: self.timeout.min(timeout), ..self }
+    }
+}
+
 /// An upstream with its credentials at hand. Open it before charging anyone, so that a missing secret costs nothing.
 pub struct Upstream<'a> {
     pub settings: &'a upstream::Upstream,
-    base_url: &'a str,
+    pub base_url: &'a str,
+    own_query: Option<&'a str>,
     secret: Option<(HeaderName, HeaderValue)>,
     signer: Option<aws::Signer>,
 }
@@ -27,15 +35,15 @@ impl<'a> Upstream<'a> {
     pub async fn open(app: &'a App, name: &str) -> Result<Self, Problem> {
         let settings =
             app.config.upstreams.get(name).ok_or_else(|| Problem::internal(format!("no upstream {name}")))?;
-        let base_url = match (&settings.url, &app.examples) {
-            (Location::Url(url), _) => url,
-            (Location::ExampleApp, Some(examples)) => &examples.app_url,
-            (Location::ExampleModel, Some(examples)) => &examples.model_url,
+        let (base_url, own_query) = match (&settings.url, &app.examples) {
+            (Location::Url { base, query }, _) => (base, query.as_deref()),
+            (Location::ExampleApp, Some(examples)) => (&examples.app_url, None),
+            (Location::ExampleModel, Some(examples)) => (&examples.model_url, None),
             (_, None) => return Err(failed("The upstream is an example, which only the local gate has.")),
         };
-        let mut upstream = Self { settings, base_url, secret: None, signer: None };
+        let mut upstream = Self { settings, base_url, own_query, secret: None, signer: None };
         if let Some(secret) = &settings.secret {
-            upstream.secret = Some((secret.header.0.clone(), keys::header_value(app, "upstream", secret).await?));
+            upstream.secret = Some((secret.header.0.clone(), keys::for_upstream(app, secret).await?));
         }
         if let Some(service) = &settings.sigv4 {
             upstream.signer = Some(aws::Signer::new(service, base_url).await?);
@@ -43,9 +51,16 @@ impl<'a> Upstream<'a> {
         Ok(upstream)
     }
 
-    /// A request for `target`, a path and query below the upstream's URL, with the upstream's credentials.
-    pub fn request(&self, method: Method, target: &str, headers: HeaderMap, body: Bytes) -> Result<Outgoing, Problem> {
-        let mut request = http::Request::new(body);
+    /// A request for a path below the upstream's URL, with the upstream's credentials.
+    pub fn request(
+        &self,
+        method: Method,
+        path: &str,
+        query: &[(String, String)],
+        headers: HeaderMap,
+        body: Bytes,
+    ) -> Result<Outgoing, Problem> {
+        let (mut request, target) = (http::Request::new(body), forward::path_and_query(path, self.own_query, query));
         *request.uri_mut() =
             format!("{}{target}", self.base_url).parse().map_err(|_| Problem::invalid("query", "is too long"))?;
         *request.headers_mut() = headers;
@@ -59,7 +74,7 @@ impl<'a> Upstream<'a> {
         }
         if let Some(signer) = &self.signer {
             // The gate's signature must not vouch for what a caller put under these names.
-            tollgate_rules::forward::drop_where(request.headers_mut(), |name| name.starts_with("x-amz-"));
+            forward::drop_where(request.headers_mut(), |name| name.starts_with("x-amz-"));
             signer.sign(&mut request)?;
         }
         Ok(Outgoing { request, timeout: self.settings.timeout.duration() })

@@ -15,14 +15,20 @@ impl TryFrom<String> for Origin {
     type Error = String;
 
     fn try_from(text: String) -> Result<Self, String> {
-        let bare = |url: &Url| url.path() == "/" && url.query().is_none() && url.username().is_empty();
-        match Url::parse(&text) {
-            Ok(url) if matches!(url.scheme(), "http" | "https") && bare(&url) && !text.contains('*') => {
-                Ok(Self(url.origin().ascii_serialization()))
-            }
-            _ => Err(format!(r#"{text:?} is not an origin such as "https://app.example": give no path or wildcard"#)),
+        let bare = |url: &Url| matches!(url.path(), "" | "/") && url.query().is_none() && url.username().is_empty();
+        match Url::parse(&text).ok().filter(|url| bare(url) && !text.contains('*')).as_ref().and_then(of) {
+            Some(origin) => Ok(Self(origin)),
+            None => Err(format!(
+                r#"{text:?} is not an origin such as "https://app.example": give a scheme and a host, and no path or wildcard"#
+            )),
         }
     }
+}
+
+/// Apps and extensions send a scheme of their own, such as `capacitor://localhost`, which `Url::origin` takes for none.
+fn of(url: &Url) -> Option<String> {
+    let host = url.host_str().filter(|_| url.scheme() != "file")?.to_ascii_lowercase();
+    Some(format!("{}://{host}{}", url.scheme(), url.port().map(|port| format!(":{port}")).unwrap_or_default()))
 }
 
 /// The configured origins, and the gate's own.
@@ -43,7 +49,7 @@ impl Allowed<'_> {
             origins.all(|origin| origin.to_str().is_ok_and(|origin| self.contains(origin)))
         } else {
             let referer = headers.get(header::REFERER).and_then(|referer| Url::parse(referer.to_str().ok()?).ok());
-            referer.is_some_and(|url| self.contains(&url.origin().ascii_serialization()))
+            referer.as_ref().and_then(of).is_some_and(|origin| self.contains(&origin))
         };
         if allowed {
             return Ok(());

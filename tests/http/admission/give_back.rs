@@ -42,7 +42,7 @@ async fn a_ceiling_of_fifty_admits_fifty_and_leaves_the_credits_of_the_rest_whol
         );
         assert_eq!(gate.visitors_credits().await, 250);
         let uses = json!(gate.store.items("state").await).to_string();
-        assert_eq!((uses.matches("succeeded").count(), uses.matches("reserved").count()), (50, 0));
+        assert_eq!((uses.matches("succeeded").count(), uses.matches("running").count()), (50, 0));
     }
 }
 

@@ -21,7 +21,7 @@ async fn a_mistake_is_reported_with_its_line_column_and_cause() {
         ("[pow]\nlifetime = 120".into(), "line 2, column 12", "with its unit"),
         ("[gate]\norigins = ['*']".into(), "line 2, column 11", "not an origin"),
         ("[upstreams.a]\nurl = 'ftp://a'".into(), "line 2, column 7", "https://"),
-        ("[upstreams.a]\nurl = 'http://a'\ntimeout = '1m'".into(), "line 3, column 11", "at most 28s"),
+        ("[upstreams.a]\nurl = 'http://a'\ntimeout = '15m'".into(), "line 3, column 11", "at most 14m"),
         ("[pow\n".into(), "line 1, column 5", "]"),
         (route("caller = 'public'\nmatch = 'GET /healthz'"), "line 6, column 9", "shadow the gate's own"),
         (route("caller = 'public'\nmatch = ['GET /{a}', 'GET /{b}']"), "line 6, column 22", "same requests"),
@@ -107,5 +107,30 @@ async fn a_period_that_is_not_the_calendars_is_valid_and_gets_a_warning() {
         let (ok, output, _) = check(&file).await;
         assert!(ok && output.contains(warning.unwrap_or("")), "{file}\n{output}");
         assert_eq!(output.contains("warning"), warning.is_some(), "{file}");
+    }
+}
+
+#[tokio::test]
+async fn the_advice_fits_the_ceiling_that_the_file_has() {
+    let route = format!("{ROUTE}match = 'GET /a'\ncaller = 'public'\n");
+    let limit =
+        |name: &str, by: &str| format!("limits.{name} = {{ kind = 'fixed', count = 1, per = '1h', by = '{by}' }}\n");
+    for (limits, advice) in [
+        (String::new(), "and this to the file"),
+        (limit("ceiling", "everyone"), "add \"ceiling\" to its `limits`"),
+        (limit("all", "everyone"), "add \"all\" to its `limits`"),
+        (limit("ceiling", "address"), "give limits.ceiling by = \"everyone\""),
+    ] {
+        let (_, report, _) = check(format!("{limits}{route}")).await;
+        assert!(report.contains(advice) && report.contains("[limits]") == limits.is_empty(), "{report}");
+    }
+}
+
+#[tokio::test]
+async fn a_service_that_the_stack_cannot_call_gets_a_warning() {
+    for (service, warns) in [("nonsense", true), ("lambda", false)] {
+        let (ok, report, _) =
+            check(format!("upstreams.a = {{ url = 'https://a.example', sigv4 = '{service}' }}")).await;
+        assert!(ok && report.contains("warning: upstreams.a.sigv4") == warns, "{report}");
     }
 }

@@ -3,11 +3,16 @@
 mod assertion;
 mod cors;
 mod credentials;
+mod streaming;
+
+use std::io::Read;
 
 use axum::response::AppendHeaders;
+use flate2::Compression;
+use flate2::read::{GzEncoder, ZlibEncoder};
 use http::StatusCode;
 
-use crate::support::{Gate, Upstream};
+use crate::support::{DEFAULT_CONFIG, Gate, Upstream};
 
 fn open_gate(upstream_url: &str, upstream_settings: &str) -> String {
     format!(
@@ -74,14 +79,125 @@ async fn four_megabytes_pass_and_more_costs_nothing() {
 }
 
 #[tokio::test]
-async fn an_upstream_that_breaks_off_or_says_too_much_is_502_without_its_address() {
+async fn a_link_to_the_upstream_leads_back_through_the_gate() {
     let upstream = Upstream::start(|request| async move {
-        let chunk = if request.uri == "/large" { Ok(vec![0; 5_000_000]) } else { Err("broken") };
-        axum::body::Body::from_stream(futures_util::stream::iter([chunk]))
+        let own = format!("http://{}/base/next?a=1", request.header("host").unwrap());
+        let link = if request.uri == "/base/own" { own } else { "https://other.example/base/next".into() };
+        (StatusCode::FOUND, [("location", link.clone()), ("content-location", link)])
     })
     .await;
+    let gate = Gate::start(open_gate(&format!("{}/base", upstream.url), "")).await;
+    let (reply, through_gate) = (gate.get("/own").await.expect(302), format!("{}/next?a=1", gate.url));
+    assert_eq!([reply.header("location"), reply.header("content-location")], [Some(&*through_gate); 2]);
+    assert_eq!(gate.get("/other").await.header("location"), Some("https://other.example/base/next"));
+}
+
+#[tokio::test]
+async fn no_header_that_overrides_a_path_or_a_method_reaches_the_upstream() {
+    let upstream = Upstream::ok().await;
     let gate = Gate::start(open_gate(&upstream.url, "")).await;
-    for path in ["/large", "/broken"] {
-        assert!(!gate.get(path).await.expect_problem(502, "upstream_error").text().contains("127.0.0.1"));
+    let names = [
+        "X-Original-URI",
+        "X_Original_Uri",
+        "X-Original-URL",
+        "X-Forwarded-Uri",
+        "X-Forwarded-Prefix",
+        "X-Envoy-Original-Path",
+        "SCRIPT_NAME",
+        "X-Forwarded-Method",
+    ];
+    names.iter().fold(gate.get("/cheap"), |call, name| call.header(name, "/dear")).await.expect(200);
+    assert!(upstream.last().headers.values().all(|value| value != "/dear"), "{:?}", upstream.last().headers);
+}
+
+#[tokio::test]
+async fn a_packed_body_and_its_label_agree() {
+    let upstream = Upstream::ok().await;
+    let gate = Gate::start(open_gate(&upstream.url, "")).await;
+    let pack = |coding: &str, plain: &[u8]| {
+        let (mut packed, level) = (Vec::new(), Compression::fast());
+        match coding {
+            "deflate" => ZlibEncoder::new(plain, level).read_to_end(&mut packed).unwrap(),
+            _ => GzEncoder::new(plain, level).read_to_end(&mut packed).unwrap(),
+        };
+        gate.post("/").header("content-encoding", coding).body(packed)
+    };
+    for coding in ["gzip", "GZIP", "deflate"] {
+        pack(coding, b"plain").await.expect(200);
+        assert_eq!((upstream.last().header("content-encoding"), &upstream.last().body[..]), (None, &b"plain"[..]));
     }
+    gate.post("/").header("content-encoding", "br").body("packed").await.expect(200);
+    assert_eq!((upstream.last().header("content-encoding"), &upstream.last().body[..]), (Some("br"), &b"packed"[..]));
+    pack("gzip", &vec![0; 20 << 20]).await.expect_problem(413, "payload_too_large");
+    gate.post("/").header("content-encoding", "gzip").body("plain").await.expect_problem(400, "validation_failed");
+}
+
+#[tokio::test]
+async fn the_query_of_an_upstreams_url_goes_with_every_call_and_cannot_be_overridden() {
+    let upstream = Upstream::ok().await;
+    let grant = "grants.minibob = { upstream = 'app', model = 'm' }\n";
+    let gate = Gate::start(grant.to_owned() + &open_gate(&format!("{}/base/?api-version=1", upstream.url), "")).await;
+    gate.get("/a?API-Version=2&b=c").await.expect(200);
+    assert_eq!(upstream.last().uri, "/base/a?api-version=1&b=c");
+    gate.execute(&gate.grant().await).await;
+    assert_eq!(upstream.last().uri, "/base/chat/completions?api-version=1");
+}
+
+#[tokio::test]
+async fn a_secret_that_is_not_set_is_named_at_the_start() {
+    let config = open_gate("http://127.0.0.1:9", "secret = { name = 'APP_KEY', header = 'X-Key' }");
+    let warnings = Gate::start(&config).await.events("config.warning");
+    assert!(
+        warnings[0]["warning"]
+            .as_str()
+            .unwrap()
+            .contains("upstreams.app.secret needs the environment variable APP_KEY")
+    );
+    assert!(Gate::builder(config).env("APP_KEY", "set").start().await.events("config.warning").is_empty());
+}
+
+#[tokio::test]
+async fn an_apps_own_scheme_is_an_origin() {
+    let gate = Gate::start(DEFAULT_CONFIG.replacen(
+        "[upstreams.app]",
+        "[gate]\norigins = ['capacitor://localhost']\n[upstreams.app]",
+        1,
+    ))
+    .await;
+    let token = gate.session().await;
+    let call = |name: &str, value: &str| gate.post("/api/reflect-on-answer").bearer(&token).header(name, value);
+    let reply = call("origin", "capacitor://localhost").await.expect(200);
+    assert_eq!(reply.header("access-control-allow-origin"), Some("capacitor://localhost"));
+    call("referer", "capacitor://localhost/page").await.expect(200);
+    for other in ["ionic://localhost", "null"] {
+        call("origin", other).await.expect_problem(403, "origin_not_allowed");
+    }
+}
+
+#[tokio::test]
+async fn a_trusted_proxys_previous_secret_works_and_a_wrong_one_bans_nobody() {
+    let sections = "bans.refusals = 3\nlimits.one = { kind = 'sliding', count = 1, per = '1h', by = 'address' }\n\
+        gate.trusted_proxy = { secret = { name = 'EDGE', header = 'X-Edge' }, address_header = 'X-Viewer' }\n";
+    let upstream =
+        Upstream::start(
+            |request| async move { [("location", format!("http://{}/b", request.header("host").unwrap()))] },
+        )
+        .await;
+    let config = format!("{sections}{}limits = ['one']", open_gate(&upstream.url, ""));
+    let gate = Gate::builder(config).env("EDGE", "new").env("EDGE_PREVIOUS", "old").start().await;
+    let call = |secret: &str, viewer: u8| {
+        gate.get("/a").header("x-edge", secret).header("x-viewer", format!("192.0.2.{viewer}"))
+    };
+    assert_eq!(call("new", 1).await.expect(200).header("location"), Some("/b"));
+    call("old", 2).await.expect(200);
+    call("old", 3).await.expect(200);
+    call("wrong", 4).await.expect(200);
+    for viewer in 5..15 {
+        call("wrong", viewer).await.expect(429);
+    }
+    gate.advance(60).await;
+    call("wrong", 15).await.expect(429);
+    assert_eq!(gate.store.audit("ban.create").await.len(), 0);
+    let lines = gate.events("proxy.secret_wrong");
+    assert_eq!((lines.len(), &lines[0]["WrongProxySecrets"]), (12, &1.into()));
 }

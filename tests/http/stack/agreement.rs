@@ -4,9 +4,10 @@ use std::collections::BTreeSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use serde_json::Value;
+use serde_json::{Value, json};
 use tollgate::template::{SOURCE, Template};
 use tollgate_functions::ALL;
+use tollgate_platform::function::Delivery;
 use tollgate_platform::keys::KeyName;
 use tollgate_platform::operations::rotation::ROTATED;
 use tollgate_rules::route::own;
@@ -113,4 +114,24 @@ fn the_local_gate_schedules_no_job_that_calls_aws() {
     let functions = Template::built_in().unwrap().functions;
     let scheduled: Vec<_> = functions.iter().filter(|spec| spec.schedule.is_some()).map(|spec| &spec.binary).collect();
     assert_eq!(scheduled, ["reputation-upkeep"]);
+}
+
+#[test]
+fn a_function_and_all_of_its_routes_take_their_mode_and_timeouts_from_one_parameter() {
+    let mode = json!({ "!Ref": "ChatTransferMode" });
+    let longest = |key: &str| json!({ "!FindInMap": ["Longest", mode, key] });
+    assert_eq!(resources_of_type("AWS::Serverless::Api")[0].1["Properties"]["Variables"]["transfer_mode"], mode);
+    assert_eq!(resources_of_type("Custom::ConfigCheck")[0].1["Properties"]["TransferMode"], mode);
+    for (id, resource) in resources_of_type("AWS::Serverless::Function") {
+        let (binary, properties) = (&resource["Metadata"]["BuildProperties"]["Binary"], &resource["Properties"]);
+        let streams = ALL.iter().any(|function| function.name == binary && function.delivery != Delivery::Buffered);
+        let if_it_streams = |value: Value| if streams { value } else { Value::Null };
+        let variable = &properties["Environment"]["Variables"]["TOLLGATE_STREAMING"];
+        assert_eq!(*variable, if_it_streams(json!({ "!If": ["Streams", "true", ""] })), "{id}");
+        assert_eq!(properties["Timeout"] == longest("FunctionSeconds"), streams, "{id}");
+        for event in properties["Events"].as_object().into_iter().flat_map(|events| events.values()) {
+            assert_eq!(event["Properties"]["ResponseTransferMode"], if_it_streams(mode.clone()), "{id}");
+            assert_eq!(event["Properties"]["TimeoutInMillis"], if_it_streams(longest("IntegrationMillis")), "{id}");
+        }
+    }
 }

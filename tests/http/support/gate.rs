@@ -85,6 +85,16 @@ impl Instance {
         fs::read_to_string(&self.log).unwrap()
     }
 
+    /// Waits until there are this many log lines of one kind.
+    pub async fn await_events(&self, event: &str, count: usize) -> Vec<Value> {
+        let started = Instant::now();
+        while self.events(event).len() < count {
+            assert!(started.elapsed() < Duration::from_secs(60), "no {event} was logged");
+            tokio::time::sleep(Duration::from_millis(10)).await;
+        }
+        self.events(event)
+    }
+
     /// The log lines of one kind.
     pub fn events(&self, event: &str) -> Vec<Value> {
         let text = self.log_text();

@@ -6,6 +6,7 @@ mod gate;
 mod store;
 mod upstream;
 pub mod visitor;
+pub mod wire;
 
 pub use client::{Call, Reply, count_status, parallel};
 pub use gate::{DEFAULT_CONFIG, Gate, GateBuilder, Instance, tollgate};

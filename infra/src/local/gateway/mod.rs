@@ -79,7 +79,7 @@ impl Gateway {
 
     async fn dispatch(&self, peer: SocketAddr, request: Request) -> Result<(Response, bool), Problem> {
         let (mut head, body) = request.into_parts();
-        let body = convert::read_body(body).await?;
+        let body = convert::unpack(&head, convert::read_body(body).await?)?;
         let mut source = peer.ip();
         if self.test_controls {
             if head.method == Method::POST && head.uri.path() == "/_test/clock" {
@@ -95,10 +95,10 @@ impl Gateway {
             method.as_ref().is_none_or(|method| method == head.method) && path.capture(head.uri.path()).is_some()
         };
         let route = self.routes.iter().find(serves).ok_or_else(Problem::no_route)?;
-        let (instance, event) = (route.instance.clone(), convert::event(&head, &body, source));
+        let (instance, streams, event) = (route.instance.clone(), route.streams, convert::event(&head, &body, source));
         // A task of its own, because Lambda goes on when the client hangs up.
-        let invocation = tokio::spawn(async move { instance.function.serve(&instance.app, event).await });
-        Ok((invocation.await.map_err(Problem::internal)?, route.streams))
+        let invocation = tokio::spawn(async move { instance.function.serve(&instance.app, event, streams).await });
+        Ok((invocation.await.map_err(Problem::internal)?, streams))
     }
 
     async fn advance_clock(&self, body: &[u8]) -> Reply {

@@ -7,14 +7,14 @@ use futures_util::future::join_all;
 use http::response::Parts;
 use http::{HeaderMap, StatusCode};
 use http_body_util::BodyExt;
-use hyper::body::Incoming;
+use hyper::body::{Body, Incoming};
 use tokio::time::{Instant, timeout_at};
 use tollgate_rules::{Problem, Refusal};
 
 use super::{Ending, Hold};
-use crate::App;
 use crate::net::{NetError, causes};
 use crate::upstream::{Outgoing, failed};
+use crate::{App, Request};
 
 /// A request that has paid, with all that it holds.
 #[must_use]
@@ -56,9 +56,9 @@ impl Reservation {
         Self { app: app.clone(), holds }
     }
 
-    /// The whole exchange must end within the upstream's timeout and `at_most`. It is sent once: a retry could cost twice.
-    pub async fn call(self, outgoing: Outgoing, at_most: Duration) -> Result<Call, Problem> {
-        let allowed = outgoing.timeout.min(at_most);
+    /// The whole exchange must end within its timeout. It is sent once: a retry could cost twice.
+    pub async fn call(self, request: &Request, outgoing: Outgoing) -> Result<Call, Problem> {
+        let allowed = request.time_left(outgoing.timeout);
         let deadline = Deadline { at: Instant::now() + allowed, allowed };
         let (ending, problem) = match deadline.limit(self.app.client.send(outgoing.request)).await {
             Ok(Ok(reply)) => {
@@ -73,11 +73,7 @@ impl Reservation {
     }
 
     async fn settle(mut self, ending: Ending<'_>) -> Result<HeaderMap, Problem> {
-        let settlements = join_all(self.holds.iter_mut().map(|hold| hold.settle(&self.app, ending))).await;
-        settlements.into_iter().try_fold(HeaderMap::new(), |mut headers, more| {
-            headers.extend(more?);
-            Ok(headers)
-        })
+        merged(join_all(self.holds.iter_mut().map(|hold| hold.settle(&self.app, ending))).await)
     }
 
     async fn fail(self, ending: Ending<'_>, problem: Problem) -> Problem {
@@ -85,36 +81,62 @@ impl Reservation {
     }
 }
 
+fn merged(results: Vec<Result<HeaderMap, Problem>>) -> Result<HeaderMap, Problem> {
+    results.into_iter().try_fold(HeaderMap::new(), |mut headers, more| {
+        headers.extend(more?);
+        Ok(headers)
+    })
+}
+
 impl Call {
+    pub fn deadline(&self) -> Instant {
+        self.deadline.at
+    }
+
+    /// How many bytes are still to come, if the upstream has said.
+    pub(super) fn bytes_left(&self) -> Option<u64> {
+        self.body.size_hint().exact()
+    }
+
     /// `None` at the end of the reply.
     pub async fn next_chunk(&mut self) -> Result<Option<Bytes>, Problem> {
         let frame = self.deadline.limit(self.body.frame()).await?.transpose();
         Ok(frame.map_err(|error| broke_off(causes(&error)))?.map(|frame| frame.into_data().unwrap_or_default()))
     }
 
+    /// Adds the rest of the reply to `body`, if that then has at most `limit` bytes.
+    pub(super) async fn read_into(&mut self, body: &mut Vec<u8>, limit: usize) -> Result<(), Problem> {
+        while let Some(chunk) = self.next_chunk().await? {
+            if body.len() + chunk.len() > limit {
+                return Err(failed("The upstream's reply is too large.").because(NetError::TooLarge(limit)));
+            }
+            body.extend_from_slice(&chunk);
+        }
+        Ok(())
+    }
+
     /// Reads the reply, if its body has at most `limit` bytes, and settles.
     pub async fn whole(mut self, limit: usize) -> Result<http::Response<Bytes>, Problem> {
         let mut body = Vec::new();
-        loop {
-            match self.next_chunk().await {
-                Ok(None) => break,
-                Ok(Some(chunk)) if body.len() + chunk.len() <= limit => body.extend_from_slice(&chunk),
-                Ok(Some(_)) => {
-                    return Err(self
-                        .fail(failed("The upstream's reply is too large.").because(NetError::TooLarge(limit)))
-                        .await);
-                }
-                Err(problem) => return Err(self.fail(problem).await),
-            }
+        match self.read_into(&mut body, limit).await {
+            Ok(()) => self.finish(body.into()).await,
+            Err(problem) => Err(self.fail(problem).await),
         }
-        let Self { mut head, reservation, .. } = self;
-        head.headers.extend(reservation.settle(Ending::Answered { status: head.status, body: &body }).await?);
-        Ok(http::Response::from_parts(head, body.into()))
     }
 
-    /// Settles a reply that has been read as far as is needed.
-    pub async fn finish(self) -> Result<HeaderMap, Problem> {
-        self.reservation.settle(Ending::Answered { status: self.head.status, body: &[] }).await
+    /// Tells the holds that the reply is about to stream, and returns its headers with theirs.
+    pub(super) async fn begin_reply(&mut self) -> Result<HeaderMap, Problem> {
+        let (Reservation { app, holds }, mut headers) = (&mut self.reservation, self.head.headers.clone());
+        headers.extend(merged(join_all(holds.iter_mut().map(|hold| hold.begin_reply(app, self.head.status))).await)?);
+        Ok(headers)
+    }
+
+    /// Settles a reply of which `body` is as much as was needed.
+    pub async fn finish(self, body: Bytes) -> Result<http::Response<Bytes>, Problem> {
+        let Self { mut head, reservation, body: unread, .. } = self;
+        drop(unread);
+        head.headers.extend(reservation.settle(Ending::Answered { status: head.status, body: &body }).await?);
+        Ok(http::Response::from_parts(head, body))
     }
 
     /// Settles a reply that did not reach its end, and returns what the caller is told.

@@ -1,14 +1,14 @@
 //! Lets an instance refuse an empty balance from memory, though another function may top it up at any moment.
 //!
 //! An instance that keeps refusing marks the balance, on the condition that it is still short, and then refuses for a
-//! second without looking. A top-up that finds the mark waits that second out before it answers. So once a caller has
-//! been told of a top-up, no instance refuses them from memory.
+//! second without looking. A top-up or give-back that finds the mark waits that second out before it answers. So once
+//! its caller has been told, no instance refuses them from memory.
 
 use tollgate_rules::{Period, Problem, Timestamp};
 
 use crate::App;
 use crate::cache::Recent;
-use crate::store::{ItemKey, Write, Written};
+use crate::store::{Item, ItemKey, Write, Written};
 
 const LEASE: Period = Period::from_seconds(1);
 /// A client that tops up when it is first refused never meets a lease.
@@ -23,6 +23,9 @@ struct Streak {
 
 /// Makes the refusal stand for a moment, if the caller keeps coming back. `still_short` adds the condition.
 pub async fn take(app: &App, key: &ItemKey, refusal: Problem, still_short: impl FnOnce(Write) -> Write) -> Problem {
+    if refusal.status().is_server_error() {
+        return refusal;
+    }
     let (streaks, now) = (app.memory.of::<Recent<ItemKey, Streak>>(), app.now());
     let streak = streaks.with(key.clone(), |streak| {
         streak.refusals = if now > streak.last + LEASE + LEASE { 1 } else { streak.refusals.saturating_add(1) };
@@ -45,9 +48,17 @@ pub async fn take(app: &App, key: &ItemKey, refusal: Problem, still_short: impl 
 
 /// Call it after a top-up has landed. It cannot fail, since that would invite a second top-up.
 pub async fn outlast(app: &App, key: &ItemKey) {
-    let marked = app.store.get(key).await.and_then(|item| item.map_or(Ok(None), |item| item.field("refused_until")));
-    // The mark is by another instance's clock, so it is given a lease's length to spare.
-    if !marked.is_ok_and(|until: Option<Timestamp>| until.is_none_or(|until| until + LEASE < app.now())) {
+    match app.store.get(key).await {
+        Ok(balance) => outlast_marks(app, balance.as_slice()).await,
+        Err(_) => tokio::time::sleep(LEASE.duration()).await,
+    }
+}
+
+/// For balances that have just risen, as the store returned them.
+pub async fn outlast_marks(app: &App, balances: &[Item]) {
+    let mut marks = balances.iter().filter_map(|balance| balance.field::<Timestamp>("refused_until").ok()?);
+    // A mark is by another instance's clock, so it is given a lease's length to spare.
+    if marks.any(|until| app.now() <= until + LEASE) {
         tokio::time::sleep(LEASE.duration()).await;
     }
 }

@@ -10,6 +10,7 @@
 mod call;
 mod door;
 pub(crate) mod lease;
+mod relay;
 
 use futures_util::future::{BoxFuture, join_all, try_join_all};
 use http::{HeaderMap, StatusCode};
@@ -48,7 +49,12 @@ pub trait Hold: Claim + Sync {
         Box::pin(async { Ok(()) })
     }
 
-    /// Returns headers for the reply. An error withholds the reply.
+    /// Comes before the first byte of a reply that streams. Returns headers for it. An error withholds the reply.
+    fn begin_reply<'a>(&'a mut self, _app: &'a App, _status: StatusCode) -> BoxFuture<'a, Result<HeaderMap, Problem>> {
+        Box::pin(async { Ok(HeaderMap::new()) })
+    }
+
+    /// Comes before the reply's last byte. Returns headers for a reply that has not begun. An error withholds the reply.
     fn settle<'a>(&'a mut self, _app: &'a App, _ending: Ending<'a>) -> BoxFuture<'a, Result<HeaderMap, Problem>> {
         Box::pin(async { Ok(HeaderMap::new()) })
     }
@@ -180,7 +186,8 @@ impl<'a> Admission<'a> {
         for claim in claims {
             returns.push(app.store.give_back(&app.clock, claim));
         }
-        join_all(returns).await;
+        let balances: Vec<_> = join_all(returns).await.into_iter().flatten().collect();
+        lease::outlast_marks(app, &balances).await;
         refusal
     }
 }

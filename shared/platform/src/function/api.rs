@@ -5,13 +5,12 @@ use std::time::Instant;
 use futures_util::future::try_join;
 use http::{HeaderMap, HeaderValue};
 use serde_json::json;
-use tollgate_rules::key::same_secret;
 use tollgate_rules::route::pattern::Pattern;
 use tollgate_rules::{Dialect, Problem, Refusal, address};
 
 use super::{Endpoint, Function, Guard, Handler, without_panic};
 use crate::http::event::Event;
-use crate::http::{cors, request};
+use crate::http::{Via, cors, request};
 use crate::{App, Reply, Request, Response, keys, log, random, reputation, switches};
 
 /// The code's patterns, parsed once. Each instance serves one function.
@@ -24,7 +23,8 @@ pub async fn guard(app: &App, request: &Request) -> Result<(), Problem> {
 }
 
 impl Function {
-    pub async fn serve(&self, app: &App, mut event: Event) -> Response {
+    /// Unless its route `streams`, the reply has a whole body.
+    pub async fn serve(&self, app: &App, mut event: Event, streams: bool) -> Response {
         let started = Instant::now();
         let id = event.request_context.request_id.take().unwrap_or_else(random::uuid);
         let headers = request::take_headers(&mut event);
@@ -32,7 +32,8 @@ impl Function {
         let (method, mut path) = (event.http_method.clone(), event.path.clone());
 
         let context = self.log_context(app, &id);
-        let reply = context.clone().around(without_panic(self.answer(app, &id, event, headers, &mut path))).await;
+        let reply =
+            context.clone().around(without_panic(self.answer(app, &id, event, headers, streams, &mut path))).await;
         let dialect = self.dialect.unwrap_or_else(|| Dialect::of_family(&path));
         let reply = reply.map_err(|problem| dialect.translate(problem));
         context.during(|| log_request(&method, &path, &reply, started));
@@ -45,8 +46,17 @@ impl Function {
         response
     }
 
-    async fn answer(&self, app: &App, id: &str, event: Event, headers: HeaderMap, path: &mut String) -> Reply {
+    async fn answer(
+        &self,
+        app: &App,
+        id: &str,
+        event: Event,
+        headers: HeaderMap,
+        streams: bool,
+        path: &mut String,
+    ) -> Reply {
         let mut request = Request::from_event(id.to_owned(), event, headers, self.body_limit)?;
+        request.streams = streams;
         path.clone_from(&request.path);
         if let Some(reply) = cors::preflight(&app.config, &request) {
             return reply;
@@ -58,7 +68,8 @@ impl Function {
         if self.guard == Guard::Full {
             guard(app, &request).await?;
         }
-        handler(app, &request).await
+        let response = handler(app, &request).await?;
+        if streams { Ok(response) } else { response.collected().await }
     }
 
     fn route(&self, app: &App, request: &mut Request) -> Result<Handler, Problem> {
@@ -77,11 +88,14 @@ impl Function {
 async fn learn_forwarded_address(app: &App, request: &mut Request) -> Result<(), Problem> {
     let Some(proxy) = &app.config.gate.trusted_proxy else { return Ok(()) };
     let Some(presented) = request.headers.get(&proxy.secret.header.0) else { return Ok(()) };
-    if same_secret(keys::header_value(app, "proxy", &proxy.secret).await?.as_bytes(), presented.as_bytes()) {
-        let name = &proxy.address_header.0;
-        request.address =
-            request.header(name).and_then(|value| address::forwarded(name, value)).unwrap_or(request.address);
+    if !keys::proves_proxy(app, &proxy.secret, presented).await? {
+        request.via = Via::UnprovenProxy;
+        log::warn("proxy.secret_wrong", json!({})).count("WrongProxySecrets", 1).write();
+        return Ok(());
     }
+    let name = &proxy.address_header.0;
+    request.address = request.header(name).and_then(|value| address::forwarded(name, value)).unwrap_or(request.address);
+    request.via = Via::TrustedProxy;
     Ok(())
 }
 

@@ -27,6 +27,7 @@ pub struct Function {
     pub guard: Guard,
     /// `None` leaves it to the family of each path.
     pub dialect: Option<Dialect>,
+    pub delivery: Delivery,
     pub body_limit: usize,
     pub preload: Option<Preload>,
 }
@@ -48,6 +49,16 @@ pub enum Guard {
     Static,
 }
 
+/// How the template's routes take a function's replies.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Delivery {
+    Buffered,
+    /// As a stream, if the stack streams.
+    Streamed,
+    /// The same, even on a stage that the first release deployed.
+    AlwaysWasStreamed,
+}
+
 impl Function {
     pub const fn api(name: &'static str, endpoints: &'static [Endpoint]) -> Self {
         Self {
@@ -56,6 +67,7 @@ impl Function {
             job: None,
             guard: Guard::Full,
             dialect: Some(Dialect::Plain),
+            delivery: Delivery::Buffered,
             body_limit: 64 * 1024,
             preload: None,
         }
@@ -75,6 +87,10 @@ impl Function {
 
     pub const fn dialect_by_family(self) -> Self {
         Self { dialect: None, ..self }
+    }
+
+    pub const fn delivery(self, delivery: Delivery) -> Self {
+        Self { delivery, ..self }
     }
 
     pub const fn body_limit(self, body_limit: usize) -> Self {

@@ -4,6 +4,7 @@ mod model;
 mod relay;
 mod token_log;
 
+use futures_util::future::BoxFuture;
 use tollgate_rules::grant::config::Profile;
 use tollgate_rules::grant::refusal;
 use tollgate_rules::grant::token::{self, Grant};
@@ -11,7 +12,7 @@ use tollgate_rules::{Period, Problem, Timestamp};
 
 pub use self::model::ModelCall;
 use crate::App;
-use crate::admission::Hold;
+use crate::admission::{Hold, lease};
 use crate::keys::{self, KeyName};
 use crate::store::{Claim, Item, ItemKey, Table, Write};
 
@@ -64,7 +65,7 @@ impl Claim for OneRequest {
 
     fn refused(&mut self, _: Option<Item>, _: Timestamp) -> Result<(), Problem> {
         let detail = "The grant's requests are spent. Ask for a new one.";
-        Err(refusal::budget_exceeded("maxRequests", detail).standing_until(self.expires_at))
+        Err(refusal::budget_exceeded("maxRequests", detail))
     }
 
     fn give_back(&mut self, _: Timestamp) -> Vec<Write> {
@@ -74,4 +75,8 @@ impl Claim for OneRequest {
 }
 
 /// A request stays spent however its call ends, since the provider may charge for one that failed.
-impl Hold for OneRequest {}
+impl Hold for OneRequest {
+    fn explain<'a>(&'a self, app: &'a App, refusal: Problem) -> BoxFuture<'a, Problem> {
+        Box::pin(lease::take(app, &self.key, refusal, |write| write.when("#used >= :most").value(":most", self.most)))
+    }
+}

@@ -3,7 +3,6 @@
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
-use futures_util::stream::BoxStream;
 use http::{HeaderMap, HeaderValue, Method, header};
 use tollgate_rules::grant::completion::{Completion, Envelope};
 use tollgate_rules::grant::prompt::Prompt;
@@ -14,6 +13,7 @@ use super::relay::Relay;
 use super::token_log::TokenLog;
 use super::{Grantee, OneRequest};
 use crate::admission::{self, Admission, Call};
+use crate::http::Stream;
 use crate::limit::Identifiers;
 use crate::upstream::Upstream;
 use crate::{App, Request};
@@ -42,7 +42,7 @@ impl ModelCall {
         let upstream = Upstream::open(app, &profile.upstream).await?;
         let body = prompt.to_request(profile, upstream.settings.max_tokens_field).to_string();
         let headers = HeaderMap::from_iter([(header::CONTENT_TYPE, HeaderValue::from_static("application/json"))]);
-        let outgoing = upstream.request(Method::POST, "/chat/completions", headers, body.into())?;
+        let outgoing = upstream.request(Method::POST, "/chat/completions", &[], headers, body.into())?;
 
         let caller = Identifiers { session: Some(&grant.session), token: Some(&grant.id), ..Default::default() };
         let admit = async {
@@ -52,11 +52,11 @@ impl ModelCall {
         let reservation = admission::unless_just_refused(app, request, &grant.id, admit).await?;
 
         let (started, token_log) = (Instant::now(), TokenLog::new(&grant.subject, prompt.max_tokens));
-        let allowed = Duration::from_millis(grant.budgets.timeout_ms.into()).min(request.time_left());
-        let call = reservation.call(outgoing, allowed).await.map_err(failure)?;
+        let allowed = Duration::from_millis(grant.budgets.timeout_ms.into());
+        let call = reservation.call(request, outgoing.within(allowed)).await.map_err(failure)?;
         if !call.head.status.is_success() {
             let problem = provider_error(format!("the provider answered {}", call.head.status));
-            return call.finish().await.and(Err(problem));
+            return call.finish(Bytes::new()).await.and(Err(problem));
         }
         Ok(Self { call, token_log, started })
     }
@@ -70,7 +70,7 @@ impl ModelCall {
     }
 
     /// Server-sent events. It waits for the first chunk, so that a provider which fails at once gets a real status.
-    pub async fn stream(self, envelope: Envelope, include_usage: bool) -> Result<BoxStream<'static, Bytes>, Problem> {
+    pub async fn stream(self, envelope: Envelope, include_usage: bool) -> Result<Stream, Problem> {
         Relay::new(self, envelope, include_usage).open().await
     }
 }

@@ -1,8 +1,8 @@
 //! Passes a streamed answer on, chunk by chunk, each one rebuilt.
 
+use std::time::Duration;
+
 use bytes::Bytes;
-use futures_util::StreamExt;
-use futures_util::stream::{self, BoxStream};
 use serde_json::{Value, json};
 use tollgate_rules::grant::completion::{Envelope, Finish};
 use tollgate_rules::grant::refusal::provider_error;
@@ -11,15 +11,17 @@ use tollgate_rules::{Dialect, Problem};
 
 use super::ModelCall;
 use super::model::failure;
+use crate::http::{Sink, Stream};
 use crate::log;
 
 const DONE: &str = "data: [DONE]\n\n";
+/// Time to tell the caller that the time is up.
+const LAST_WORDS: Duration = Duration::from_secs(1);
 
 pub struct Relay {
     model: ModelCall,
     envelope: Envelope,
     include_usage: bool,
-    context: log::Context,
     decoder: Decoder,
     /// Chunks with text. Each is at least one token, so this bounds a provider that reports no usage.
     text_chunks: u32,
@@ -34,27 +36,32 @@ enum Output {
 
 impl Relay {
     pub fn new(model: ModelCall, envelope: Envelope, include_usage: bool) -> Self {
-        let (context, decoder) = (log::Context::current(), Decoder::default());
-        Self { model, envelope, include_usage, context, decoder, text_chunks: 0, started: false, finished: false }
+        let decoder = Decoder::default();
+        Self { model, envelope, include_usage, decoder, text_chunks: 0, started: false, finished: false }
     }
 
-    pub async fn open(self) -> Result<BoxStream<'static, Bytes>, Problem> {
-        let (first, rest) = self.advance().await?;
-        let rest = stream::unfold(rest, |relay| async {
-            let relay = relay?;
-            let context = relay.context.clone();
-            Some(relay.advance().await.unwrap_or_else(|problem| (context.during(|| break_off(&problem)), None)))
-        });
-        Ok(stream::iter([first]).chain(rest).map(Bytes::from).boxed())
-    }
-
-    /// The next events, and the relay if more follow. The call is settled before the last.
-    async fn advance(mut self) -> Result<(String, Option<Self>), Problem> {
+    pub async fn open(mut self) -> Result<Stream, Problem> {
         match self.next_output().await {
-            Ok(Output::More(text)) => Ok((text, Some(self))),
-            Ok(Output::Last(text)) => self.model.call.finish().await.map(|_| (text, None)),
+            Ok(first) => Ok(Stream::made_by(self.model.call.deadline() + LAST_WORDS, |sink| self.pump(sink, first))),
             Err(problem) => Err(self.model.call.fail(problem).await),
         }
+    }
+
+    async fn pump(mut self, mut sink: Sink, mut output: Output) -> Result<(), Problem> {
+        let last = loop {
+            match output {
+                Output::More(text) => sink.send(text.into()).await,
+                Output::Last(text) => break self.model.call.finish(Bytes::new()).await.map(|_| text),
+            }
+            match sink.while_wanted(self.next_output()).await {
+                Some(Ok(next)) => output = next,
+                Some(Err(problem)) => break Err(self.model.call.fail(problem).await),
+                None => output = Output::Last(String::new()),
+            }
+        };
+        drop(self.model.token_log);
+        sink.send(last.unwrap_or_else(|problem| break_off(&problem)).into()).await;
+        sink.close()
     }
 
     async fn next_output(&mut self) -> Result<Output, Problem> {

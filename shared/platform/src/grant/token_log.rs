@@ -7,7 +7,6 @@ use crate::log;
 
 /// Writes its lines when it is dropped, so a stream that the client abandons is counted too.
 pub struct TokenLog {
-    context: log::Context,
     profile: String,
     pub max_tokens: u32,
     pub usage: Usage,
@@ -15,7 +14,7 @@ pub struct TokenLog {
 
 impl TokenLog {
     pub fn new(profile: &str, max_tokens: u32) -> Self {
-        Self { context: log::Context::current(), profile: profile.to_owned(), max_tokens, usage: Usage::default() }
+        Self { profile: profile.to_owned(), max_tokens, usage: Usage::default() }
     }
 }
 
@@ -28,12 +27,10 @@ impl Drop for TokenLog {
             "promptTokens": prompt_tokens,
             "completionTokens": completion_tokens,
         });
-        std::mem::take(&mut self.context).during(|| {
-            if completion_tokens > self.max_tokens {
-                log::warn("model.overrun", fields.clone()).count_by("profile", "TokenOverruns", 1).write();
-            }
-            let tokens = u64::from(prompt_tokens) + u64::from(completion_tokens);
-            log::info("model.call", fields).count_by("profile", "ModelTokens", tokens).write();
-        });
+        if completion_tokens > self.max_tokens {
+            log::warn("model.overrun", fields.clone()).count_by("profile", "TokenOverruns", 1).write();
+        }
+        let tokens = u64::from(prompt_tokens) + u64::from(completion_tokens);
+        log::info("model.call", fields).count_by("profile", "ModelTokens", tokens).write();
     }
 }

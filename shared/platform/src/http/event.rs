@@ -15,6 +15,8 @@ use serde::{Deserialize, Serialize};
 
 /// Larger text goes as base64, because escaping it for JSON could multiply its size by six.
 const LARGEST_PLAIN_BODY: usize = 256 * 1024;
+/// The value of the stack's `ChatTransferMode` with which replies stream.
+pub const STREAMING_MODE: &str = "RESPONSE_STREAM";
 
 #[derive(Debug, Default, Deserialize)]
 #[serde(rename_all = "camelCase", default)]
@@ -29,6 +31,7 @@ pub struct Event {
     pub body: Option<String>,
     pub is_base64_encoded: bool,
     pub request_context: RequestContext,
+    pub stage_variables: Option<StageVariables>,
 }
 
 #[derive(Debug, Default, Deserialize)]
@@ -36,12 +39,22 @@ pub struct Event {
 pub struct RequestContext {
     pub request_id: Option<String>,
     pub identity: Identity,
+    /// As the caller sent it, with the stage.
+    pub path: Option<String>,
+    /// Only a deployed stage has one.
+    pub deployment_id: Option<String>,
 }
 
 #[derive(Debug, Default, Deserialize)]
 #[serde(rename_all = "camelCase", default)]
 pub struct Identity {
     pub source_ip: Option<String>,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default)]
+pub struct StageVariables {
+    pub transfer_mode: Option<String>,
 }
 
 /// Names and values in their order, from an object of strings or of lists of strings.
@@ -81,18 +94,41 @@ pub struct BufferedReply {
 
 impl BufferedReply {
     pub fn new(status: StatusCode, headers: &HeaderMap, body: &Bytes) -> Self {
-        let mut multi_value_headers = BTreeMap::<_, Vec<_>>::new();
-        for (name, value) in headers {
-            multi_value_headers.entry(name.to_string()).or_default().push(header_text(value.as_bytes()));
-        }
         let plain = if body.len() <= LARGEST_PLAIN_BODY { str::from_utf8(body).ok() } else { None };
         Self {
             status_code: status.as_u16(),
-            multi_value_headers,
+            multi_value_headers: texts(headers),
             body: plain.map_or_else(|| STANDARD.encode(body), str::to_owned),
             is_base64_encoded: plain.is_none(),
         }
     }
+}
+
+/// What precedes a streamed reply's body.
+#[derive(Debug, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Prelude {
+    pub status_code: u16,
+    /// One value for each name.
+    pub headers: BTreeMap<String, String>,
+    pub cookies: Vec<String>,
+}
+
+impl Prelude {
+    pub fn new(status: StatusCode, headers: &HeaderMap) -> Self {
+        let mut values = texts(headers);
+        let cookies = values.remove(http::header::SET_COOKIE.as_str()).unwrap_or_default();
+        let headers = values.into_iter().map(|(name, values)| (name, values.join(", "))).collect();
+        Self { status_code: status.as_u16(), headers, cookies }
+    }
+}
+
+fn texts(headers: &HeaderMap) -> BTreeMap<String, Vec<String>> {
+    let mut texts = BTreeMap::<_, Vec<_>>::new();
+    for (name, value) in headers {
+        texts.entry(name.to_string()).or_default().push(header_text(value.as_bytes()));
+    }
+    texts
 }
 
 /// An event is JSON, so a header that is not UTF-8 is read as Latin-1.

@@ -5,9 +5,11 @@ pub mod event;
 mod page;
 pub(crate) mod request;
 mod response;
+mod stream;
 
 pub use page::{Page, Paging};
-pub use request::Request;
+pub use request::{Request, Via};
 pub use response::{Body, Response};
+pub use stream::{Sink, Stream};
 
 pub type Reply = Result<Response, tollgate_rules::Problem>;

@@ -4,7 +4,8 @@ use std::time::{Duration, Instant};
 use bytes::Bytes;
 use http::header::{self, AsHeaderName};
 use http::{HeaderMap, HeaderName, HeaderValue, Method};
-use tollgate_rules::config::upstream::LONGEST_TIMEOUT;
+use tollgate_rules::config::upstream::{ADMISSION_ALLOWANCE, LONGEST_BUFFERED_TIMEOUT, LONGEST_TIMEOUT};
+use tollgate_rules::forward::location::{self, Front};
 use tollgate_rules::input::{Fields, Input};
 use tollgate_rules::route::path;
 use tollgate_rules::route::pattern::Params;
@@ -25,7 +26,20 @@ pub struct Request {
     pub body: Bytes,
     /// The caller. An IPv4-mapped address is IPv4 here.
     pub address: IpAddr,
+    pub via: Via,
     pub arrived: Instant,
+    /// Whether its reply can be sent as it comes.
+    pub streams: bool,
+    /// What precedes `path` in the caller's URL, such as `/live`.
+    stage_path: String,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Via {
+    Direct,
+    TrustedProxy,
+    /// It has the trusted proxy's header with a wrong secret, so its address may be one that many callers share.
+    UnprovenProxy,
 }
 
 /// Takes the event's headers. One that HTTP cannot carry is left out, since nothing could be done with it.
@@ -46,13 +60,25 @@ pub(crate) fn own_origin(headers: &HeaderMap) -> String {
     format!("{}://{}", text("x-forwarded-proto").unwrap_or("https"), text("host").unwrap_or_default())
 }
 
+/// A request for the root may end with the stage, and no slash.
+fn stage_path<'a>(whole: &'a str, path: &str) -> Option<&'a str> {
+    whole.strip_suffix(path).or((path == "/").then_some(whole))
+}
+
 impl Request {
-    pub(crate) fn from_event(id: String, event: Event, headers: HeaderMap, body_limit: usize) -> Result<Self, Problem> {
+    pub(crate) fn from_event(
+        id: String,
+        event: Event,
+        mut headers: HeaderMap,
+        body_limit: usize,
+    ) -> Result<Self, Problem> {
         let body = event::decode_body(event.body.unwrap_or_default(), event.is_base64_encoded)
             .ok_or_else(|| Problem::invalid("body", "could not be decoded"))?;
         if body.len() > body_limit {
             return Err(Problem::too_large(body_limit));
         }
+        forward::drop_stale_encoding(&mut headers, &body);
+        let stage_path = event.request_context.path.as_deref().and_then(|whole| stage_path(whole, &event.path));
         let source = event.request_context.identity.source_ip.and_then(|text| text.parse::<IpAddr>().ok());
         let query = event.multi_value_query_string_parameters.filter(|pairs| !pairs.0.is_empty());
         Ok(Self {
@@ -60,6 +86,9 @@ impl Request {
             method: event.http_method.parse().map_err(|_| Problem::no_route())?,
             path: path::canonical(&event.path)?,
             arrived: Instant::now(),
+            via: Via::Direct,
+            streams: false,
+            stage_path: stage_path.unwrap_or_default().to_owned(),
             params: Params::new(),
             query: query.or(event.query_string_parameters).unwrap_or_default().0,
             headers,
@@ -67,6 +96,10 @@ impl Request {
             // The console's test invocations have no address. They share one, and so do its limits.
             address: source.map_or(IpAddr::from([0, 0, 0, 0]), |address| address.to_canonical()),
         })
+    }
+
+    pub fn with_params(&self, params: Params) -> Self {
+        Self { params, ..self.clone() }
     }
 
     /// The decoded value of `{name}` in the route's path.
@@ -85,9 +118,22 @@ impl Request {
         self.header(header::AUTHORIZATION).and_then(forward::bearer_token)
     }
 
-    /// How long an upstream can still be waited for, with time left to settle before Lambda stops the function.
-    pub fn time_left(&self) -> Duration {
-        LONGEST_TIMEOUT.duration().saturating_sub(self.arrived.elapsed())
+    /// How much of `timeout` an upstream can still be given, with time left to settle before Lambda stops the function.
+    pub fn time_left(&self, timeout: Duration) -> Duration {
+        let longest = if self.streams { LONGEST_TIMEOUT } else { LONGEST_BUFFERED_TIMEOUT };
+        let since_arrival = (timeout + ADMISSION_ALLOWANCE.duration()).min(longest.duration());
+        timeout.min(since_arrival.saturating_sub(self.arrived.elapsed()))
+    }
+
+    /// Points the links in an upstream's reply at the gate, as this caller reaches it.
+    pub fn adopt_links(&self, headers: &mut HeaderMap, upstream_base: &str) {
+        let front = match self.via {
+            Via::TrustedProxy => Front { origin: "", stage_path: "" },
+            Via::Direct | Via::UnprovenProxy => {
+                Front { origin: &own_origin(&self.headers), stage_path: &self.stage_path }
+            }
+        };
+        location::rewrite(headers, upstream_base, &front);
     }
 
     pub fn changes_state(&self) -> bool {

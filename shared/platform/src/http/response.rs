@@ -1,10 +1,9 @@
 use bytes::Bytes;
-use futures_util::stream::BoxStream;
 use http::{HeaderMap, HeaderName, HeaderValue, StatusCode, header};
 use serde::Serialize;
 use tollgate_rules::{Dialect, Problem};
 
-use super::Reply;
+use super::{Reply, Stream};
 
 pub struct Response {
     pub status: StatusCode,
@@ -15,15 +14,33 @@ pub struct Response {
 pub enum Body {
     Whole(Bytes),
     /// Sent as it comes where the route streams, and collected first where it does not.
-    Stream(BoxStream<'static, Bytes>),
+    Stream(Stream),
 }
 
 impl Body {
-    pub async fn collect(self) -> Bytes {
-        match self {
-            Self::Whole(bytes) => bytes,
-            Self::Stream(chunks) => futures_util::StreamExt::collect::<Vec<_>>(chunks).await.concat().into(),
+    pub async fn collect(self) -> Result<Bytes, Problem> {
+        let mut stream = match self {
+            Self::Whole(bytes) => return Ok(bytes),
+            Self::Stream(stream) => stream,
+        };
+        let mut bytes = Vec::new();
+        while let Some(chunk) = stream.next_chunk().await? {
+            bytes.extend_from_slice(&chunk);
         }
+        Ok(bytes.into())
+    }
+
+    /// It ends after an error.
+    pub fn into_chunks(self) -> impl futures_util::Stream<Item = Result<Bytes, Problem>> + Send {
+        futures_util::stream::try_unfold(Some(self), |body| async {
+            Ok(match body {
+                None => None,
+                Some(Self::Whole(bytes)) => Some((bytes, None)),
+                Some(Self::Stream(mut stream)) => {
+                    stream.next_chunk().await?.map(|chunk| (chunk, Some(Self::Stream(stream))))
+                }
+            })
+        })
     }
 }
 
@@ -64,6 +81,11 @@ impl Response {
         response
     }
 
+    /// For a route that does not stream.
+    pub async fn collected(self) -> Reply {
+        Ok(Self { body: Body::Whole(self.body.collect().await?), ..self })
+    }
+
     pub fn with_header(mut self, name: HeaderName, value: impl Into<HeaderValue>) -> Self {
         self.headers.insert(name, value.into());
         self
@@ -71,5 +93,12 @@ impl Response {
 
     pub fn with_static_header(self, name: HeaderName, value: &'static str) -> Self {
         self.with_header(name, HeaderValue::from_static(value))
+    }
+}
+
+impl From<http::Response<Bytes>> for Response {
+    fn from(reply: http::Response<Bytes>) -> Self {
+        let (head, body) = reply.into_parts();
+        Self { status: head.status, headers: head.headers, body: Body::Whole(body) }
     }
 }

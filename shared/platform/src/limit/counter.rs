@@ -123,8 +123,8 @@ impl Claim for Counter {
         Vec::from_iter(undo)
     }
 
-    fn given_back(&mut self, updated: Item) {
-        if let Ok(count) = item::read(&updated) {
+    fn given_back(&mut self, updated: &Item) {
+        if let Ok(count) = item::read(updated) {
             self.learn(count);
         }
     }

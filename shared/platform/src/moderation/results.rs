@@ -14,7 +14,7 @@ use super::keys::{self, Part};
 use super::{classifier, queue};
 use crate::audit::Acting;
 use crate::store::{Document, Refused, Transaction, Write};
-use crate::{App, random};
+use crate::{App, Request, random};
 
 /// What the record has only excerpts of.
 #[derive(Serialize, Deserialize)]
@@ -44,7 +44,7 @@ pub async fn details(app: &App, tenant: &str, record: &Record) -> Result<Details
 }
 
 /// Judges and stores a result. If its id is taken, the earlier result is returned and nothing changes.
-pub async fn submit(app: &App, acting: &Acting, submission: Submission) -> Result<Record, Problem> {
+pub async fn submit(app: &App, request: &Request, acting: &Acting, submission: Submission) -> Result<Record, Problem> {
     let (tenant, agent_id) = (&acting.tenant, &submission.agent_id);
     let id = submission.result_id.clone().unwrap_or_else(random::uuid);
     let settings = &app.config.moderation;
@@ -56,7 +56,8 @@ pub async fn submit(app: &App, acting: &Acting, submission: Submission) -> Resul
             return Ok(earlier);
         }
         agent.ensure_active(agent_id)?;
-        judgement = judge(settings, &submission, &classifier::opinion(app, classifier, tenant, &submission).await?);
+        judgement =
+            judge(settings, &submission, &classifier::opinion(app, request, classifier, tenant, &submission).await?);
     }
 
     let proposed = Record::new(id, &submission, judgement, app.now());

@@ -20,8 +20,9 @@ use tower_service::Service;
 
 use crate::cache::lock;
 
-/// Under the 60 s after which AWS's load balancers drop an idle connection.
-pub const LONGEST_IDLE: Duration = Duration::from_secs(50);
+/// A frozen instance misses the closing of a connection, and a request that is sent on one cannot be sent again. So none is
+/// used that a server may have closed: gunicorn does after 2 idle seconds, and Node.js, uvicorn and Apache after 5.
+pub const LONGEST_IDLE: Duration = Duration::from_millis(1500);
 
 type Stream = MaybeHttpsStream<TokioIo<TcpStream>>;
 type Connected = Result<Stream, Box<dyn Error + Send + Sync>>;

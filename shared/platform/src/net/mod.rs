@@ -4,6 +4,7 @@ mod connector;
 
 use std::error::Error;
 use std::sync::Arc;
+use std::time::Duration;
 
 use aws_smithy_runtime_api::client::http::{
     HttpConnector, HttpConnectorFuture, HttpConnectorSettings, SharedHttpConnector,
@@ -28,10 +29,16 @@ use self::connector::{Connector, LONGEST_IDLE};
 /// Names a PEM file of certificate authorities to trust besides Mozilla's, which are compiled in.
 const EXTRA_ROOTS_VARIABLE: &str = "TOLLGATE_CA_FILE";
 
+/// Under the 60 s after which AWS's load balancers drop an idle connection.
+const LONGEST_IDLE_TO_AWS: Duration = Duration::from_secs(50);
+
+type Pool = Client<Connector, SdkBody>;
+
 /// Follows no redirect and uses no proxy.
 #[derive(Clone, Debug)]
 pub struct HttpClient {
-    pool: Arc<Client<Connector, SdkBody>>,
+    to_aws: Arc<Pool>,
+    to_others: Arc<Pool>,
     connector: Connector,
 }
 
@@ -66,11 +73,11 @@ impl HttpClient {
                 .with_root_certificates(roots)
                 .with_no_client_auth();
         let connector = Connector::new(tls);
-        let pool = Client::builder(TokioExecutor::new())
-            .pool_timer(TokioTimer::new())
-            .pool_idle_timeout(LONGEST_IDLE)
-            .build(connector.clone());
-        Ok(Self { pool: Arc::new(pool), connector })
+        let pool = |longest_idle| {
+            let mut builder = Client::builder(TokioExecutor::new());
+            Arc::new(builder.pool_timer(TokioTimer::new()).pool_idle_timeout(longest_idle).build(connector.clone()))
+        };
+        Ok(Self { to_aws: pool(LONGEST_IDLE_TO_AWS), to_others: pool(LONGEST_IDLE), connector })
     }
 
     /// Begins the connection that the first request to this URL's server will take. Nothing is sent on it until then.
@@ -82,7 +89,7 @@ impl HttpClient {
 
     /// Returns once the head of the reply is in. The caller sets the deadline.
     pub async fn send(&self, request: http::Request<Bytes>) -> Result<http::Response<Incoming>, NetError> {
-        self.send_body(request.map(SdkBody::from)).await
+        send(&self.to_others, request.map(SdkBody::from)).await
     }
 
     /// The whole reply, if its body has at most `limit` bytes.
@@ -90,16 +97,16 @@ impl HttpClient {
         let (head, body) = self.send(request).await?.into_parts();
         Ok(http::Response::from_parts(head, read_body(body, limit).await?))
     }
-
-    async fn send_body(&self, request: http::Request<SdkBody>) -> Result<http::Response<Incoming>, NetError> {
-        self.pool.request(request).await.map_err(|error| match error.is_connect() {
-            true => NetError::Connect(causes(&error)),
-            false => NetError::Exchange(causes(&error)),
-        })
-    }
 }
 
-pub async fn read_body(mut body: Incoming, limit: usize) -> Result<Bytes, NetError> {
+async fn send(pool: &Pool, request: http::Request<SdkBody>) -> Result<http::Response<Incoming>, NetError> {
+    pool.request(request).await.map_err(|error| match error.is_connect() {
+        true => NetError::Connect(causes(&error)),
+        false => NetError::Exchange(causes(&error)),
+    })
+}
+
+async fn read_body(mut body: Incoming, limit: usize) -> Result<Bytes, NetError> {
     let mut bytes = Vec::new();
     while let Some(frame) = body.frame().await {
         let data = frame.map_err(|error| NetError::Exchange(causes(&error)))?.into_data().unwrap_or_default();
@@ -119,10 +126,10 @@ pub fn causes(error: &(dyn Error + 'static)) -> String {
 
 impl HttpConnector for HttpClient {
     fn call(&self, request: HttpRequest) -> HttpConnectorFuture {
-        let client = self.clone();
+        let pool = self.to_aws.clone();
         HttpConnectorFuture::new(async move {
             let request = request.try_into_http1x().map_err(|error| ConnectorError::user(error.into()))?;
-            let response = client.send_body(request).await.map_err(|error| ConnectorError::io(error.into()))?;
+            let response = send(&pool, request).await.map_err(|error| ConnectorError::io(error.into()))?;
             HttpResponse::try_from(response.map(SdkBody::from_body_1_x))
                 .map_err(|error| ConnectorError::io(error.into()))
         })

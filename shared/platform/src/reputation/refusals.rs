@@ -11,6 +11,7 @@ use tollgate_rules::{Problem, Timestamp, address};
 
 use super::{MAX_AGE, bans, guard, keys};
 use crate::cache::Recent;
+use crate::http::Via;
 use crate::keys::KeyName;
 use crate::store::{Contention, Item, Nested, Revised, Written};
 use crate::{App, Request, log};
@@ -29,6 +30,9 @@ struct Watch {
 
 /// Counts a refusal by a rate limit towards a ban. The limiter calls it, also when it refuses from memory.
 pub async fn note_refusal(app: &App, request: &Request) {
+    if request.via == Via::UnprovenProxy {
+        return;
+    }
     let subscriber = address::subscriber(request.address);
     let watch = app.memory.of::<Recent<IpNet, Arc<Mutex<Watch>>>>().entry(subscriber);
     let mut watch = watch.lock().await;

@@ -2,6 +2,7 @@
 
 use futures_util::future::BoxFuture;
 use http::{HeaderMap, StatusCode};
+use tollgate_rules::config::upstream::Upstream;
 use tollgate_rules::route::Route;
 use tollgate_rules::session::credits::Balance;
 use tollgate_rules::session::token::SessionId;
@@ -20,16 +21,26 @@ pub struct Charge {
     cap: u32,
     session_idle: Period,
     quota_use: Option<QuotaUse>,
+    /// Whether the store has the use as a success or as cancelled, once it has either.
+    recorded: Option<bool>,
 }
 
 impl Charge {
     pub fn new(app: &App, session: &SessionId, cost: u32) -> Self {
         let terms = &app.config.credits;
-        Self { key: session_key(session), cost, cap: terms.cap, session_idle: terms.session_idle, quota_use: None }
+        Self {
+            key: session_key(session),
+            cost,
+            cap: terms.cap,
+            session_idle: terms.session_idle,
+            quota_use: None,
+            recorded: None,
+        }
     }
 
     pub fn for_route(app: &App, session: &SessionId, route: &Route) -> Result<Self, Problem> {
-        Ok(Self { quota_use: QuotaUse::of(route)?, ..Self::new(app, session, route.cost.unwrap_or(0)) })
+        let longest_call = app.config.upstreams.get(&route.upstream).map(Upstream::longest_call).unwrap_or_default();
+        Ok(Self { quota_use: QuotaUse::of(route, longest_call)?, ..Self::new(app, session, route.cost.unwrap_or(0)) })
     }
 }
 
@@ -106,14 +117,21 @@ impl Hold for Charge {
         })
     }
 
+    /// A use is counted before any of a stream is delivered, and given back if the upstream then breaks off.
+    fn begin_reply<'a>(&'a mut self, app: &'a App, status: StatusCode) -> BoxFuture<'a, Result<HeaderMap, Problem>> {
+        self.settle(app, Ending::Answered { status, body: &[] })
+    }
+
     fn settle<'a>(&'a mut self, app: &'a App, ending: Ending<'a>) -> BoxFuture<'a, Result<HeaderMap, Problem>> {
         Box::pin(async move {
+            let succeeded = matches!(ending, Ending::Answered { status, .. } if status.is_success());
             let Some(quota_use) = &self.quota_use else { return Ok(HeaderMap::new()) };
-            match ending {
+            match (self.recorded.replace(succeeded) == Some(succeeded), succeeded) {
+                (true, _) => Ok(HeaderMap::new()),
                 // A success that the quota did not record must not be delivered.
-                Ending::Answered { status, .. } if status.is_success() => quota_use.keep(app, &self.key).await,
-                // If this fails, the reservation lapses by itself.
-                _ => Ok(quota_use.cancel(app, &self.key).await.unwrap_or_default()),
+                (_, true) => quota_use.keep(app, &self.key).await,
+                // If this fails, a reservation lapses by itself.
+                (_, false) => Ok(quota_use.cancel(app, &self.key).await.unwrap_or_default()),
             }
         })
     }

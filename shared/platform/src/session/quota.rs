@@ -3,7 +3,7 @@
 use http::HeaderMap;
 use tollgate_rules::route::{Quota, Route};
 use tollgate_rules::session::quota::{self, Use, Uses};
-use tollgate_rules::{Problem, Timestamp};
+use tollgate_rules::{Period, Problem, Timestamp};
 
 use crate::store::{Item, ItemKey, Write, Written};
 use crate::{App, random};
@@ -11,16 +11,17 @@ use crate::{App, random};
 pub struct QuotaUse {
     quota: Quota,
     id: String,
+    longest_call: Period,
     /// Each attribute that could hold the route's uses, with them as they were last seen. That starts as a guess. The
     /// first is the one that this use goes into.
     seen: Vec<(String, Option<Uses>)>,
 }
 
 impl QuotaUse {
-    pub fn of(route: &Route) -> Result<Option<Self>, Problem> {
+    pub fn of(route: &Route, longest_call: Period) -> Result<Option<Self>, Problem> {
         let Some(quota) = route.quota.clone() else { return Ok(None) };
         let seen = quota::attributes(route).into_iter().map(|attribute| (attribute, None)).collect();
-        Ok(Some(Self { quota, id: hex::encode(random::bytes::<8>()?), seen }))
+        Ok(Some(Self { quota, id: hex::encode(random::bytes::<8>()?), longest_call, seen }))
     }
 
     fn all_seen(&self) -> Uses {
@@ -59,12 +60,9 @@ impl QuotaUse {
             };
             write = write.when(condition).name(&name, attribute).value(&value, seen);
         }
-        uses.0.insert(self.id.clone(), Use::Reserved(now));
-        write
-            .name("#id", &self.id)
-            .value(":uses", uses)
-            .value(":use", Use::Reserved(now))
-            .value(":count", self.quota.count)
+        let running = Use::Running { began: now, until: now + self.longest_call };
+        uses.0.insert(self.id.clone(), running);
+        write.name("#id", &self.id).value(":uses", uses).value(":use", running).value(":count", self.quota.count)
     }
 
     /// The update that makes these assignments and removes the use.

@@ -31,7 +31,7 @@ pub trait Claim: Send {
         Vec::new()
     }
 
-    fn given_back(&mut self, _updated: Item) {}
+    fn given_back(&mut self, _updated: &Item) {}
 
     /// How many more refusals than usual are no sign of a race, as when the claim has several items to try.
     fn alternatives(&self) -> usize {
@@ -70,15 +70,20 @@ impl Store {
     }
 
     /// At most once: a give-back whose reply is lost is not sent again, and may cost the caller what it was to return.
-    pub async fn give_back(&self, clock: &Clock, claim: &mut dyn Claim) {
+    ///
+    /// Returns the item as it left it.
+    pub async fn give_back(&self, clock: &Clock, claim: &mut dyn Claim) -> Option<Item> {
         for write in claim.give_back(clock.now()) {
             match self.write(write).await {
-                Ok(Written::Refused(_)) => continue,
-                Ok(Written::Applied(updated)) => updated.into_iter().for_each(|item| claim.given_back(item)),
-                Err(problem) => log::warn("claim.not_given_back", json!({ "cause": problem.to_string() })).write(),
+                Ok(Written::Refused(_)) => {}
+                Ok(Written::Applied(updated)) => return updated.inspect(|item| claim.given_back(item)),
+                Err(problem) => {
+                    log::warn("claim.not_given_back", json!({ "cause": problem.to_string() })).write();
+                    break;
+                }
             }
-            return;
         }
+        None
     }
 
     /// In one transaction, for a change that must land whole. If several claims refuse, the first one decides.

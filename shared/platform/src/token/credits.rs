@@ -85,12 +85,8 @@ impl Claim for Payment {
 
 impl Hold for Payment {
     fn explain<'a>(&'a self, app: &'a App, refusal: Problem) -> BoxFuture<'a, Problem> {
-        Box::pin(async move {
-            if refusal.status().is_server_error() {
-                return refusal;
-            }
-            lease::take(app, &self.purse, refusal, |write| write.when("credits < :cost").value(":cost", self.cost))
-                .await
-        })
+        Box::pin(lease::take(app, &self.purse, refusal, |write| {
+            write.when("credits < :cost").value(":cost", self.cost)
+        }))
     }
 }

@@ -67,9 +67,18 @@ impl Config {
         Ok(config)
     }
 
+    /// The names of the secrets that it uses, each with the key that names it.
+    pub fn secrets(&self) -> impl Iterator<Item = (String, &str)> {
+        let of_proxy = self.gate.trusted_proxy.iter().map(|proxy| ("gate.trusted_proxy.secret".into(), &proxy.secret));
+        let of_upstreams = (self.upstreams.iter())
+            .filter_map(|(name, upstream)| Some((format!("upstreams.{name}.secret"), upstream.secret.as_ref()?)));
+        of_proxy.chain(of_upstreams).map(|(key, secret)| (key, secret.name.as_str()))
+    }
+
     /// Valid settings that do less than their author may think.
     pub fn warnings(&self) -> Vec<String> {
         let mut warnings = Vec::from_iter(self.pow.warning());
+        warnings.extend(self.upstreams.iter().filter_map(|(name, upstream)| upstream.warning(name)));
         warnings.extend(self.limits.warnings().chain(self.meters.warnings()));
         warnings.extend(self.routes.iter().filter_map(route::Route::warning));
         for (name, profile) in &self.grants {

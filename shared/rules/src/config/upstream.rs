@@ -2,21 +2,28 @@
 
 use http::HeaderValue;
 use serde::Deserialize;
-use url::Url;
+use url::{Position, Url};
 
 use super::{Config, Findings, Header};
 use crate::Period;
 use crate::input::check::{self, Verdict};
 
-/// API Gateway gives up after 29 s, and the gate must answer first.
-pub const LONGEST_TIMEOUT: Period = Period::from_seconds(28);
+/// Lambda and API Gateway end a stream after 15 minutes, and the gate must settle first.
+pub const LONGEST_TIMEOUT: Period = Period::from_minutes(14);
+/// Where a reply does not stream, API Gateway gives up after 29 s, and the gate must answer first.
+pub const LONGEST_BUFFERED_TIMEOUT: Period = Period::from_seconds(28);
+/// How much of its upstream's `timeout` a call keeps if admission is slow: it ends at most this much later than that
+/// long after the request arrived.
+pub const ADMISSION_ALLOWANCE: Period = Period::from_seconds(3);
+/// The services that the stack's role can be allowed to call.
+const SIGNED_SERVICES: [&str; 2] = ["lambda", "execute-api"];
 
 /// An API behind the gate.
 #[derive(Debug, Deserialize, schemars::JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Upstream {
     pub url: Location,
-    /// How long the upstream may take over its whole reply.
+    /// How long the upstream may take over its whole reply: up to 14m, or 28s on a stack that does not stream.
     #[serde(default = "default_timeout")]
     pub timeout: Period,
     /// Signs calls for this AWS service: "lambda" for a function URL, "execute-api" for an IAM-protected API.
@@ -37,8 +44,12 @@ fn default_timeout() -> Period {
 #[serde(try_from = "String")]
 #[schemars(with = "String")]
 pub enum Location {
-    /// Without a closing slash.
-    Url(String),
+    Url {
+        /// Without a closing slash or the query.
+        base: String,
+        /// Every call carries it.
+        query: Option<String>,
+    },
     ExampleApp,
     ExampleModel,
 }
@@ -57,8 +68,11 @@ impl TryFrom<String> for Location {
             _ if !url.username().is_empty() || url.password().is_some() => {
                 Err("the URL must not hold credentials; give them with `secret`")
             }
-            _ if url.query().is_some() || url.fragment().is_some() => Err("the URL must have no query or fragment"),
-            _ => Ok(Self::Url(url.as_str().trim_end_matches('/').to_owned())),
+            _ if url.fragment().is_some() => Err("the URL must have no fragment"),
+            _ => Ok(Self::Url {
+                base: url[..Position::AfterPath].trim_end_matches('/').to_owned(),
+                query: url.query().filter(|query| !query.is_empty()).map(str::to_owned),
+            }),
         }
     }
 }
@@ -103,10 +117,23 @@ impl MaxTokensField {
     }
 }
 
+impl Upstream {
+    /// From this long after its request arrived, a call has been settled, or its instance is dead.
+    pub fn longest_call(&self) -> Period {
+        Period::from_millis(self.timeout.millis() + ADMISSION_ALLOWANCE.millis() + 2000)
+    }
+
+    pub(super) fn warning(&self, name: &str) -> Option<String> {
+        let service = self.sigv4.as_deref().filter(|service| !SIGNED_SERVICES.contains(service))?;
+        let known = SIGNED_SERVICES.join(", ");
+        Some(format!("upstreams.{name}.sigv4 is {service:?}, and the stack's role can only call {known}"))
+    }
+}
+
 pub fn fits_gateway_timeout(timeout: Period) -> Verdict {
     match timeout <= LONGEST_TIMEOUT {
         true => Ok(()),
-        false => Err(format!("must be at most {LONGEST_TIMEOUT}, because API Gateway gives up after 29s")),
+        false => Err(format!("must be at most {LONGEST_TIMEOUT}, because Lambda stops a function after 15m")),
     }
 }
 

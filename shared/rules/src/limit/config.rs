@@ -145,6 +145,11 @@ impl Limits {
         self.0.get(name)
     }
 
+    /// The names of those on everyone.
+    pub fn shared(&self) -> impl Iterator<Item = &str> {
+        self.0.iter().filter(|(_, limit)| limit.is_shared()).map(|(name, _)| name.as_str())
+    }
+
     pub(crate) fn warnings(&self) -> impl Iterator<Item = String> {
         self.0.iter().filter_map(|(name, limit)| {
             Some(format!("limits.{name}.per {}", limit.per.calendar_warning(limit.kind == Kind::Fixed)?))

@@ -1,19 +1,20 @@
 //! What makes a valid configuration unfit for a stack.
 
 use crate::Config;
-use crate::config::upstream::Location;
+use crate::config::upstream::{LONGEST_BUFFERED_TIMEOUT, Location};
 
 /// The stack's parameters that the configuration has to agree with.
 pub struct Stack {
     pub behind_proxy: bool,
     pub may_sign_calls: bool,
+    pub streams: bool,
 }
 
 /// One sentence for each thing that would not work, with its cure.
 pub fn obstacles(config: &Config, stack: &Stack) -> Vec<String> {
     let mut obstacles = Vec::new();
     for (name, upstream) in &config.upstreams {
-        if !matches!(upstream.url, Location::Url(_)) {
+        if !matches!(upstream.url, Location::Url { .. }) {
             obstacles.push(format!(
                 "upstreams.{name}.url names an example: upstream, which only the local gate has; give your API's URL"
             ));
@@ -21,6 +22,15 @@ pub fn obstacles(config: &Config, stack: &Stack) -> Vec<String> {
         if upstream.sigv4.is_some() && !stack.may_sign_calls {
             obstacles.push(format!("upstreams.{name}.sigv4 needs the upstream's ARN in the parameter UpstreamArns"));
         }
+    }
+    let of_upstreams = config.upstreams.iter().map(|(name, upstream)| ("upstreams", name, upstream.timeout));
+    let of_grants = config.grants.iter().map(|(name, profile)| ("grants", name, profile.timeout));
+    for (section, name, _) in
+        of_upstreams.chain(of_grants).filter(|(.., timeout)| !stack.streams && *timeout > LONGEST_BUFFERED_TIMEOUT)
+    {
+        obstacles.push(format!(
+            "{section}.{name}.timeout must be at most {LONGEST_BUFFERED_TIMEOUT} unless ChatTransferMode is RESPONSE_STREAM"
+        ));
     }
     match (config.gate.trusted_proxy.is_some(), stack.behind_proxy) {
         (true, false) => obstacles.push(
@@ -45,13 +55,22 @@ mod tests {
 
     fn found(file: &str, behind_proxy: bool, may_sign_calls: bool) -> String {
         let config = Config::parse(file.as_bytes(), &|_| None).unwrap();
-        obstacles(&config, &Stack { behind_proxy, may_sign_calls }).join("\n")
+        obstacles(&config, &Stack { behind_proxy, may_sign_calls, streams: false }).join("\n")
     }
 
     #[test]
     fn every_example_upstream_is_named() {
         let found = found("upstreams.a.url = 'example:app'\nupstreams.b.url = 'example:model'", false, false);
         assert!(found.contains("upstreams.a.url") && found.contains("upstreams.b.url"), "{found}");
+    }
+
+    #[test]
+    fn only_a_stack_that_streams_takes_a_long_timeout() {
+        let file = "upstreams.a = { url = 'https://a', timeout = '29s' }\ngrants.g = { upstream = 'a', model = 'm', timeout = '14m' }";
+        let found = found(file, false, false);
+        assert!(found.contains("upstreams.a.timeout") && found.contains("grants.g.timeout"), "{found}");
+        let streaming = Stack { behind_proxy: false, may_sign_calls: false, streams: true };
+        assert_eq!(obstacles(&Config::parse(file.as_bytes(), &|_| None).unwrap(), &streaming), [""; 0]);
     }
 
     #[test]

@@ -9,24 +9,31 @@ use crate::key::sha256_hex;
 use crate::route::{Quota, Route};
 use crate::{Period, Problem, Timestamp};
 
-/// The proxy function's timeout: by then, the instance that reserved has settled or is dead.
-pub const RESERVATION_LIFETIME: Period = Period::from_seconds(30);
+/// How long a reservation of format 1 lasts.
+const RESERVATION_LIFETIME: Period = Period::from_seconds(30);
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Use {
+    /// By `until`, the instance that reserved it has settled or is dead.
+    Running {
+        began: Timestamp,
+        until: Timestamp,
+    },
+    /// Only format 1 wrote it.
     Reserved(Timestamp),
     Succeeded(Timestamp),
 }
 
 impl Use {
     fn began(self) -> Timestamp {
-        let (Self::Reserved(at) | Self::Succeeded(at)) = self;
+        let (Self::Running { began: at, .. } | Self::Reserved(at) | Self::Succeeded(at)) = self;
         at
     }
 
     fn counts(self, quota: &Quota, now: Timestamp) -> bool {
         match self {
+            Self::Running { until, .. } => now < until,
             Self::Reserved(at) => now < at + RESERVATION_LIFETIME,
             Self::Succeeded(at) => now < at + quota.per,
         }

@@ -1,5 +1,7 @@
 //! What passes through the gate unchanged, and what does not.
 
+pub mod location;
+
 use http::header::{self, HeaderMap, HeaderName};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
@@ -22,8 +24,30 @@ const HOP_BY_HOP: [&str; 9] = [
 const FRAMING: [&str; 3] = ["content-length", "expect", "host"];
 
 /// With these, an upstream would act on another method or path than the one that was admitted.
-const OVERRIDES: [&str; 5] =
-    ["x-http-method", "x-http-method-override", "x-method-override", "x-original-url", "x-rewrite-url"];
+const OVERRIDES: [&str; 22] = [
+    "x-http-method",
+    "x-http-method-override",
+    "x-method-override",
+    "x-forwarded-method",
+    "x-original-method",
+    "x-original-url",
+    "x-original-uri",
+    "x-original-path",
+    "x-originating-url",
+    "x-rewrite-url",
+    "x-rewrite-uri",
+    "x-override-url",
+    "x-request-uri",
+    "x-forwarded-uri",
+    "x-forwarded-url",
+    "x-forwarded-path",
+    "x-forwarded-prefix",
+    "x-replaced-path",
+    "x-envoy-original-path",
+    "x-script-name",
+    "script-name",
+    "path-info",
+];
 
 /// The token in an `Authorization: Bearer` header, in any letter case.
 pub fn bearer_token(value: &str) -> Option<&str> {
@@ -72,13 +96,31 @@ pub fn drop_where(headers: &mut HeaderMap, unwanted: impl Fn(&str) -> bool) {
     }
 }
 
-/// API Gateway hands over the query decoded, so it is encoded again, in the form that SigV4 signs.
-pub fn path_and_query(path: &str, query: &[(String, String)]) -> String {
-    const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
-    let mut target = path.to_owned();
-    for (position, (name, value)) in query.iter().enumerate() {
-        target.push(if position == 0 { '?' } else { '&' });
-        target.extend(utf8_percent_encode(name, RESERVED).chain(["="]).chain(utf8_percent_encode(value, RESERVED)));
+/// API Gateway unpacks a gzip or deflate body and keeps its `Content-Encoding`. This drops the label from plain bytes.
+pub fn drop_stale_encoding(headers: &mut HeaderMap, body: &[u8]) {
+    let mut labels =
+        headers.get_all(header::CONTENT_ENCODING).iter().map(|label| label.as_bytes().to_ascii_lowercase());
+    let is_stale = match (labels.next().as_deref(), labels.next()) {
+        (Some(b"gzip"), None) => !body.starts_with(&[0x1f, 0x8b]),
+        (Some(b"deflate"), None) => !matches!(body, [0x78, 0x01 | 0x5e | 0x9c | 0xda, ..]),
+        _ => false,
+    };
+    if is_stale {
+        headers.remove(header::CONTENT_ENCODING);
     }
-    target
+}
+
+/// The upstream's own query comes first, and a caller cannot give another value to a name in it.
+///
+/// API Gateway hands over the caller's query decoded, so it is encoded again, in the form that SigV4 signs.
+pub fn path_and_query(path: &str, own_query: Option<&str>, query: &[(String, String)]) -> String {
+    const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
+    let own_names: Vec<_> =
+        form_urlencoded::parse(own_query.unwrap_or_default().as_bytes()).map(|(name, _)| name).collect();
+    let encode = |text| utf8_percent_encode(text, RESERVED);
+    let callers = (query.iter())
+        .filter(|(name, _)| !own_names.iter().any(|own| own.eq_ignore_ascii_case(name)))
+        .map(|(name, value)| format!("{}={}", encode(name), encode(value)));
+    let pairs: Vec<_> = own_query.map(str::to_owned).into_iter().chain(callers).collect();
+    if pairs.is_empty() { path.to_owned() } else { format!("{path}?{}", pairs.join("&")) }
 }

@@ -1,20 +1,17 @@
 //! The entry point of a Lambda binary.
 
-use std::convert::Infallible;
+mod streaming;
+
 use std::process::ExitCode;
 use std::sync::Arc;
 
-use bytes::Bytes;
-use futures_util::StreamExt;
-use futures_util::stream::{self, BoxStream};
-use http::{HeaderMap, HeaderValue, header};
-use lambda_runtime::{Error, FunctionResponse, LambdaEvent, MetadataPrelude, Runtime, StreamResponse, service_fn};
+use lambda_runtime::{Error, LambdaEvent, Runtime, service_fn};
 use serde_json::{Value, json};
 use tollgate_rules::Config;
 use tollgate_rules::stage::Stage;
 
 use crate::aws::{self, variable};
-use crate::http::Body;
+use crate::function::Delivery;
 use crate::http::event::{BufferedReply, Event};
 use crate::net::HttpClient;
 use crate::secrets::SecretsManager;
@@ -23,8 +20,6 @@ use crate::{App, Function, Response, log};
 
 /// Where the configuration layer is mounted.
 const DEFAULT_CONFIG_FILE: &str = "/opt/tollgate.toml";
-
-type Chunks = BoxStream<'static, Result<Bytes, Infallible>>;
 
 pub fn run(function: &'static Function) -> ExitCode {
     // Lambda gives an instance one request at a time, so more threads would only cost start-up time.
@@ -69,38 +64,14 @@ async fn serve(function: &'static Function) -> Result<(), Error> {
         return Runtime::new(service_fn(handler)).run().await;
     }
     function.load_ahead(app).await;
-    // A route that API Gateway streams needs every reply in that form, and `sam local` cannot stream.
-    let streams = variable("TOLLGATE_STREAMING").as_deref() == Some("true") && variable("AWS_SAM_LOCAL").is_none();
-    let handler = |event: LambdaEvent<Event>| async move {
-        let response = function.serve(app, event.payload).await;
-        Ok::<_, Error>(match streams {
-            true => FunctionResponse::StreamingResponse(streamed(response)),
-            false => {
-                let body = response.body.collect().await;
-                FunctionResponse::BufferedResponse(BufferedReply::new(response.status, &response.headers, &body))
-            }
-        })
-    };
+    if function.delivery != Delivery::Buffered {
+        return streaming::serve(function, app).await;
+    }
+    let handler =
+        |event: LambdaEvent<Event>| async move { buffered(function.serve(app, event.payload, false).await).await };
     Runtime::new(service_fn(handler)).run().await
 }
 
-fn streamed(response: Response) -> StreamResponse<Chunks> {
-    let (mut headers, mut cookies) = (HeaderMap::new(), Vec::new());
-    for name in response.headers.keys() {
-        let values = response.headers.get_all(name).iter().filter_map(|value| value.to_str().ok());
-        if name == header::SET_COOKIE {
-            cookies.extend(values.map(str::to_owned));
-        } else if let Ok(joined) = HeaderValue::try_from(values.collect::<Vec<_>>().join(", ")) {
-            // The prelude takes one value for each name.
-            headers.insert(name, joined);
-        }
-    }
-    let chunks = match response.body {
-        Body::Whole(bytes) => stream::iter([bytes]).boxed(),
-        Body::Stream(chunks) => chunks,
-    };
-    StreamResponse {
-        metadata_prelude: MetadataPrelude { status_code: response.status, headers, cookies },
-        stream: chunks.map(Ok).boxed(),
-    }
+async fn buffered(response: Response) -> Result<BufferedReply, Error> {
+    Ok(BufferedReply::new(response.status, &response.headers, &response.body.collect().await?))
 }

@@ -1,0 +1,141 @@
+//! Answers the invocations of a function whose routes may stream.
+//!
+//! `lambda_runtime` fetches the events, but the replies are posted here. It would write a stream's error into the body, as
+//! if the upstream had sent it, and would let Lambda freeze the instance while a call is still being settled.
+
+use std::convert::Infallible;
+use std::time::Duration;
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use bytes::Bytes;
+use futures_util::future::pending;
+use futures_util::{StreamExt, stream};
+use http::{HeaderMap, HeaderValue, header};
+use http_body_util::StreamBody;
+use hyper::body::Frame;
+use lambda_runtime::tower::layer::layer_fn;
+use lambda_runtime::{Error, LambdaEvent, LambdaInvocation, Runtime, service_fn};
+use lambda_runtime_api_client::body::Body as RuntimeBody;
+use lambda_runtime_api_client::{Client, build_request};
+use serde_json::json;
+use tollgate_rules::Problem;
+
+use crate::aws::variable;
+use crate::function::Delivery;
+use crate::http::Body;
+use crate::http::event::{Event, Prelude, STREAMING_MODE};
+use crate::{App, Function, Response, log};
+
+const INVOCATION_ID: &str = "lambda-runtime-invocation-id";
+const ERROR_TYPE: &str = "lambda-runtime-function-error-type";
+const ERROR_BODY: &str = "lambda-runtime-function-error-body";
+/// For the chunks that are still on their way when a stream's task has ended.
+const TIME_TO_DRAIN: Duration = Duration::from_secs(20);
+
+pub async fn serve(function: &'static Function, app: &App) -> Result<(), Error> {
+    let client = &Client::builder().build()?;
+    let stack_streams = variable("TOLLGATE_STREAMING").as_deref() == Some("true");
+    // `sam local` cannot stream.
+    let can_stream = variable("AWS_SAM_LOCAL").is_none();
+    let answer = move |invocation: LambdaInvocation| async move {
+        let LambdaInvocation { parts, body, context } = invocation;
+        // An event that is none is answered like a request for nothing.
+        let event: Event = serde_json::from_slice(&body).unwrap_or_default();
+        drop(body);
+        let streams = can_stream && route_streams(function.delivery, &event, stack_streams);
+        let response = function.serve(app, event, streams).await;
+        let mut post = build_request()
+            .method("POST")
+            .uri(format!("/2018-06-01/runtime/invocation/{}/response", context.request_id));
+        if let Some(id) = parts.headers.get(INVOCATION_ID) {
+            post = post.header(INVOCATION_ID, id);
+        }
+        match streams {
+            true => post_stream(client, post, response).await,
+            false => {
+                client.call(post.body(serde_json::to_vec(&super::buffered(response).await?)?.into())?).await.map(drop)
+            }
+        }
+    };
+    let unused = service_fn(|_: LambdaEvent<()>| async { Ok::<_, Error>(()) });
+    Runtime::new(unused).layer(layer_fn(|_| service_fn(answer))).run().await
+}
+
+/// An update changes the functions before the routes. The stage's variable changes together with the routes, so it is
+/// believed before the function's own. A deployed stage without it is one that the first release made.
+fn route_streams(delivery: Delivery, event: &Event, stack_streams: bool) -> bool {
+    match event.stage_variables.as_ref().and_then(|variables| variables.transfer_mode.as_deref()) {
+        Some(mode) => mode == STREAMING_MODE,
+        None if event.request_context.deployment_id.is_some() => {
+            stack_streams && delivery == Delivery::AlwaysWasStreamed
+        }
+        None => stack_streams,
+    }
+}
+
+/// Returns once the stream's task has ended too, whatever became of the post.
+async fn post_stream(client: &Client, post: http::request::Builder, response: Response) -> Result<(), Error> {
+    let ended = if let Body::Stream(stream) = &response.body { Some(stream.ended()) } else { None };
+    let mut prelude = serde_json::to_vec(&Prelude::new(response.status, &response.headers))?;
+    prelude.extend([0; 8]);
+    let frames = stream::iter([Ok(Bytes::from(prelude))])
+        .chain(response.body.into_chunks())
+        .map(|chunk| Ok::<_, Infallible>(chunk.map_or_else(|problem| Frame::trailers(failure(&problem)), Frame::data)));
+    let post = post
+        .header("lambda-runtime-function-response-mode", "streaming")
+        .header(header::CONTENT_TYPE, "application/vnd.awslambda.http-integration-response")
+        .header(header::TRANSFER_ENCODING, "chunked")
+        .header(header::TRAILER, format!("{ERROR_TYPE}, {ERROR_BODY}"))
+        .body(RuntimeBody::new(StreamBody::new(frames)))?;
+    let out_of_time = async {
+        let Some(ended) = ended.clone() else { return pending().await };
+        let _ = ended.await;
+        tokio::time::sleep(TIME_TO_DRAIN).await;
+    };
+    let posted = tokio::select! {
+        posted = client.call(post) => posted.map(drop),
+        () = out_of_time => Err("the caller has stopped reading".into()),
+    };
+    if let Some(ended) = ended {
+        let _ = ended.await;
+    }
+    if let Err(error) = posted {
+        log::warn("stream.undelivered", json!({ "cause": error.to_string() })).write();
+    }
+    Ok(())
+}
+
+/// The trailers with which Lambda learns that a stream is not whole.
+fn failure(problem: &Problem) -> HeaderMap {
+    let body = json!({ "errorType": "Function.StreamBroken", "errorMessage": problem.code() });
+    let mut trailers = HeaderMap::new();
+    trailers.insert(ERROR_TYPE, HeaderValue::from_static("Function.StreamBroken"));
+    trailers.extend(
+        HeaderValue::try_from(STANDARD.encode(body.to_string()))
+            .map(|body| (header::HeaderName::from_static(ERROR_BODY), body)),
+    );
+    trailers
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_reply_takes_the_form_that_the_routes_of_its_own_stage_expect() {
+        let streams = |delivery, event, stack_streams| {
+            route_streams(delivery, &serde_json::from_value(event).unwrap(), stack_streams)
+        };
+        for stack_streams in [false, true] {
+            for mode in [STREAMING_MODE, "BUFFERED"] {
+                let event = json!({ "stageVariables": { "transfer_mode": mode } });
+                assert_eq!(streams(Delivery::Streamed, event, stack_streams), mode == STREAMING_MODE);
+            }
+            let of_first_release = json!({ "stageVariables": null, "requestContext": { "deploymentId": "abc" } });
+            assert!(!streams(Delivery::Streamed, of_first_release.clone(), stack_streams));
+            assert_eq!(streams(Delivery::AlwaysWasStreamed, of_first_release, stack_streams), stack_streams);
+            assert_eq!(streams(Delivery::Streamed, json!({}), stack_streams), stack_streams);
+        }
+    }
+}
