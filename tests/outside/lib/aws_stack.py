@@ -41,6 +41,16 @@ def endpoints():
     return {"AWS_ENDPOINT_URL": os.environ["MOTO_URL"], "AWS_ENDPOINT_URL_DYNAMODB": os.environ["DYNAMODB_URL"]}
 
 
+def binary(function):
+    return f"{os.environ['FUNCTIONS']}/{function}/bootstrap"
+
+
+def environment(variables):
+    """A function's, with these added."""
+    basics = {"TOLLGATE_STACK": STACK, "TOLLGATE_CONFIG": os.devnull, "ENV_STAGE": "cloud-dev"}
+    return os.environ | basics | endpoints() | variables
+
+
 def tollgate(*arguments):
     command = [os.environ["TOLLGATE"], *arguments, "--stack", STACK]
     return subprocess.run(command, env=os.environ | endpoints(), capture_output=True, text=True, check=False)

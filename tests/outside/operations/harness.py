@@ -1,4 +1,4 @@
-"""Function binaries under Lambda's emulator, and the local gate that shares their store."""
+"""Function binaries under Lambda's emulator or a stand-in for it, and the local gate that shares their store."""
 
 import json
 import os
@@ -12,6 +12,8 @@ import urllib.request
 from pathlib import Path
 
 import aws_stack
+from aws_runtime import Runtime
+from wire import Wire
 
 
 def free_address():
@@ -46,10 +48,9 @@ class Instance:
             os.environ["RIE"],
             *("--runtime-interface-emulator-address", "{}:{}".format(*self.address)),
             *("--runtime-api-address", "{}:{}".format(*free_address())),
-            f"{os.environ['FUNCTIONS']}/{function}/bootstrap",
+            aws_stack.binary(function),
         ]
-        basics = {"TOLLGATE_STACK": aws_stack.STACK, "TOLLGATE_CONFIG": os.devnull, "ENV_STAGE": "cloud-dev"}
-        environment = os.environ | basics | aws_stack.endpoints() | variables
+        environment = aws_stack.environment(variables)
         with self.log.open("w") as log:
             self.process = subprocess.Popen(command, env=environment, stdout=log, stderr=log, start_new_session=True)
         while socket.socket().connect_ex(self.address) != 0:
@@ -73,6 +74,16 @@ class Case(unittest.TestCase):
         instance = Instance(function, variables)
         self.addCleanup(instance.stop)
         return instance
+
+    def start_by_hand(self, function, config, **variables):
+        runtime = Runtime(function, {"TOLLGATE_CONFIG": str(scratch_file(config))} | variables)
+        self.addCleanup(runtime.stop)
+        return runtime
+
+    def serve_by_hand(self):
+        wire = Wire()
+        self.addCleanup(wire.close)
+        return wire
 
     def serve(self, **options):
         server = aws_stack.Server("127.0.0.1", **options)

@@ -32,6 +32,16 @@ class ConfigCheck(Case):
         self.assert_stops(self.verdict(GOOD, {"Variables": {"API_RATE_LIMIT_PER_SECOND": "x"}}), "API_RATE_LIMIT")
         self.assert_stops(self.verdict("\n".join(f"upstreams.u{n}.url = 'example:app'" for n in range(99))), "u0")
 
+    def test_only_a_stack_that_streams_takes_a_timeout_over_28_seconds(self):
+        def timeout(length, mode):
+            return self.verdict(f'{GOOD}\nupstreams.app.timeout = "{length}"', {"TransferMode": mode})
+
+        self.assertEqual(timeout("28s", "BUFFERED")["Status"], "SUCCESS")
+        self.assert_stops(timeout("29s", "BUFFERED"), "upstreams.app.timeout")
+        self.assertEqual(timeout("29s", "RESPONSE_STREAM")["Status"], "SUCCESS")
+        self.assertEqual(timeout("14m", "RESPONSE_STREAM")["Status"], "SUCCESS")
+        self.assert_stops(timeout("15m", "RESPONSE_STREAM"), "timeout")
+
     def test_the_stage_cannot_change_but_the_attempt_can_be_rolled_back(self):
         update = {"RequestType": "Update", "PhysicalResourceId": self.verdict(GOOD)["PhysicalResourceId"]}
         refused = self.verdict(GOOD, {"Stage": "ga"}, **update)
