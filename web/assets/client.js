@@ -54,6 +54,7 @@ export const messages = {
   bad_request: "The request is not valid. It may be too long.",
   budget_exceeded: "The assistant has reached its limit. Try again {wait}.",
   budget_limit_exceeded: "This amount is over the spending limit.",
+  caller_gone: "The connection was too slow, or it was lost. Try again.",
   capability_denied: "This assistant is not available here.",
   challenge_invalid: "Your browser could not be verified. Try again.",
   challenge_replayed: "Your browser could not be verified. Try again.",
@@ -102,7 +103,7 @@ export class TollgateError extends Error {
     this.name = "TollgateError";
     this.problem = problem;
     /** In lower case. @type {string} */
-    this.code = typeof problem.code === "string" ? problem.code.toLowerCase() : "unknown";
+    this.code = codeOf(problem);
     /** @type {number | undefined} */
     this.status = problem.status;
     /** @type {string | undefined} */
@@ -151,7 +152,7 @@ export function createClient(options = {}) {
         await new Promise((resolve) => setTimeout(resolve, 1000));
         response = await send(authorized(proof, token.get()));
       }
-      if (!response.ok) return /^challenge_/.test((await problemOf(response)).code) ? undefined : response;
+      if (!response.ok) return /^challenge_/.test(codeOf(await problemOf(response))) ? undefined : response;
       token.set((await response.json()).sessionToken);
       solved++;
     } finally {
@@ -167,7 +168,7 @@ export function createClient(options = {}) {
       const solvedBefore = solved;
       const response = await send(authorized(request, token.get()));
       const problem = response.status === 429 && isGate(response.url || request.url) ? await problemOf(response) : {};
-      if (problem.code !== "challenge_required" || !problem.challenge) return response;
+      if (codeOf(problem) !== "challenge_required" || !problem.challenge) return response;
       // Another call paid while this one was on its way.
       if (solved !== solvedBefore) continue;
       if (!pay.running() && ++started > maxSolves) return response;
@@ -251,6 +252,11 @@ async function problemOf(response) {
   if (response.bodyUsed || !response.headers.get("content-type")?.includes("problem+json")) return {};
   const body = response.clone().json();
   return (await body.catch(() => null)) ?? {};
+}
+
+/** Under `/v1/` the gate writes its codes in upper case. @param {Record<string, any>} problem @returns {string} */
+function codeOf({ code }) {
+  return typeof code === "string" ? code.toLowerCase() : "unknown";
 }
 
 /** Rounds up, so that a visitor never comes back too soon. @param {number} seconds @param {string} locale */

@@ -57,6 +57,16 @@ for (const [protocol, url] of Object.entries({ v1: V1_URL, v2: V2_URL })) {
   });
 }
 
+for (const path of ["/v1/translate", "/api/ai/translate"]) {
+  browserTest(`a challenge is solved in the form that ${path} gives it`, async (page) => {
+    await open(page, V2_URL, { module: "/package/assets/client.js", baseUrl: V2_URL });
+    const [calls, verifies] = [watch(page, path), watch(page, VERIFY)];
+    await page.evaluate((path) => window.gate.fetch(path, { method: "POST", body: "{}" }), path);
+    const statuses = await Promise.all(calls.map(async (call) => (await call.response()).status()));
+    assert.deepEqual([statuses, verifies.length], [[429, 200], 1]);
+  });
+}
+
 browserTest("more calls than one proof pays for top the same session up", async (page) => {
   await open(page, V2_URL, { storage: null });
   const verifies = watch(page, VERIFY);
