@@ -7,6 +7,7 @@ import { contenders } from "./figures/contenders.js";
 import { growth } from "./figures/growth.js";
 import { junk } from "./figures/junk.js";
 import { start } from "./figures/start.js";
+import { stream } from "./figures/stream.js";
 import { SETTINGS } from "./figures/visitor.js";
 import { warm } from "./figures/warm.js";
 import { withStack } from "./harness/stack.js";
@@ -18,6 +19,7 @@ const TABLES = new Map([
   ["start", contest(start)],
   ["warm", contest(warm)],
   ["junk", contest(junk)],
+  ["stream", stream],
   ["growth", growth],
   ["capacity", capacity],
 ]);

@@ -4,11 +4,13 @@ import { spawn } from "node:child_process";
 import { randomUUID } from "node:crypto";
 import { EventEmitter, once } from "node:events";
 import { createServer } from "node:http";
+import { setTimeout as sleep } from "node:timers/promises";
 
 import { close, listen, readBody } from "./http.js";
 import { cpuMs, peakMb } from "./process.js";
 
 const TIMEOUT_MS = 30_000;
+const END_OF_PRELUDE = Buffer.alloc(8);
 
 /**
  * @typedef {object} Reply
@@ -27,6 +29,8 @@ export class Instance {
   /** @type {import("node:child_process").ChildProcessWithoutNullStreams | undefined} */
   #process;
   #output = "";
+  /** How long a reply is left unread, as it would be by a slow caller. */
+  stallMs = 0;
 
   /**
    * The function starts with its first event, as on Lambda. Until then a shell holds its place, so that the time which
@@ -65,11 +69,24 @@ export class Instance {
   async invoke(event, expected) {
     const { output, ms } = await this.run(event);
     const body = Buffer.from(output.body ?? "", output.isBase64Encoded ? "base64" : "utf8");
-    if (output.statusCode !== expected) {
-      throw new Error(`expected ${expected}, got ${output.statusCode}: ${body.subarray(0, 500)}\n${this.#output}`);
-    }
+    this.#expect(expected, output.statusCode, body);
     const json = () => JSON.parse(body.toString());
     return { status: output.statusCode, headers: output.multiValueHeaders ?? {}, body, json, ms };
+  }
+
+  /**
+   * The same for a function that streams.
+   *
+   * @param {object} event
+   * @param {number} expected
+   */
+  async invokeStreamed(event, expected) {
+    const { reply, ms } = await this.#exchange(event);
+    const end = reply.indexOf(END_OF_PRELUDE);
+    if (end < 0) throw new Error(`the reply is not streamed: ${reply.subarray(0, 500)}`);
+    const body = reply.subarray(end + END_OF_PRELUDE.length);
+    this.#expect(expected, JSON.parse(reply.toString("utf8", 0, end)).statusCode, body);
+    return { body, ms };
   }
 
   /**
@@ -79,20 +96,8 @@ export class Instance {
    * @returns {Promise<{ output: any, ms: number }>}
    */
   async run(event) {
-    const payload = Buffer.from(JSON.stringify(event));
-    const timer = setTimeout(() => this.#fail("the function timed out"), TIMEOUT_MS);
-    const began = performance.now();
-    try {
-      if (!this.#polling) {
-        this.#process?.stdin.end("\n");
-        await once(this.#events, "idle");
-      }
-      this.#hand(payload);
-      const [[reply, ended]] = await Promise.all([once(this.#events, "reply"), once(this.#events, "idle")]);
-      return { output: JSON.parse(reply), ms: ended - began };
-    } finally {
-      clearTimeout(timer);
-    }
+    const { reply, ms } = await this.#exchange(event);
+    return { output: JSON.parse(reply.toString()), ms };
   }
 
   get pid() {
@@ -111,6 +116,37 @@ export class Instance {
     const child = this.#process;
     if (child?.kill()) await once(child, "close");
     close(this.#server);
+  }
+
+  /**
+   * @param {object} event
+   * @returns {Promise<{ reply: Buffer, ms: number }>}
+   */
+  async #exchange(event) {
+    const payload = Buffer.from(JSON.stringify(event));
+    const timer = setTimeout(() => this.#fail("the function timed out"), TIMEOUT_MS);
+    const began = performance.now();
+    try {
+      if (!this.#polling) {
+        this.#process?.stdin.end("\n");
+        await once(this.#events, "idle");
+      }
+      this.#hand(payload);
+      const [[reply, ended]] = await Promise.all([once(this.#events, "reply"), once(this.#events, "idle")]);
+      return { reply, ms: ended - began };
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+
+  /**
+   * @param {number} expected
+   * @param {number} status
+   * @param {Buffer} body
+   */
+  #expect(expected, status, body) {
+    if (status === expected) return;
+    throw new Error(`expected ${expected}, got ${status}: ${body.subarray(0, 500)}\n${this.#output}`);
   }
 
   /** @param {Buffer} payload */
@@ -136,8 +172,10 @@ export class Instance {
       this.#events.emit("idle");
       return;
     }
+    if (this.stallMs > 0) await sleep(this.stallMs);
     const body = await readBody(request);
-    if (request.url?.endsWith("/response")) this.#events.emit("reply", body, performance.now());
+    if (request.rawTrailers.length > 0) this.#fail(`the stream broke with ${request.rawTrailers}`);
+    else if (request.url?.endsWith("/response")) this.#events.emit("reply", body, performance.now());
     else this.#fail(`the function failed with ${body}`);
     response.writeHead(202, { "content-length": 0 }).end();
   }

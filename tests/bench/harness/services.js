@@ -16,6 +16,8 @@ export class Service {
   handshakes = 0;
   /** Added to every call and twice to every new connection, as a network's round trips would be. */
   delayMs = 0;
+  /** @type {Answerer} */
+  answer = echo;
   close = () => {};
 
   /**
@@ -23,14 +25,14 @@ export class Service {
    * @param {Answerer} answer
    */
   static async start({ key, cert }, answer) {
-    const service = new Service();
+    const service = Object.assign(new Service(), { answer });
     /** @type {WeakMap<object, number>} When each connection would be ready. */
     const ready = new WeakMap();
     const server = createServer({ key, cert }, async (request, response) => {
       service.calls += 1;
       const connecting = Math.max(0, (ready.get(request.socket) ?? 0) - performance.now());
       if (service.delayMs > 0) await sleep(connecting + service.delayMs);
-      const { status, type, body } = await answer(request, await readBody(request));
+      const { status, type, body } = await service.answer(request, await readBody(request));
       response.writeHead(status, { "content-type": type, "content-length": Buffer.byteLength(body) }).end(body);
     });
     server.on("secureConnection", (socket) => {
