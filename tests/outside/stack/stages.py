@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 import subprocess
 import tomllib
 from pathlib import Path
@@ -12,10 +13,12 @@ from samtranslator.translator.translator import Translator
 
 UPLOADED = "s3://artifacts/code.zip"
 DURABLE = ("AWS::DynamoDB::Table", "AWS::SecretsManager::Secret", "AWS::Logs::LogGroup")
+# Of an integration in milliseconds, and of its function in seconds.
+TIMEOUTS = {"RESPONSE_STREAM": (900_000, 900), "BUFFERED": (29_000, 35)}
 
 
-def decide(node, conditions, values):
-    """Fills in parameters and conditions, as AWS::LanguageExtensions does before SAM runs."""
+def decide(node, template, values):
+    """Fills in parameters, conditions and mappings, as AWS::LanguageExtensions does before SAM runs."""
 
     def evaluate(term):
         match term:
@@ -31,13 +34,16 @@ def decide(node, conditions, values):
 
     match node:
         case {"Fn::If": [condition, yes, no]}:
-            return decide(yes if evaluate(conditions[condition]) else no, conditions, values)
+            return decide(yes if evaluate(template["Conditions"][condition]) else no, template, values)
+        case {"Fn::FindInMap": keys}:
+            mapping, row, column = decide(keys, template, values)
+            return template["Mappings"][mapping][row][column]
         case {"Ref": name} if name in values:
             return values[name]
         case dict():
-            return {key: decide(value, conditions, values) for key, value in node.items()}
+            return {key: decide(value, template, values) for key, value in node.items()}
         case list():
-            items = [decide(item, conditions, values) for item in node]
+            items = [decide(item, template, values) for item in node]
             return [item for item in items if item != {"Ref": "AWS::NoValue"}]
     return node
 
@@ -54,7 +60,7 @@ def expand(**chosen):
             resource["Properties"]["Location"] = "https://artifacts.s3.amazonaws.com/nested.yaml"
     values = {name: parameter["Default"] for name, parameter in template["Parameters"].items()} | chosen
     assert template["Transform"] == ["AWS::LanguageExtensions", "AWS::Serverless-2016-10-31"]
-    return Translator({}, Parser()).translate(decide(template, template["Conditions"], values), values)
+    return Translator({}, Parser()).translate(decide(template, template, values), values)
 
 
 def of_type(template, *types):
@@ -84,16 +90,35 @@ def assert_problem(text, status):
     assert body["status"] == status and body.keys() >= {"type", "title", "detail", "code", "error"}, text
 
 
-def check_streaming(template, streams):
-    paths = template["Resources"]["Api"]["Properties"]["Body"]["paths"]
-    routes = [path for path, methods in paths.items() if "response-streaming-invocations" in json.dumps(methods)]
-    assert routes == [path for path, methods in paths.items() if '"STREAM"' in json.dumps(methods)]
-    functions = [
-        name
-        for name, function in of_type(template, "AWS::Lambda::Function").items()
-        if function["Properties"]["Environment"]["Variables"].get("TOLLGATE_STREAMING") == "true"
-    ]
-    assert (routes, functions) == ((["/v1/chat/completions"], ["ChatCompletionsFunction"]) if streams else ([], []))
+def integrations(template):
+    """Each route's name, its function's, and what joins them."""
+    for path, methods in template["Resources"]["Api"]["Properties"]["Body"]["paths"].items():
+        for method, operation in methods.items():
+            integration = operation["x-amazon-apigateway-integration"]
+            [function] = re.findall(r"\$\{(\w+)\.Arn\}", integration["uri"]["Fn::Sub"])
+            yield f"{method} {path}", function, integration
+
+
+def check_streaming(template, mode):
+    [stage] = of_type(template, "AWS::ApiGateway::Stage").values()
+    assert stage["Properties"]["Variables"]["transfer_mode"] == mode
+    assert template["Resources"]["ConfigCheck"]["Properties"]["TransferMode"] == mode
+
+    functions = {name: one["Properties"] for name, one in of_type(template, "AWS::Lambda::Function").items()}
+    told = {name: one["Environment"]["Variables"].get("TOLLGATE_STREAMING") for name, one in functions.items()}
+    able = {name for name, value in told.items() if value is not None}
+    assert able >= {"ProxyFunction", "ExecuteFunction", "ChatCompletionsFunction"}, able
+    streaming = {name for name, value in told.items() if value == "true"}
+    assert streaming == (able if mode == "RESPONSE_STREAM" else set()), streaming
+
+    routed = set()
+    for route, name, integration in integrations(template):
+        routed.add(name)
+        by_uri = integration["uri"]["Fn::Sub"].endswith("/response-streaming-invocations")
+        assert by_uri == (integration.get("responseTransferMode") == "STREAM") == (name in streaming), route
+        timeouts = integration.get("timeoutInMillis"), functions[name]["Timeout"]
+        assert (timeouts == TIMEOUTS[mode]) if name in able else (timeouts[0] is None), (route, timeouts)
+    assert able <= routed, able - routed
 
 
 def main():
@@ -103,7 +128,7 @@ def main():
         overrides = environments[stage]["global"]["parameters"]["parameter_overrides"]
         template = expand(**dict(override.split("=", 1) for override in overrides))
         check_stage(stage, template)
-        check_streaming(template, streams=True)
+        check_streaming(template, "RESPONSE_STREAM")
         print(f"ok  {stage}")
 
     options = expand(
@@ -114,7 +139,7 @@ def main():
         CertificateArn="arn:aws:acm:us-east-1:123456789012:certificate/0b7f3c1e-6a52-4d98-8c41-93e5d2a7f610",
         UpstreamArns="arn:aws:lambda:us-east-1:123456789012:function:app",
     )
-    check_streaming(options, streams=False)
+    check_streaming(options, "BUFFERED")
     assert options["Resources"]["ProxyFunction"]["Properties"]["ReservedConcurrentExecutions"] == "50"
     assert "function:app" in json.dumps(options["Resources"]["UpstreamPolicy"])
 
