@@ -42,9 +42,9 @@ export type Progress = {
 };
 export type GrantOptions = {
     /**
-     * Names the caller in the gate's log.
+     * Names the caller in the gate's log. A profile with an `upstream` requires it.
      */
-    widgetType: string;
+    widgetType?: string;
     /**
      * A name under `[grants]`. Default: `minibob`.
      */
@@ -80,7 +80,7 @@ export type Answer = {
 };
 export type Grants = {
     /**
-     * Sends a grant as the bearer token.
+     * Sends a grant as the bearer token, in place of an SDK's API key.
      */
     fetch: typeof fetch;
     execute: (input: {
@@ -96,7 +96,7 @@ export type Client = {
      * A path that starts with `/` is under the gate's URL.
      */
     fetch: typeof fetch;
-    grants: (options: GrantOptions) => Grants;
+    grants: (options?: GrantOptions) => Grants;
     /**
      * Explains a reply that is not `ok`.
      */
@@ -121,7 +121,7 @@ export type Client = {
  */
 /**
  * @typedef {object} GrantOptions
- * @property {string} widgetType Names the caller in the gate's log.
+ * @property {string} [widgetType] Names the caller in the gate's log. A profile with an `upstream` requires it.
  * @property {string} [profile] A name under `[grants]`. Default: `minibob`.
  * @property {string} [sessionId] Default: a random one.
  * @property {Partial<Budgets>} [budgets] These can only lower the profile's.
@@ -132,14 +132,14 @@ export type Client = {
 /** @typedef {{ requestId: string, agentId: string, result: Record<string, any>, usage: Record<string, any> }} Answer */
 /**
  * @typedef {object} Grants
- * @property {typeof fetch} fetch Sends a grant as the bearer token.
+ * @property {typeof fetch} fetch Sends a grant as the bearer token, in place of an SDK's API key.
  * @property {(input: { prompt: string } & Record<string, unknown>, options?: Abortable) => Promise<Answer>} execute
  * @property {(options?: Abortable) => Promise<Grant>} take A grant with one request set aside for you to send.
  */
 /**
  * @typedef {object} Client
  * @property {typeof fetch} fetch A path that starts with `/` is under the gate's URL.
- * @property {(options: GrantOptions) => Grants} grants
+ * @property {(options?: GrantOptions) => Grants} grants
  * @property {(response: Response) => Promise<TollgateError>} error Explains a reply that is not `ok`.
  */
 /** English for each code in lower case, and for the last part of a reason key. @type {Record<string, string>} */

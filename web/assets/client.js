@@ -22,7 +22,7 @@
 
 /**
  * @typedef {object} GrantOptions
- * @property {string} widgetType Names the caller in the gate's log.
+ * @property {string} [widgetType] Names the caller in the gate's log. A profile with an `upstream` requires it.
  * @property {string} [profile] A name under `[grants]`. Default: `minibob`.
  * @property {string} [sessionId] Default: a random one.
  * @property {Partial<Budgets>} [budgets] These can only lower the profile's.
@@ -35,7 +35,7 @@
 
 /**
  * @typedef {object} Grants
- * @property {typeof fetch} fetch Sends a grant as the bearer token.
+ * @property {typeof fetch} fetch Sends a grant as the bearer token, in place of an SDK's API key.
  * @property {(input: { prompt: string } & Record<string, unknown>, options?: Abortable) => Promise<Answer>} execute
  * @property {(options?: Abortable) => Promise<Grant>} take A grant with one request set aside for you to send.
  */
@@ -43,7 +43,7 @@
 /**
  * @typedef {object} Client
  * @property {typeof fetch} fetch A path that starts with `/` is under the gate's URL.
- * @property {(options: GrantOptions) => Grants} grants
+ * @property {(options?: GrantOptions) => Grants} grants
  * @property {(response: Response) => Promise<TollgateError>} error Explains a reply that is not `ok`.
  */
 
@@ -52,7 +52,9 @@ export const messages = {
   address_blocked: "Requests from your network are blocked.",
   agent_paused: "This agent is paused.",
   bad_request: "The request is not valid. It may be too long.",
+  budget_busy: "Too many requests are running at once. Try again {wait}.",
   budget_exceeded: "The assistant has reached its limit. Try again {wait}.",
+  budget_exhausted: "The budget is used up. Try again {wait}.",
   budget_limit_exceeded: "This amount is over the spending limit.",
   caller_gone: "The connection was too slow, or it was lost. Try again.",
   capability_denied: "This assistant is not available here.",
@@ -65,15 +67,19 @@ export const messages = {
   daily_limit_exceeded: "You have reached the daily limit. Try again {wait}.",
   forbidden: "You are not allowed to do this.",
   forbidden_topic: "This topic is not allowed.",
+  grant_disabled: "The assistant is switched off for now.",
   grant_expired: "The conversation has expired. Try again.",
   grant_invalid: "The conversation could not be verified. Reload the page.",
   insecure_context: "This page must be opened over HTTPS.",
   internal_error: "Something went wrong on our side. Try again {wait}.",
   meter_exceeded: "A usage limit has been reached. Try again {wait}.",
+  model_disabled: "This model is switched off for now.",
+  model_not_found: "This model is not available.",
   not_found: "There is nothing at this address.",
   origin_not_allowed: "This site is not allowed to use the service.",
   payload_too_large: "That is too large to send.",
   provider_error: "The assistant did not answer. Try again {wait}.",
+  provider_rate_limited: "The assistant is busy. Try again {wait}.",
   rate_limit_exceeded: "Too many requests. Try again {wait}.",
   rateLimited: "Too many conversations were started. Try again {wait}.",
   ratelimitUnavailable: "The assistant is unavailable. Try again {wait}.",
@@ -177,8 +183,8 @@ export function createClient(options = {}) {
     }
   }
 
-  /** @param {GrantOptions} grantOptions @returns {Grants} */
-  function grants({ profile = "minibob", sessionId = randomId(), ...rest }) {
+  /** @param {GrantOptions} [grantOptions] @returns {Grants} */
+  function grants({ profile = "minibob", sessionId = randomId(), ...rest } = {}) {
     const path = `/api/ai/${encodeURIComponent(profile)}`;
     /** @type {string | undefined} */
     let sessionToken;
@@ -211,18 +217,28 @@ export function createClient(options = {}) {
 
     /** @param {Abortable} abortable @param {(grant: Grant) => Request} build */
     async function spend(abortable, build) {
-      const grant = await take(abortable);
-      const response = await send(build(grant));
-      if (response.status !== 401) return response;
-      if (held?.grant === grant) held = undefined;
-      return send(build(await take(abortable)));
+      for (let renewed = false; ; renewed = true) {
+        const grant = await take(abortable);
+        const response = await send(build(grant));
+        const { budget } = response.status === 429 ? await problemOf(response) : {};
+        const isOver = response.status === 401 || budget === "maxRequests";
+        if (held?.grant === grant) {
+          if (isOver) held = undefined;
+          // A budget in money refuses before the request counts, and a new grant is no cure for it.
+          else if (budget && budget !== "timeoutMs") held.left++;
+        }
+        if (!isOver || renewed) return response;
+      }
     }
 
     return {
       take,
       async fetch(input, init) {
         const request = prepare(input, init);
-        return isGate(request.url) ? spend(request, ({ grant }) => authorized(request, grant)) : send(request);
+        if (!isGate(request.url)) return send(request);
+        // Anthropic's SDK sends its placeholder key here.
+        request.headers.delete("x-api-key");
+        return spend(request, ({ grant }) => authorized(request, grant));
       },
       async execute(input, { signal } = {}) {
         const build = (/** @type {Grant} */ { grant, agentId }) =>

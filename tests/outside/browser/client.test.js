@@ -3,7 +3,7 @@ import { browserTest, watch } from "./support/browser.js";
 import { Gate } from "./support/gate.js";
 import { serve, underStage } from "./support/servers.js";
 
-const { SITE_URL, V1_URL, V2_URL, ENDLESS_URL } = process.env;
+const { SITE_URL, V1_URL, V2_URL, ENDLESS_URL, PAGE_URL } = process.env;
 const VERIFY = "/api/session/verify";
 
 /** Opens a page of another origin than the gate's, with `gate`, `summarize` and `progress` as its globals. */
@@ -206,6 +206,53 @@ browserTest("grants are shared, and renewed when they are spent and when they ex
   // The third grant has a request left, but it expires, and so does the session token.
   await new Gate("V1").advance(2 * 3600);
   assert.deepEqual([await ask(1), sessions.length], [1, 2]);
+});
+
+/** Calls as a model's SDK does, with a whole URL and a placeholder for a key. Gives the status and the error's budget. */
+function askModel(page, profile, path, body) {
+  const call = async ({ profile, url, body }) => {
+    const grants = ((window.sources ??= {})[profile] ??= window.gate.grants({ profile }));
+    const key = url.endsWith("/messages") ? { "x-api-key": "unused" } : { authorization: "Bearer unused" };
+    const headers = { ...key, "content-type": "application/json" };
+    const response = await grants.fetch(url, { method: "POST", headers, body: JSON.stringify(body) });
+    return [response.status, (await response.json()).budget].join(" ").trim();
+  };
+  return page.evaluate(call, { profile, url: PAGE_URL + path, body: { model: "any", ...body } });
+}
+const CHAT = { messages: [{ role: "user", content: "Hello." }], max_tokens: 20 };
+
+browserTest("a grant for a model needs only its profile, and is renewed on every endpoint", async (page) => {
+  await open(page, PAGE_URL);
+  const mints = watch(page, "/grant");
+  const calls = [
+    ["help", "/v1/chat/completions", CHAT],
+    ["help", "/v1/responses", { input: "Hello." }],
+    ["search", "/v1/embeddings", { input: "Hello." }],
+    ["talk", "/v1/messages", CHAT],
+  ];
+  for (const call of calls) assert.equal(await askModel(page, ...call), "200", call[1]);
+  assert.equal(mints.length, 3);
+  for (const call of calls) {
+    await new Gate("PAGE").advance(2 * 3600);
+    assert.equal(await askModel(page, ...call), "200", call[1]);
+  }
+
+  // The page believes that this grant has a request left, but another holder has sent it.
+  const { grant } = await (await mints.at(-1).response()).json();
+  await new Gate("PAGE").call("POST", "/v1/messages", grant, { model: "any", ...CHAT }, { origin: SITE_URL });
+  const before = mints.length;
+  assert.deepEqual([await askModel(page, ...calls[3]), mints.length], ["200", before + 1]);
+});
+
+browserTest("a budget in money refuses each call once, and no grant is minted for it", async (page) => {
+  await open(page, PAGE_URL);
+  await new Gate("PAGE").admin("PATCH", "/budgets/messages/everyone", { max: "0" });
+  await new Gate("PAGE").advance(31);
+  const [mints, calls] = [watch(page, "/grant"), watch(page, "/v1/messages")];
+  for (let count = 0; count < 5; count++) {
+    assert.equal(await askModel(page, "talk", "/v1/messages", CHAT), "429 messages");
+  }
+  assert.deepEqual([mints.length, calls.length], [1, 5]);
 });
 
 browserTest("a refusal has a readable message, which an app can translate", async (page) => {

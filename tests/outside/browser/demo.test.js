@@ -33,13 +33,13 @@ browserTest("the demo chats for longer than one grant lasts", async (page) => {
 
 browserTest("the demo gives three PDFs, then says how long to wait, and never shows credits", async (page) => {
   await page.goto(`${V2_URL}/demo`);
-  await page.getByText("The limit is 3 downloads a day").waitFor();
+  await page.getByText("PDF downloads are limited to 3 per day.").waitFor();
   for (const left of [3, 2, 1]) {
-    await page.getByText(`${left} of 3 downloads left.`).waitFor();
+    await page.getByText(`${left} of 3 PDF downloads remaining today.`).waitFor();
     await downloadPdf(page);
   }
   const expectExhausted = async () => {
-    await page.getByText("0 of 3 downloads left. Try again in 24 hours.").waitFor();
+    await page.getByText("You've reached the daily download limit. Try again in 24 hours.").waitFor();
     assert.ok(await button(page, "Download PDF").isDisabled());
   };
   await expectExhausted();
@@ -55,7 +55,7 @@ browserTest("the demo gives three PDFs, then says how long to wait, and never sh
 
   await page.clock.setFixedTime(Date.now() + 24 * 3_600_000 + 1000);
   await page.reload();
-  await page.getByText("3 of 3 downloads left.").waitFor();
+  await page.getByText("3 of 3 PDF downloads remaining today.").waitFor();
   assert.ok(await button(page, "Download PDF").isEnabled());
 });
 

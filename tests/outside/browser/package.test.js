@@ -20,7 +20,7 @@ test("the crate's archive holds every file that it embeds", () => {
   const embedded = readdirSync(`${ROOT}/web`, { recursive: true }).filter((path) => /^(assets|pages)\/.*\./.test(path));
   assert.ok(embedded.length > 0);
   assert.deepEqual(
-    [...embedded, "build.rs"].filter((path) => !packed.includes(path)),
+    [...embedded, "build/main.rs", "build/join.rs"].filter((path) => !packed.includes(path)),
     [],
   );
 });
@@ -31,8 +31,10 @@ test("every code that the gate can give has a message", () => {
       .filter((path) => path.endsWith(".rs"))
       .map((path) => read(`${ROOT}/${folder}/${path}`)),
   );
-  const codes = [...sources.join().matchAll(/StatusCode::\w+,\s*"([a-z_]+)"/g)].map(([, code]) => code);
-  assert.ok(codes.includes("challenge_required"));
+  const codes = [...sources.join().matchAll(/(?:StatusCode::\w+|ensure_on\(.*?),\s*"([a-z_]+)"/g)].map(
+    ([, code]) => code,
+  );
+  assert.ok(codes.includes("challenge_required") && codes.includes("model_disabled"));
   assert.deepEqual(
     codes.filter((code) => !messages[code]),
     [],

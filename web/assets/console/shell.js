@@ -1,7 +1,7 @@
 // The navigation around every screen.
 
-import { h } from "../ui/dom.js";
-import { GATE, send } from "./api.js";
+import { find, h } from "../ui/dom.js";
+import { send } from "./api.js";
 import { titled, words } from "./format.js";
 import { GROUPS, isOpen } from "./pages/index.js";
 import { icon } from "./parts/icons.js";
@@ -9,7 +9,8 @@ import { action } from "./parts/states.js";
 import { announce, sessions } from "./session.js";
 
 export function brand() {
-  const logo = h("img", { src: `${GATE}/tollgate/ui/icon.svg`, alt: "", width: 28, height: 28 });
+  // The page holds its icon, which saves a request.
+  const logo = h("img", { src: find("link[rel=icon]", HTMLLinkElement).href, alt: "", width: 28, height: 28 });
   return h("a", { class: "brand", href: "#/" }, logo, "Tollgate");
 }
 

@@ -48,7 +48,9 @@ function show() {
   const times = used();
   const remaining = Math.max(0, LIMIT - times.length);
   const hours = Math.ceil((times[0] - Date.now()) / HOUR);
-  const wait = remaining ? "" : ` Try again in ${hours} ${hours === 1 ? "hour" : "hours"}.`;
-  find("#allowance", HTMLElement).textContent = `${remaining} of ${LIMIT} downloads left.${wait}`;
+  const wait = `${hours} ${hours === 1 ? "hour" : "hours"}`;
+  find("#allowance", HTMLElement).textContent = remaining
+    ? `${remaining} of ${LIMIT} PDF downloads remaining today.`
+    : `You've reached the daily download limit. Try again in ${wait}.`;
   find("#report .primary", HTMLButtonElement).disabled = remaining === 0;
 }
