@@ -44,8 +44,12 @@ Parameters:
     Description: The Lambda functions and execute-api resources of the upstreams that have sigv4.
     Type: CommaDelimitedList
     Default: ""
+  BedrockModelArns:
+    Description: The Bedrock models, inference profiles and projects that the gate may invoke.
+    Type: CommaDelimitedList
+    Default: ""
   ProxyConcurrency:
-    Description: Reserves this many instances for forwarding, and allows it no more. Empty shares the account's.
+    Description: Reserves this many instances for the function proxy, and allows it no more. Empty shares the account's.
     Type: String
     AllowedPattern: ^([1-9][0-9]*)?$
     Default: ""
@@ -98,16 +102,13 @@ Rules:
       - Assert: !Not [!Equals [!Ref CertificateArn, ""]]
         AssertDescription: DomainName needs CertificateArn.
 
-Mappings:
-  Longest: # The gate itself ends each call at its own timeout, which the configuration check holds below these.
-    RESPONSE_STREAM: {FunctionSeconds: 900, IntegrationMillis: 900000}
-    BUFFERED: {FunctionSeconds: 35, IntegrationMillis: 29000}
-
 Conditions:
   IsGa: !Equals [!Ref Stage, ga]
+  # It also sets timeouts. The gate ends each call at its own, which the configuration check holds below those.
   Streams: !Equals [!Ref ChatTransferMode, RESPONSE_STREAM]
   HasDomain: !Not [!Equals [!Ref DomainName, ""]]
   SignsUpstreamCalls: !Not [!Equals [!Join ["", !Ref UpstreamArns], ""]]
+  CallsBedrock: !Not [!Equals [!Join ["", !Ref BedrockModelArns], ""]]
   CapsProxy: !Not [!Equals [!Ref ProxyConcurrency, ""]]
   SetsLogRole: !Equals [!Ref SetApiGatewayLogRole, "true"]
 
@@ -157,6 +158,7 @@ Resources:
       BehindProxy: !Ref BehindProxy
       TransferMode: !Ref ChatTransferMode
       UpstreamArns: !Join [",", !Ref UpstreamArns]
+      BedrockModelArns: !Join [",", !Ref BedrockModelArns]
       Variables:
         MINIBOB_RATELIMIT_MODE: !Ref MinibobRatelimitMode
         API_RATE_LIMIT_PER_SECOND: !Ref ApiRateLimitPerSecond
@@ -656,6 +658,51 @@ Resources:
               Action: [lambda:InvokeFunctionUrl, lambda:InvokeFunction, execute-api:Invoke]
               Resource: !Ref UpstreamArns
             - !Ref AWS::NoValue
+          - !If
+            - CallsBedrock
+            - Effect: Allow
+              Action: [bedrock:InvokeModel, bedrock:InvokeModelWithResponseStream, bedrock-mantle:CreateInference]
+              Resource: !Ref BedrockModelArns
+            - !Ref AWS::NoValue
+
+  BudgetPolicy:
+    Type: AWS::IAM::ManagedPolicy
+    Properties:
+      Description: Hold and settle money, and record usage and a budget's warnings
+      Path: /tollgate/
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - Effect: Allow
+            Action: dynamodb:GetItem
+            Resource: !GetAtt DataTable.Arn
+            Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [budget-max#*]}}
+          - Effect: Allow
+            Action: dynamodb:UpdateItem
+            Resource: !GetAtt DataTable.Arn
+            Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [budget#*, usage#*]}}
+          - Effect: Allow
+            Action: dynamodb:UpdateItem
+            Resource: !GetAtt StateTable.Arn
+            Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [ration#budget]}}
+          - Effect: Allow
+            Action: dynamodb:PutItem
+            Resource: !GetAtt AuditTable.Arn
+            Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [audit#*]}}
+
+  GrantPolicy:
+    Type: AWS::IAM::ManagedPolicy
+    Properties:
+      Description: Recognise a grant, and count its requests
+      Path: /tollgate/
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - {Effect: Allow, Action: secretsmanager:GetSecretValue, Resource: !Ref GrantKey}
+          - Effect: Allow
+            Action: dynamodb:UpdateItem
+            Resource: !GetAtt StateTable.Arn
+            Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [grant#*]}}
 
   KeepLogsDeletedPolicy:
     Type: AWS::IAM::ManagedPolicy
@@ -713,7 +760,7 @@ Resources:
     Metadata: {BuildMethod: rust-cargolambda, BuildProperties: {Binary: proxy}}
     Properties:
       MemorySize: 512 # bodies of 4 MB, in base64 and back
-      Timeout: !FindInMap [Longest, !Ref ChatTransferMode, FunctionSeconds]
+      Timeout: !If [Streams, 900, 35]
       Environment:
         Variables:
           TOLLGATE_STREAMING: !If [Streams, "true", ""]
@@ -726,7 +773,7 @@ Resources:
             Method: ANY
             Path: /
             ResponseTransferMode: !Ref ChatTransferMode
-            TimeoutInMillis: !FindInMap [Longest, !Ref ChatTransferMode, IntegrationMillis]
+            TimeoutInMillis: !If [Streams, 900000, 29000]
         Rest:
           Type: Api
           Properties:
@@ -734,13 +781,15 @@ Resources:
             Method: ANY
             Path: "/{proxy+}"
             ResponseTransferMode: !Ref ChatTransferMode
-            TimeoutInMillis: !FindInMap [Longest, !Ref ChatTransferMode, IntegrationMillis]
+            TimeoutInMillis: !If [Streams, 900000, 29000]
       Policies:
         - !Ref GuardPolicy
         - !Ref LimitPolicy
         - !Ref MemberPolicy
         - !Ref AuditPolicy
         - !Ref UpstreamPolicy
+        - !Ref BudgetPolicy
+        - !Ref GrantPolicy
         - Statement:
             - Effect: Allow
               Action: secretsmanager:GetSecretValue
@@ -835,7 +884,7 @@ Resources:
     Type: AWS::Serverless::Function
     Metadata: {BuildMethod: rust-cargolambda, BuildProperties: {Binary: execute}}
     Properties:
-      Timeout: !FindInMap [Longest, !Ref ChatTransferMode, FunctionSeconds]
+      Timeout: !If [Streams, 900, 35]
       Environment:
         Variables:
           TOLLGATE_STREAMING: !If [Streams, "true", ""]
@@ -847,23 +896,19 @@ Resources:
             Method: POST
             Path: /v1/execute
             ResponseTransferMode: !Ref ChatTransferMode
-            TimeoutInMillis: !FindInMap [Longest, !Ref ChatTransferMode, IntegrationMillis]
+            TimeoutInMillis: !If [Streams, 900000, 29000]
       Policies:
         - !Ref GuardPolicy
         - !Ref LimitPolicy
         - !Ref UpstreamPolicy
-        - Statement:
-            - {Effect: Allow, Action: secretsmanager:GetSecretValue, Resource: !Ref GrantKey}
-            - Effect: Allow
-              Action: dynamodb:UpdateItem
-              Resource: !GetAtt StateTable.Arn
-              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [grant#*]}}
+        - !Ref BudgetPolicy
+        - !Ref GrantPolicy
 
   ChatCompletionsFunction:
     Type: AWS::Serverless::Function
     Metadata: {BuildMethod: rust-cargolambda, BuildProperties: {Binary: chat-completions}}
     Properties:
-      Timeout: !FindInMap [Longest, !Ref ChatTransferMode, FunctionSeconds]
+      Timeout: !If [Streams, 900, 35]
       Environment:
         Variables:
           TOLLGATE_STREAMING: !If [Streams, "true", ""]
@@ -875,17 +920,14 @@ Resources:
             Method: POST
             Path: /v1/chat/completions
             ResponseTransferMode: !Ref ChatTransferMode
-            TimeoutInMillis: !FindInMap [Longest, !Ref ChatTransferMode, IntegrationMillis]
+            TimeoutInMillis: !If [Streams, 900000, 29000]
       Policies:
         - !Ref GuardPolicy
         - !Ref LimitPolicy
+        - !Ref MemberPolicy
         - !Ref UpstreamPolicy
-        - Statement:
-            - {Effect: Allow, Action: secretsmanager:GetSecretValue, Resource: !Ref GrantKey}
-            - Effect: Allow
-              Action: dynamodb:UpdateItem
-              Resource: !GetAtt StateTable.Arn
-              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [grant#*]}}
+        - !Ref BudgetPolicy
+        - !Ref GrantPolicy
 
   # ---- Functions for machine tokens and reputation ----
 
@@ -906,7 +948,7 @@ Resources:
             - Effect: Allow
               Action: [dynamodb:GetItem, dynamodb:Query, dynamodb:PutItem]
               Resource: !GetAtt DataTable.Arn
-              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [token, credits#*]}}
+              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [token, credits#*, budget-max#*]}}
             - Effect: Allow
               Action: dynamodb:BatchGetItem
               Resource: !GetAtt DataTable.Arn
@@ -1356,6 +1398,7 @@ Resources:
         - !Ref MemberPolicy
         - !Ref AuditPolicy
         - !Ref UpstreamPolicy
+        - !Ref BudgetPolicy
         - Statement:
             - Effect: Allow
               Action: dynamodb:GetItem
@@ -1507,6 +1550,68 @@ Resources:
               Action: dynamodb:ConditionCheckItem
               Resource: !GetAtt DataTable.Arn
               Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [agent#*]}}
+
+  AdminBudgetsFunction:
+    Type: AWS::Serverless::Function
+    Metadata: {BuildMethod: rust-cargolambda, BuildProperties: {Binary: admin-budgets}}
+    Properties:
+      Events:
+        List: {Type: Api, Properties: {RestApiId: !Ref Api, Method: GET, Path: /api/v1/admin/budgets}}
+        Read: {Type: Api, Properties: {RestApiId: !Ref Api, Method: GET, Path: "/api/v1/admin/budgets/{name}/{subject}"}}
+        Change: {Type: Api, Properties: {RestApiId: !Ref Api, Method: PATCH, Path: "/api/v1/admin/budgets/{name}/{subject}"}}
+      Policies:
+        - !Ref AdminPolicy
+        - !Ref AuditPolicy
+        - Statement:
+            - Effect: Allow
+              Action: dynamodb:BatchGetItem
+              Resource: !GetAtt DataTable.Arn
+              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [budget#*, budget-max#*, token, token#service]}}
+            - Effect: Allow
+              Action: dynamodb:PutItem
+              Resource: !GetAtt DataTable.Arn
+              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [budget-max#*]}}
+
+  AdminUsageFunction:
+    Type: AWS::Serverless::Function
+    Metadata: {BuildMethod: rust-cargolambda, BuildProperties: {Binary: admin-usage}}
+    Properties:
+      MemorySize: 512
+      Timeout: 29 # a year of rows
+      Events:
+        Usage: {Type: Api, Properties: {RestApiId: !Ref Api, Method: GET, Path: /api/v1/admin/usage}}
+        Overview: {Type: Api, Properties: {RestApiId: !Ref Api, Method: GET, Path: /api/v1/admin/overview}}
+        Offer: {Type: Api, Properties: {RestApiId: !Ref Api, Method: GET, Path: /api/v1/admin/offer}}
+      Policies:
+        - !Ref AdminPolicy
+        - Statement:
+            - Effect: Allow
+              Action: dynamodb:Query
+              Resource: !GetAtt DataTable.Arn
+              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [usage#*]}}
+            - Effect: Allow
+              Action: dynamodb:BatchGetItem
+              Resource: !GetAtt DataTable.Arn
+              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [budget#*, budget-max#*, token, token#service]}}
+            - Effect: Allow
+              Action: dynamodb:BatchGetItem
+              Resource: !GetAtt StateTable.Arn
+              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [limit#*]}}
+
+  BalanceFunction:
+    Type: AWS::Serverless::Function
+    Metadata: {BuildMethod: rust-cargolambda, BuildProperties: {Binary: balance}}
+    Properties:
+      Events:
+        Read: {Type: Api, Properties: {RestApiId: !Ref Api, Method: GET, Path: /tollgate/balance}}
+      Policies:
+        - !Ref GuardPolicy
+        - !Ref MemberPolicy
+        - Statement:
+            - Effect: Allow
+              Action: dynamodb:BatchGetItem
+              Resource: !GetAtt DataTable.Arn
+              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [budget#*, budget-max#*]}}
 
   AdminOverridesFunction:
     Type: AWS::Serverless::Function

@@ -6,6 +6,7 @@ mod declare;
 pub mod audit;
 pub mod grant;
 pub mod identity;
+pub mod model;
 pub mod moderation;
 pub mod money;
 pub mod operations;

@@ -188,9 +188,23 @@ Resources:
                   AndStatement:
                     Statements:
                       - RegexMatchStatement:
-                          RegexString: ^(/live)?/v1/(execute|chat/completions)$
+                          RegexString: ^(/live)?/v1/(execute|chat/completions|responses|embeddings|messages(/count_tokens)?|models)$
                           FieldToMatch: {UriPath: {}}
                           TextTransformations: [{Priority: 0, Type: URL_DECODE}, {Priority: 1, Type: NORMALIZE_PATH}]
+                      - OrStatement: # Only grants are counted. On /v1/execute, the grant is in the body.
+                          Statements:
+                            - RegexMatchStatement:
+                                RegexString: /v1/execute$
+                                FieldToMatch: {UriPath: {}}
+                                TextTransformations: [{Priority: 0, Type: URL_DECODE}, {Priority: 1, Type: NORMALIZE_PATH}]
+                            - RegexMatchStatement:
+                                RegexString: (^|[^A-Za-z0-9_.-])tgg\.
+                                FieldToMatch: {SingleHeader: {Name: authorization}}
+                                TextTransformations: [{Priority: 0, Type: NONE}]
+                            - RegexMatchStatement:
+                                RegexString: (^|[^A-Za-z0-9_.-])tgg\.
+                                FieldToMatch: {SingleHeader: {Name: x-api-key}}
+                                TextTransformations: [{Priority: 0, Type: NONE}]
                       - NotStatement: {Statement: {LabelMatchStatement: {Scope: LABEL, Key: preflight}}}
             Action:
               Block:

@@ -75,6 +75,54 @@ Resources:
       TreatMissingData: notBreaching
       AlarmActions: [!Ref AlarmTopic]
 
+  BudgetWarning:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${GateName}-budget-warning
+      AlarmDescription: A budget by everyone has passed its warn_at. The audit record budget.warn names it.
+      Namespace: Tollgate
+      MetricName: BudgetWarnings
+      Dimensions: [{Name: stack, Value: !Ref GateName}, {Name: by, Value: everyone}]
+      Statistic: Sum
+      Period: 60
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopic]
+
+  BudgetExhausted:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${GateName}-budget-exhausted
+      AlarmDescription: A budget by everyone has refused a call. The audit record budget.exhaust names it.
+      Namespace: Tollgate
+      MetricName: BudgetsExhausted
+      Dimensions: [{Name: stack, Value: !Ref GateName}, {Name: by, Value: everyone}]
+      Statistic: Sum
+      Period: 60
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopic]
+
+  CostOverruns:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${GateName}-cost-overruns
+      AlarmDescription: A call cost more than it held. The log line budget.overrun names the model or route.
+      Namespace: Tollgate
+      MetricName: CostOverruns
+      Dimensions: [{Name: stack, Value: !Ref GateName}]
+      Statistic: Sum
+      Period: 60
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopic]
+
   TokenOverruns:
     Type: AWS::CloudWatch::Alarm
     Properties:

@@ -1,9 +1,9 @@
-//! The browser client, the demo page and the console, embedded as they are written. Nothing is bundled or compiled.
+//! The browser client, the demo page and the console, embedded as they are written, but for the console's files being joined.
 
 pub struct File {
     path: &'static str,
-    /// Quoted, as the header has it.
-    pub etag: &'static str,
+    /// A hash of the text.
+    pub version: &'static str,
     pub text: &'static str,
 }
 

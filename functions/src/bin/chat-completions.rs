@@ -1,4 +1,4 @@
 #[cfg(not(test))]
 fn main() -> std::process::ExitCode {
-    tollgate_platform::lambda::run(&tollgate_functions::grant::CHAT_COMPLETIONS)
+    tollgate_platform::lambda::run(&tollgate_functions::model::CHAT_COMPLETIONS)
 }

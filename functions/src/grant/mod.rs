@@ -1,15 +1,16 @@
 //! Grants: a session token buys a grant, and a grant buys a few capped calls to a model.
 
+mod execute;
 mod mint;
-mod model;
+pub(crate) mod rebuilt_chat;
 mod session;
 
-use tollgate_platform::{App, Request};
+use tollgate_platform::{App, Request, switches};
 use tollgate_rules::grant::config::Profile;
 use tollgate_rules::{Problem, Refusal};
 
+pub use self::execute::EXECUTE;
 pub use self::mint::GRANT_MINT;
-pub use self::model::{CHAT_COMPLETIONS, EXECUTE};
 pub use self::session::GRANT_SESSION;
 
 fn named_profile<'a>(app: &'a App, request: &'a Request) -> Result<(&'a str, &'a Profile), Problem> {
@@ -20,7 +21,11 @@ fn named_profile<'a>(app: &'a App, request: &'a Request) -> Result<(&'a str, &'a
 
 /// Runs the guard, for a function that may go on when the store is down. That is returned, and does not end the request.
 async fn guard_or_outage(app: &App, request: &Request) -> Result<Option<Problem>, Problem> {
-    match tollgate_platform::function::guard(app, request).await {
+    let judge = async {
+        tollgate_platform::function::guard(app, request).await?;
+        switches::in_force(app).await?.ensure_grants_enabled(request.param("profile").unwrap_or_default())
+    };
+    match judge.await {
         Err(problem) if problem.is(&Refusal::Unavailable) => Ok(Some(problem)),
         judged => judged.map(|()| None),
     }

@@ -63,7 +63,9 @@ async fn list_tenants(app: &App, request: &Request) -> Reply {
 async fn create_tenant(app: &App, request: &Request) -> Reply {
     let actor = token::admin(app, request, AdminRole::Admin).await?;
     let NewTenant { name, is_active } = request.json()?;
-    Response::created(&TenantRecord::from(tenants::create(app, &actor, name, is_active.unwrap_or(true)).await?))
+    let tenant = tenants::draft(name, is_active.unwrap_or(true), app.now());
+    tenants::create(&app.store, &actor, &tenant).await?;
+    Response::created(&TenantRecord::from(tenant))
 }
 
 /// Read a tenant

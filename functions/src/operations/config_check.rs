@@ -16,6 +16,7 @@ struct Properties {
     stage: String,
     behind_proxy: String,
     upstream_arns: String,
+    bedrock_model_arns: String,
     transfer_mode: String,
     /// What the other functions will find in their environment.
     variables: BTreeMap<String, String>,
@@ -43,6 +44,7 @@ fn judge(properties: &Properties) -> Result<Value, String> {
     let stack = Stack {
         behind_proxy: properties.behind_proxy == "true",
         may_sign_calls: !properties.upstream_arns.is_empty(),
+        may_call_bedrock: !properties.bedrock_model_arns.is_empty(),
         streams: properties.transfer_mode == STREAMING_MODE,
     };
     match obstacles(&config, &stack) {

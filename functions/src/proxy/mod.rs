@@ -1,35 +1,34 @@
-//! The function behind every route that the configuration sends to an upstream.
+//! The function behind every route that the configuration sends to an upstream, and behind most endpoints of models.
 
 mod preload;
 mod principal;
 
 use http::HeaderValue;
 use http::header::{ACCEPT_ENCODING, CONTENT_TYPE};
-use tollgate_platform::function::{Delivery, Endpoint};
+use tollgate_platform::function::Delivery;
 use tollgate_platform::upstream::{Outgoing, Upstream};
-use tollgate_platform::{App, Function, Reply, Request, admission, assertion, session};
+use tollgate_platform::{App, Reply, Request, admission, assertion, session};
+use tollgate_rules::money::cost::{self, Cost};
 use tollgate_rules::route::{self, Caller, Route};
 use tollgate_rules::{Problem, forward};
 
 use self::principal::Principal;
+use crate::model::endpoints::*;
 
 /// How much of a transfer's reply is kept, to read its `tx_hash` from.
 const SEARCHED_FOR_TX_HASH: usize = 4_500_000;
 
 function! {
-    PROXY = undescribed(Function::api("proxy", &[anywhere(|| "ANY /".into()), anywhere(|| "ANY /{*proxy}".into())]))
+    PROXY = api("proxy", [responses, embeddings, messages, count_tokens, list_models])
+        .forwarding(|app, request| Box::pin(proxy(app, request)))
         .dialect_by_family()
         .delivery(Delivery::Streamed)
         .body_limit(4 * 1024 * 1024)
         .preload(|app| Box::pin(preload::load(app)));
 }
 
-const fn anywhere(pattern: fn() -> String) -> Endpoint {
-    Endpoint { pattern, handler: |app, request| Box::pin(proxy(app, request)) }
-}
-
 async fn proxy(app: &App, request: &Request) -> Reply {
-    let route::Match { route, params, .. } = route::find(&app.config.routes, &request.method, &request.path)?;
+    let route::Match { route, params, .. } = route::find(&app.config, &request.method, &request.path)?;
     let request = &request.with_params(params);
     let admit = async {
         let principal = Principal::identify(app, request, route).await?;
@@ -45,6 +44,13 @@ async fn proxy(app: &App, request: &Request) -> Reply {
         };
     let mut call = reservation.call(request, outgoing).await?;
     call.head.headers = forward::response_headers(std::mem::take(&mut call.head.headers));
+    if let Some(price) = route.price {
+        call.cost = Cost::of_priced_reply(price, call.head.status, &call.head.headers);
+        call.head.headers.remove(cost::HEADER);
+        if route.caller == Caller::Member {
+            call.cost.announce(price, &mut call.head.headers);
+        }
+    }
     request.adopt_links(&mut call.head.headers, upstream.base_url);
     call.relay(request, if route.spend.is_some() { SEARCHED_FOR_TX_HASH } else { 0 }).await
 }

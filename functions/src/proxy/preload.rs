@@ -14,7 +14,9 @@ pub async fn load(app: &App) {
             keys::preload(app, KeyName::Visitor).await;
         }
     };
-    let routed = app.config.upstreams.iter().filter(|(name, _)| routes.iter().any(|route| route.upstream == **name));
+    let used =
+        routes.iter().map(|route| &route.upstream).chain(app.config.models.values().map(|model| &model.upstream));
+    let routed = app.config.upstreams.iter().filter(|(name, _)| used.clone().any(|upstream| upstream == *name));
     let upstreams = routed.map(|(name, upstream)| {
         if let Location::Url { base, .. } = &upstream.url {
             app.client.connect_early(base);

@@ -3,6 +3,7 @@
 use serde_json::json;
 use tollgate_platform::admission::{Admission, Reservation};
 use tollgate_platform::audit::Acting;
+use tollgate_platform::budget::{self, Bill, Terms};
 use tollgate_platform::identity::{self, Roles};
 use tollgate_platform::limit::Identifiers;
 use tollgate_platform::moderation::screen::{self, Screened};
@@ -13,6 +14,7 @@ use tollgate_platform::{App, Request};
 use tollgate_rules::Problem;
 use tollgate_rules::assertion::Statement;
 use tollgate_rules::identity::Member;
+use tollgate_rules::money::budget::Subjects;
 use tollgate_rules::route::{Caller, Route};
 use tollgate_rules::session::token::SessionId;
 
@@ -52,8 +54,9 @@ impl Principal {
     }
 
     pub async fn admit(&self, app: &App, request: &Request, route: &Route) -> Result<Reservation, Problem> {
+        let bill = self.bill(app, route).await?;
         let (caller, screened, charge) = match self {
-            Self::Member(member) => return admit_member(app, request, route, member).await,
+            Self::Member(member) => return admit_member(app, request, route, member, bill).await,
             Self::Public => (Identifiers::default(), Screened::Public, None),
             Self::Visitor(id) => {
                 let caller = Identifiers { session: Some(id.as_str()), ..Default::default() };
@@ -61,11 +64,32 @@ impl Principal {
             }
         };
         let admission = Admission::begin(app, request, &route.limits, caller).await?.hold(charge).await?;
-        admission.require(screen::body(app, request, screened, &route.screen)).await?.reserve(None).await
+        let admission = admission.require(screen::body(app, request, screened, &route.screen)).await?;
+        budget::hold(app, admission, bill).await?.reserve(None).await
+    }
+
+    async fn bill<'a>(&'a self, app: &App, route: &'a Route) -> Result<Option<Bill<'a>>, Problem> {
+        let (Some(bound), Some(upstream)) = (route.price, app.config.upstreams.get(&route.upstream)) else {
+            return Ok(None);
+        };
+        let (payer, caller) = match self {
+            Self::Member(member) => (member.into(), member.id.clone()),
+            Self::Public | Self::Visitor(_) => (Subjects::default(), "anonymous".into()),
+        };
+        let (budgets, timeout) = (&route.budgets, upstream.timeout.duration());
+        Bill::open(app, Terms { budgets, payer, caller, product: route.name(), bound, timeout, advice: "" })
+            .await
+            .map(Some)
     }
 }
 
-async fn admit_member(app: &App, request: &Request, route: &Route, member: &Member) -> Result<Reservation, Problem> {
+async fn admit_member(
+    app: &App,
+    request: &Request,
+    route: &Route,
+    member: &Member,
+    bill: Option<Bill<'_>>,
+) -> Result<Reservation, Problem> {
     let admission = Admission::begin(app, request, &route.limits, member.into()).await;
     if route.spend.is_some() && admission.as_ref().is_err_and(|problem| problem.limit().is_some()) {
         Transfer::note_throttled(app, request, member).await;
@@ -79,5 +103,6 @@ async fn admit_member(app: &App, request: &Request, route: &Route, member: &Memb
     let admission = admission.require(screen::body(app, request, Screened::Member(member), &route.screen)).await?;
     let payload = json!({ "method": request.method.as_str(), "path": request.path, "request_id": request.id });
     let record = || Acting::new(member, request).record("member.request", payload, app.now());
-    admission.hold(transfer).await?.reserve(request.changes_state().then(record)).await
+    let admission = budget::hold(app, admission.hold(transfer).await?, bill).await?;
+    admission.reserve(request.changes_state().then(record)).await
 }

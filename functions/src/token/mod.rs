@@ -36,7 +36,7 @@ async fn create_token(app: &App, request: &Request) -> Reply {
     if fields.read("kind") == Some(Kind::Service) {
         fields.reject("kind", "cannot be service, which only the command `tollgate token create` makes");
     }
-    let order = Order::read(fields, app.now())?;
+    let order = Order::read(fields, Some(&app.config), app.now())?;
     let credits = order.credits;
     let (token, plain) = token::create(&app.store, &actor, order, app.now()).await?;
     Response::created(&CreatedToken::new(token, credits, &plain))

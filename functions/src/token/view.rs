@@ -20,6 +20,8 @@ pub struct TokenRecord {
     pub role: Option<AdminRole>,
     pub tenant_id: Option<String>,
     pub roles: Option<Vec<String>>,
+    /// The only models that it may call.
+    pub models: Option<Vec<String>>,
     /// What is left.
     pub credits: Option<u64>,
     pub created_at: Rfc3339,
@@ -47,6 +49,7 @@ impl TokenRecord {
             role: None,
             tenant_id: token.access.tenant_id().map(str::to_owned),
             roles: None,
+            models: token.models,
             credits,
             created_at: Rfc3339(token.created_at),
             expires_at: token.expires_at.map(Rfc3339),

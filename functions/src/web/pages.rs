@@ -1,6 +1,6 @@
 //! The console, the demo and their files. They hold no data, so anyone may load them.
 
-use http::{HeaderName, StatusCode, header};
+use http::{HeaderName, HeaderValue, StatusCode, header};
 use tollgate_platform::function::Guard;
 use tollgate_platform::http::Body;
 use tollgate_platform::{App, Reply, Request, Response};
@@ -71,15 +71,20 @@ fn page(request: &Request, name: &str, policy: &'static str) -> Reply {
         .with_static_header(HeaderName::from_static("cross-origin-opener-policy"), "same-origin"))
 }
 
-/// Browsers ask again each time, so that after a deployment no page runs on modules of two versions.
+/// A URL that names the version is cached for good. Browsers ask for any other each time, so that after a deployment no
+/// page runs on modules of two versions.
 fn send(request: &Request, file: Option<&'static File>, policy: &'static str) -> Reply {
     let file = file.ok_or_else(|| Problem::not_found("The gate has no file of this name."))?;
-    let response = match request.header(header::IF_NONE_MATCH).is_some_and(|held| held.contains(file.etag)) {
+    let response = match request.header(header::IF_NONE_MATCH).is_some_and(|held| held.contains(file.version)) {
         true => Response::empty(StatusCode::NOT_MODIFIED),
         false => Response::new(StatusCode::OK, file.content_type(), Body::Whole(file.text.into())),
     };
+    let is_versioned = request.query.iter().any(|(name, value)| name == "v" && value == file.version);
     Ok(response
-        .with_static_header(header::ETAG, file.etag)
-        .with_static_header(header::CACHE_CONTROL, "no-cache")
+        .with_header(header::ETAG, HeaderValue::try_from(format!("\"{}\"", file.version)).map_err(Problem::internal)?)
+        .with_static_header(
+            header::CACHE_CONTROL,
+            if is_versioned { "public, max-age=31536000, immutable" } else { "no-cache" },
+        )
         .with_static_header(header::CONTENT_SECURITY_POLICY, policy))
 }

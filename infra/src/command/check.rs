@@ -8,11 +8,17 @@ use tollgate_rules::grant::config::Profile;
 use tollgate_rules::grant::prompt::system_prompt;
 use tollgate_rules::limit::worst_day;
 use tollgate_rules::moderation::classifier;
+use tollgate_rules::money::worst_case::{self, Bound, Span, Spender};
 
 const NEW_CEILING: &str = r#"To bound what is unbounded, add limits = ["ceiling"] to it, and this to the file:
 
   [limits]
   ceiling = { kind = "fixed", count = 10000, per = "24h", by = "everyone" }"#;
+const NO_BUDGET: &str = r#"unbounded: none of its budgets or limits has by = "everyone""#;
+const NEW_BUDGET: &str = r#"A budget by token, user or tenant is no bound on all of them together. Add one such as this to its `budgets`:
+
+  [budgets]
+  daily = { max = 50, per = "day", by = "everyone" }"#;
 const NO_BOUND: &str =
     "Credits and limits by address, session or user are no bound, because callers can get more of each.";
 
@@ -29,31 +35,65 @@ impl Check {
         for warning in config.warnings() {
             report += &format!("warning: {warning}\n");
         }
-        super::print(report + &worst_days(&config))
+        super::print(report + &worst_money(&config) + &worst_days(&config))
     }
 }
 
+fn worst_money(config: &Config) -> String {
+    let spenders = worst_case::spenders(config);
+    if spenders.is_empty() {
+        return String::new();
+    }
+    let [day, month] = [Span::Day, Span::Month].map(|span| worst_case::total(config, &spenders, span));
+    let mut report = match day.zip(month) {
+        Some((day, month)) => format!(
+            "\nModels and priced routes can cost at most {} in a UTC day, and {} in a month.\n\n",
+            day.dollars(),
+            month.dollars()
+        ),
+        None => "\nWhat models and priced routes can cost is unbounded.\n\n".to_owned(),
+    };
+    let row = |spender: &Spender| {
+        let most = [(Span::Day, "day"), (Span::Month, "month")].map(|(span, name)| {
+            spender.bound(config, span).map(|(bound, most)| match bound {
+                Bound::Budget(budget) => format!("{} a {name} (budget {budget})", most.dollars()),
+                Bound::Limit(limit) => format!("{} a {name} (limit {limit})", most.dollars()),
+                Bound::Free => format!("$0 a {name}"),
+            })
+        });
+        let [Some(day), Some(month)] = most else { return (spender.name.clone(), NO_BUDGET.to_owned()) };
+        (spender.name.clone(), format!("{day}, {month}"))
+    };
+    report += &table(&spenders.iter().map(row).collect::<Vec<_>>());
+    if day.is_none() { format!("{report}\n{NEW_BUDGET}\n") } else { report }
+}
+
+fn table(rows: &[(String, String)]) -> String {
+    super::table::aligned(&rows.iter().map(|(name, most)| [format!("  {name}"), most.clone()]).collect::<Vec<_>>())
+}
+
+/// For what has no price, in calls.
 fn worst_days(config: &Config) -> String {
     let mut rows = Vec::new();
-    for route in &config.routes {
+    for route in config.routes.iter().filter(|route| route.price.is_none()) {
         let most = calls(config, &route.limits, "the route's limits");
         rows.extend(route.patterns.0.iter().map(|pattern| (pattern.to_string(), most.clone())));
     }
-    for (name, profile) in &config.grants {
+    for (name, profile) in config.grants.iter().filter(|(_, profile)| profile.priced_model(config).is_none()) {
         let most = calls(config, &profile.limits, &format!("grants.{name}.limits"));
         rows.push((format!("grants.{name}: /v1/execute, /v1/chat/completions"), most + &tokens(config, profile)));
     }
-    if config.moderation.classifier.is_some() {
+    if config.moderation.classifier.as_ref().is_some_and(|classifier| classifier.upstream.is_some()) {
         rows.push(("moderation.classifier: /api/v1/worker/submit-result".into(), classifications(config)));
     }
     if rows.is_empty() {
-        return "It has no routes and no grants, so nothing reaches an upstream.\n".into();
+        let is_idle = worst_case::spenders(config).is_empty();
+        return if is_idle { "It has no routes and no grants, so nothing reaches an upstream.\n" } else { "" }.into();
     }
-    let width = rows.iter().map(|(name, _)| name.chars().count()).max().unwrap_or_default();
-    let mut report = "\nThe most that one UTC day can cost. Routes that name the same limit share it.\n\n".to_owned();
-    for (name, most) in &rows {
-        report += &format!("  {name:width$}  {most}\n");
-    }
+    let mut report =
+        "\nThe most that one UTC day can cost where there is no price. Routes that name the same limit share it.\n\n"
+            .to_owned();
+    report += &table(&rows);
     if rows.iter().any(|(_, most)| most.starts_with("unbounded")) {
         report += &format!("\n{}\n\n{NO_BOUND}\n", remedy(config));
     }

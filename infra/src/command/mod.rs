@@ -5,7 +5,10 @@ mod check;
 mod init;
 mod serve;
 mod stack;
+mod table;
+mod target;
 mod token;
+mod usage;
 
 use std::io::Write;
 use std::path::Path;
@@ -13,7 +16,7 @@ use std::process::ExitCode;
 
 use anyhow::{Context, Result, anyhow};
 use clap::{Parser, Subcommand};
-use tollgate_rules::Config;
+use tollgate_rules::{Config, Problem};
 
 const CONFIG_FILE: &str = "tollgate.toml";
 
@@ -33,12 +36,14 @@ enum Command {
     Serve(serve::Serve),
     /// Write a short tollgate.toml to start from
     Init(init::Init),
-    /// Find mistakes in a configuration, and print the most that a day can cost
+    /// Find mistakes in a configuration, and print the most that it can cost
     Check(check::Check),
-    /// Call a gate as a visitor, solving its challenge
+    /// Call a gate with a key, or as a visitor who solves its challenge
     Call(call::Call),
     /// Create, list and revoke API tokens
     Token(token::Token),
+    /// Print what was spent
+    Usage(usage::Usage),
     /// Look after a deployed stack
     Stack(stack::Stack),
 }
@@ -52,6 +57,7 @@ pub fn main() -> ExitCode {
             Command::Check(check) => check.run(),
             Command::Call(call) => call.run().await,
             Command::Token(token) => token.run().await,
+            Command::Usage(usage) => usage.run().await,
             Command::Stack(stack) => stack.run().await,
         }
     };
@@ -67,8 +73,11 @@ pub fn main() -> ExitCode {
 }
 
 fn read_config(file: &Path) -> Result<Config> {
-    let bytes = std::fs::read(file).with_context(|| format!("cannot read {}", file.display()))?;
-    parse_config(&bytes, &file.display().to_string())
+    parse_config(&read_file(file)?, &file.display().to_string())
+}
+
+fn read_file(file: &Path) -> Result<Vec<u8>> {
+    std::fs::read(file).with_context(|| format!("cannot read {}", file.display()))
 }
 
 fn parse_config(bytes: &[u8], name: &str) -> Result<Config> {
@@ -84,4 +93,17 @@ fn print(text: impl AsRef<[u8]>) -> Result<()> {
         Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => Err(error.into()),
         _ => Ok(()),
     }
+}
+
+/// For input that the API and a command share.
+fn in_terms_of_flags(problem: Problem) -> anyhow::Error {
+    let Some(faults) = problem.member("details").and_then(|details| details.as_object()) else { return problem.into() };
+    let sentences = faults.iter().map(|(field, reason)| {
+        let flag = match field.as_str() {
+            "roles" | "budgets" | "models" => field.trim_end_matches('s').to_owned(),
+            _ => field.trim_end_matches("_id").replace('_', "-"),
+        };
+        format!("--{flag} {}", reason.as_str().unwrap_or_default())
+    });
+    anyhow!(sentences.collect::<Vec<_>>().join("; "))
 }

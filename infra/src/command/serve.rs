@@ -12,7 +12,7 @@ use tollgate_rules::Config;
 use tollgate_rules::stage::Stage;
 
 use super::CONFIG_FILE;
-use crate::local::folder::DataFolder;
+use crate::local::folder::{DataFolder, LAST_CONFIG};
 use crate::local::gateway::Gateway;
 use crate::local::instance::Host;
 use crate::local::{examples, store};
@@ -44,7 +44,8 @@ pub struct Serve {
 
 impl Serve {
     pub async fn run(self) -> Result<()> {
-        let (config, source) = self.load_config()?;
+        let (text, source) = self.config_text()?;
+        let config = super::parse_config(&text, &source)?;
         let unset = config.secrets().filter(|(_, name)| aws::variable(name).is_none()).map(|(key, name)| {
             format!("{key} needs the environment variable {name}, which is not set, so whatever uses it answers 503")
         });
@@ -60,6 +61,7 @@ impl Serve {
 
         let starting = folder.lock_start()?;
         let store = store::for_serving(&folder, self.dynamodb_endpoint.as_deref(), &template).await?;
+        folder.write(LAST_CONFIG, &String::from_utf8_lossy(&text))?;
         let stage = Stage::named(Some(&self.stage));
         let examples = examples::start(&config, &url).await?;
         let hints = what_to_try(&config, &url);
@@ -81,13 +83,10 @@ impl Serve {
         }
     }
 
-    fn load_config(&self) -> Result<(Config, String)> {
+    fn config_text(&self) -> Result<(Vec<u8>, String)> {
         match self.config.as_deref().or(Some(Path::new(CONFIG_FILE)).filter(|file| file.exists())) {
-            Some(file) => Ok((super::read_config(file)?, file.display().to_string())),
-            None => {
-                let name = "the built-in examples";
-                Ok((super::parse_config(DEFAULT_CONFIG.as_bytes(), name)?, name.to_owned()))
-            }
+            Some(file) => Ok((super::read_file(file)?, file.display().to_string())),
+            None => Ok((DEFAULT_CONFIG.into(), "the built-in examples".into())),
         }
     }
 }
@@ -95,7 +94,7 @@ impl Serve {
 fn what_to_try(config: &Config, url: &str) -> Vec<String> {
     let command = if std::env::var_os("CARGO").is_some() { "cargo run -q --" } else { "tollgate" };
     let mut hints = Vec::new();
-    if tollgate_rules::route::find(&config.routes, &http::Method::POST, "/api/summarize").is_ok() {
+    if tollgate_rules::route::find(config, &http::Method::POST, "/api/summarize").is_ok() {
         let body = r#"{"text": "Calls cost money. A gate counts calls, and stops calls at a limit. It rained."}"#;
         hints.push(format!("{command} call POST {url}/api/summarize -d '{body}'"));
         hints.push(format!("{url}/demo     a page that does so in a browser"));

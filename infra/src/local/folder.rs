@@ -6,6 +6,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
+/// A copy of the configuration that a gate last served on this folder, against which commands check names.
+pub const LAST_CONFIG: &str = "last-served.toml";
+
 #[derive(Clone)]
 pub struct DataFolder(PathBuf);
 

@@ -114,7 +114,8 @@ impl Signer {
 fn region_in(url: &str) -> Option<String> {
     let url = url::Url::parse(url).ok()?;
     let host = url.host_str()?;
-    let name = host.strip_suffix(".on.aws").or_else(|| host.strip_suffix(".amazonaws.com"))?.rsplit('.').next()?;
+    let name =
+        [".on.aws", ".api.aws", ".amazonaws.com"].iter().find_map(|end| host.strip_suffix(end))?.rsplit('.').next()?;
     (name.contains('-') && name.ends_with(|last: char| last.is_ascii_digit())).then(|| name.to_owned())
 }
 
@@ -126,6 +127,7 @@ mod tests {
     fn an_upstream_in_another_region_is_signed_for_that_region() {
         assert_eq!(region_in("https://abc.lambda-url.eu-west-1.on.aws").unwrap(), "eu-west-1");
         assert_eq!(region_in("https://abc.execute-api.us-east-2.amazonaws.com/prod").unwrap(), "us-east-2");
+        assert_eq!(region_in("https://bedrock-mantle.us-west-2.api.aws/v1").unwrap(), "us-west-2");
         assert_eq!(region_in("https://api.example"), None);
     }
 }

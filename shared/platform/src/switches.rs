@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use serde_json::{Value, json};
-use tollgate_rules::switches::{InForce, Switches};
+use serde_json::json;
+use tollgate_rules::switches::{InForce, Switches, SwitchesChange};
 use tollgate_rules::{Period, Problem};
 
 use crate::audit::Actor;
@@ -23,10 +23,10 @@ pub async fn ensure_enabled(app: &App, request: &Request) -> Result<(), Problem>
 }
 
 pub async fn difficulty_factor(app: &App) -> Result<f64, Problem> {
-    Ok(in_force(app).await?.difficulty_factor)
+    Ok(in_force(app).await?.switches.difficulty_factor)
 }
 
-async fn in_force(app: &App) -> Result<Arc<InForce>, Problem> {
+pub async fn in_force(app: &App) -> Result<Arc<InForce>, Problem> {
     let load = |_| async { read(app).await.map(InForce::from) };
     app.memory.of::<Cached<InForce>>().get(app.now(), MAX_AGE, load).await
 }
@@ -37,23 +37,10 @@ pub async fn read(app: &App) -> Result<Switches, Problem> {
 }
 
 /// What is not given stays as it is, so two operators who throw different switches at once both succeed.
-pub async fn set(
-    app: &App,
-    actor: &Actor,
-    disabled_routes: Option<Vec<String>>,
-    difficulty_factor: Option<f64>,
-) -> Result<Switches, Problem> {
-    let changes = [("disabled_routes", json!(disabled_routes)), ("difficulty_factor", json!(difficulty_factor))];
-    let changes: Value = changes.into_iter().filter(|(_, value)| !value.is_null()).collect();
-    if changes == json!({}) {
-        // In an incident, a misspelt name must not pass for a fix.
-        return Err(Problem::invalid("body", "must have disabled_routes or difficulty_factor"));
-    }
+pub async fn set(app: &App, actor: &Actor, change: &SwitchesChange) -> Result<Switches, Problem> {
     let edit = |stored: Option<Switches>| {
-        let mut switches = stored.unwrap_or_default();
-        switches.disabled_routes = disabled_routes.clone().unwrap_or(switches.disabled_routes);
-        switches.difficulty_factor = difficulty_factor.unwrap_or(switches.difficulty_factor);
-        Ok(Edit::Replace(switches, actor.record("switches.update", None, changes.clone(), app.now()).into()))
+        let record = actor.record("switches.update", None, json!(change), app.now());
+        Ok(Edit::Replace(change.applied_to(stored.unwrap_or_default()), record.into()))
     };
     app.store.revise(&key(), edit).await
 }

@@ -3,11 +3,14 @@
 use std::time::Duration;
 
 use bytes::Bytes;
-use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode};
-use tollgate_rules::config::upstream::{self, Location};
+use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode, header};
+use tollgate_rules::config::upstream::{self, Family, Location};
+use tollgate_rules::model::Protocol;
 use tollgate_rules::{Problem, forward};
 
 use crate::{App, aws, keys};
+
+const USER_AGENT: &str = concat!("tollgate/", env!("CARGO_PKG_VERSION"));
 
 /// A request that is ready to go. Only a reservation can send it.
 pub struct Outgoing {
@@ -51,6 +54,23 @@ impl<'a> Upstream<'a> {
         Ok(upstream)
     }
 
+    /// A request to a model, which has no header of the caller's but those of its protocol in `headers`.
+    pub fn model_request(
+        &self,
+        protocol: &dyn Protocol,
+        query: &[(String, String)],
+        mut headers: HeaderMap,
+        body: Vec<u8>,
+    ) -> Result<Outgoing, Problem> {
+        headers.insert(header::CONTENT_TYPE, HeaderValue::from_static("application/json"));
+        headers.insert(header::USER_AGENT, HeaderValue::from_static(USER_AGENT));
+        headers.insert(header::ACCEPT_ENCODING, HeaderValue::from_static("identity"));
+        if protocol.family() == Family::Anthropic {
+            headers.entry("anthropic-version").or_insert(HeaderValue::from_static("2023-06-01"));
+        }
+        self.request(Method::POST, protocol.path(), query, headers, body.into())
+    }
+
     /// A request for a path below the upstream's URL, with the upstream's credentials.
     pub fn request(
         &self,
@@ -66,7 +86,7 @@ impl<'a> Upstream<'a> {
         *request.headers_mut() = headers;
         // Some servers answer 411 to these methods without a length, and hyper sends none for an empty body.
         if request.body().is_empty() && matches!(method, Method::POST | Method::PUT | Method::PATCH) {
-            request.headers_mut().insert(http::header::CONTENT_LENGTH, 0.into());
+            request.headers_mut().insert(header::CONTENT_LENGTH, 0.into());
         }
         *request.method_mut() = method;
         if let Some((name, value)) = &self.secret {

@@ -10,6 +10,7 @@ pub mod identity;
 pub mod input;
 pub mod key;
 pub mod limit;
+pub mod model;
 pub mod moderation;
 pub mod money;
 pub mod operations;

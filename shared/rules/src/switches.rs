@@ -3,13 +3,14 @@
 use http::{Method, StatusCode};
 use serde::{Deserialize, Serialize};
 
-use crate::input::check::Verdict;
+use crate::input::Fields;
+use crate::input::check::{self, Verdict};
 use crate::route::pattern::{PathPattern, Pattern};
 use crate::route::{self, own};
 use crate::{Config, Problem, Refusal};
 
-pub const MOST_DISABLED_ROUTES: usize = 100;
-pub const HIGHEST_DIFFICULTY: f64 = 1000.0;
+const MOST_DISABLED: usize = 100;
+const HIGHEST_DIFFICULTY: f64 = 1000.0;
 const LONGEST_PATTERN: usize = 500;
 /// One route under two paths.
 const LOGIN_PATHS: [&str; 2] = ["/api/v1/auth/login", "/auth/login"];
@@ -21,6 +22,10 @@ const ALWAYS_ON: [&str; 2] = ["/api/v1/admin/{*rest}", "/healthz"];
 pub struct Switches {
     /// Patterns such as `POST /api/summarize`, whose requests get 503.
     pub disabled_routes: Vec<String>,
+    /// Names under [models], whose calls get 503 on every endpoint.
+    pub disabled_models: Vec<String>,
+    /// Names under [grants], which then neither mint nor call.
+    pub disabled_grants: Vec<String>,
     /// Multiplies the work that a new challenge takes.
     #[serde(serialize_with = "whole_if_possible")]
     pub difficulty_factor: f64,
@@ -28,7 +33,12 @@ pub struct Switches {
 
 impl Default for Switches {
     fn default() -> Self {
-        Self { disabled_routes: Vec::new(), difficulty_factor: 1.0 }
+        Self {
+            disabled_routes: Vec::new(),
+            disabled_models: Vec::new(),
+            disabled_grants: Vec::new(),
+            difficulty_factor: 1.0,
+        }
     }
 }
 
@@ -40,13 +50,13 @@ fn whole_if_possible<S: serde::Serializer>(number: &f64, serializer: S) -> Resul
 /// The switches, parsed for the path of a request.
 pub struct InForce {
     disabled: Vec<Pattern>,
-    pub difficulty_factor: f64,
+    pub switches: Switches,
 }
 
 impl From<Switches> for InForce {
     fn from(switches: Switches) -> Self {
         let disabled = switches.disabled_routes.iter().filter_map(|pattern| pattern.parse().ok()).collect();
-        Self { disabled, difficulty_factor: switches.difficulty_factor }
+        Self { disabled, switches }
     }
 }
 
@@ -54,16 +64,80 @@ impl InForce {
     pub fn ensure_enabled(&self, method: &Method, path: &str) -> Result<(), Problem> {
         let paths = if LOGIN_PATHS.contains(&path) { &LOGIN_PATHS[..] } else { &[path] };
         let hits = |pattern: &Pattern| pattern.allows(method) && paths.iter().any(|path| pattern.path.resembles(path));
-        if !self.disabled.iter().any(hits) {
-            return Ok(());
-        }
-        Err(Problem::new(StatusCode::SERVICE_UNAVAILABLE, "route_disabled", "An operator has turned this route off.")
-            .as_refusal(Refusal::RouteDisabled))
+        ensure_on(!self.disabled.iter().any(hits), "route_disabled", "An operator has turned this route off.")
+    }
+
+    pub fn ensure_model_enabled(&self, name: &str) -> Result<(), Problem> {
+        let is_on = !self.switches.disabled_models.iter().any(|model| model == name);
+        ensure_on(is_on, "model_disabled", "An operator has turned this model off.").map_err(Problem::without_retry)
+    }
+
+    pub fn ensure_grants_enabled(&self, profile: &str) -> Result<(), Problem> {
+        let is_on = !self.switches.disabled_grants.iter().any(|name| name == profile);
+        ensure_on(is_on, "grant_disabled", "An operator has turned these grants off.").map_err(Problem::without_retry)
     }
 }
 
-/// Refuses a pattern that would turn nothing off, since in an incident a typing error must not pass for a fix.
-pub fn check_pattern(config: &Config, text: &str) -> Verdict {
+fn ensure_on(is_on: bool, code: &'static str, detail: &'static str) -> Result<(), Problem> {
+    if is_on {
+        Ok(())
+    } else {
+        Err(Problem::new(StatusCode::SERVICE_UNAVAILABLE, code, detail).as_refusal(Refusal::SwitchedOff))
+    }
+}
+
+crate::input! {
+    /// What is left out stays as it is. A list replaces the whole list.
+    #[derive(Serialize)]
+    pub struct SwitchesChange {
+        #[serde(skip_serializing_if = "Option::is_none")]
+        disabled_routes: Option<Vec<String>>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        disabled_models: Option<Vec<String>>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        disabled_grants: Option<Vec<String>>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        difficulty_factor: Option<f64> => check::optional(check::within(1.0..=HIGHEST_DIFFICULTY)),
+    }
+}
+
+impl SwitchesChange {
+    /// In an incident, a misspelt name must not pass for a fix.
+    pub fn read_for(mut fields: Fields, config: &Config) -> Result<Self, Problem> {
+        type Check<'a> = &'a dyn Fn(&String) -> Verdict;
+        let checks: [(_, Check); 3] = [
+            ("disabled_routes", &|text| check_pattern(config, text)),
+            ("disabled_models", &check::named_under("models", &config.models)),
+            ("disabled_grants", &check::named_under("grants", &config.grants)),
+        ];
+        for (name, each) in checks {
+            if let Some(Some(list)) = fields.read::<Option<Vec<String>>>(name) {
+                fields.passes(name, &list, check::list(0..=MOST_DISABLED, each));
+            }
+        }
+        match fields.finish()? {
+            Self { disabled_routes: None, disabled_models: None, disabled_grants: None, difficulty_factor: None } => {
+                Err(Problem::invalid(
+                    "body",
+                    "must have disabled_routes, disabled_models, disabled_grants or difficulty_factor",
+                ))
+            }
+            change => Ok(change),
+        }
+    }
+
+    pub fn applied_to(&self, switches: Switches) -> Switches {
+        Switches {
+            disabled_routes: self.disabled_routes.clone().unwrap_or(switches.disabled_routes),
+            disabled_models: self.disabled_models.clone().unwrap_or(switches.disabled_models),
+            disabled_grants: self.disabled_grants.clone().unwrap_or(switches.disabled_grants),
+            difficulty_factor: self.difficulty_factor.unwrap_or(switches.difficulty_factor),
+        }
+    }
+}
+
+/// Refuses a pattern that would turn nothing off.
+fn check_pattern(config: &Config, text: &str) -> Verdict {
     if text.len() > LONGEST_PATTERN {
         return Err(format!("must have at most {LONGEST_PATTERN} bytes"));
     }
@@ -73,13 +147,13 @@ pub fn check_pattern(config: &Config, text: &str) -> Verdict {
     }
     let path = pattern.path.to_string();
     let is_forwarded = match &pattern.method {
-        Some(method) => route::find(&config.routes, method, &path).is_ok(),
+        Some(method) => route::find(config, method, &path).is_ok(),
         None => {
             config.routes.iter().flat_map(|route| &route.patterns.0).any(|known| known.path.includes(&pattern.path))
         }
     };
     // One with a parameter may span many routes, and is taken at its word.
-    match is_forwarded || own::covers(&path) || path.contains('{') {
+    match is_forwarded || own::covers(config, &path) || path.contains('{') {
         true => Ok(()),
         false => Err("matches no route".into()),
     }

@@ -42,6 +42,14 @@ impl Timestamp {
         self.civil().strftime("%Y-%m-%d").to_string()
     }
 
+    /// The start of the UTC month that is this many after the instant's own.
+    pub fn month_start(self, months_later: i32) -> Self {
+        let date = jiff::tz::Offset::UTC.to_datetime(self.civil()).date().first_of_month();
+        let start =
+            jiff::tz::Offset::UTC.to_timestamp(date.saturating_add(jiff::Span::new().months(months_later)).into());
+        start.map_or(self, |start| Self(start.as_millisecond()))
+    }
+
     fn civil(self) -> jiff::Timestamp {
         let nearest = if self.0 < 0 { jiff::Timestamp::MIN } else { jiff::Timestamp::MAX };
         jiff::Timestamp::from_millisecond(self.0).unwrap_or(nearest)

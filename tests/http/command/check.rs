@@ -134,3 +134,85 @@ async fn a_service_that_the_stack_cannot_call_gets_a_warning() {
         assert!(ok && report.contains("warning: upstreams.a.sigv4") == warns, "{report}");
     }
 }
+
+const MODEL: &str = "upstreams.m.url = 'example:model'
+budgets.daily = { max = 50, per = 'day', by = 'everyone' }
+budgets.per_key = { max = 20, per = 'month', by = 'token' }
+[models.fast]
+upstream = 'm'
+price = { input = 0.15, output = 0.6 }
+max_input_tokens = 1000
+max_output_tokens = 100
+roles = ['customer']
+budgets = ['per_key', 'daily']
+";
+
+#[tokio::test]
+async fn a_price_or_budget_that_is_negative_missing_or_unknown_is_reported_with_its_line() {
+    for (right, wrong, line, cause) in [
+        ("max = 50", "max = -50", 2, "not negative"),
+        ("max = 50, ", "", 2, "max"),
+        ("'day'", "'year'", 2, "month"),
+        ("'everyone'", "'everyone', warn_at = 80", 2, "at most 1"),
+        ("0.15", "-0.15", 6, "not negative"),
+        ("0.15", "nan", 6, "a number or a decimal string"),
+        (", output = 0.6", "", 6, "output is required"),
+        ("output = 0.6", "outptu = 0.6", 6, "did you mean `output`?"),
+        ("price = { input = 0.15, output = 0.6 }", "", 4, "price"),
+        ("'daily']", "'dayly']", 10, "did you mean `daily`?"),
+        ("'daily']", "'per_key']", 10, "twice"),
+        (
+            "'token' }\n",
+            "'token' }\nroutes = [{ match = 'GET /a', upstream = 'm', caller = 'public', price = 1, budgets = ['per_key'] }]\n",
+            4,
+            "everyone",
+        ),
+        (
+            "'token' }\n",
+            "'token' }\nroutes = [{ match = 'GET /a', upstream = 'm', caller = 'public', budgets = ['daily'] }]\n",
+            4,
+            "price",
+        ),
+    ] {
+        let (ok, _, errors) = check(MODEL.replace(right, wrong)).await;
+        assert!(!ok && errors.contains(&format!("line {line}, ")) && errors.contains(cause), "{wrong}\n{errors}");
+    }
+    let no_budget_counts =
+        MODEL.replace("'token'", "'tenant'").replace(", 'daily']", "]") + "[grants.help]\nmodel = 'fast'";
+    assert!(check(no_budget_counts).await.2.contains("line 12, "));
+}
+
+#[tokio::test]
+async fn the_report_leads_with_the_worst_day_and_month_in_money() {
+    let route = |terms: &str| {
+        format!("{MODEL}[[routes]]\nmatch = 'GET /a'\nupstream = 'm'\ncaller = 'public'\nprice = 0.02\n{terms}")
+    };
+    let ceiling = "limits = ['c']\n[limits]\nc = { kind = 'fixed', count = 100, per = '24h', by = 'everyone' }";
+    for (file, verdict) in [
+        (MODEL.to_owned(), "at most $50 in a UTC day, and $1550 in a month."),
+        (route("budgets = ['daily']"), "at most $50 in a UTC day, and $1550 in a month."),
+        (route(ceiling), "at most $52 in a UTC day, and $1612 in a month."),
+        (MODEL.replace("'day'", "'hour'"), "at most $1200 in a UTC day, and $37200 in a month."),
+        (MODEL.replace("'day'", "'week'"), "at most $50 in a UTC day, and $300 in a month."),
+        (MODEL.replace("per = 'day', ", ""), "at most $50 in a UTC day, and $50 in a month."),
+        (route(""), "is unbounded."),
+    ] {
+        let (ok, report, errors) = check(file).await;
+        assert!(ok && report.lines().nth(2).unwrap().ends_with(verdict), "{report}{errors}");
+    }
+    let report = check(MODEL.replace(", 'daily']", "]")).await.1;
+    assert!(report.contains("models.fast  unbounded"), "{report}");
+}
+
+#[tokio::test]
+async fn each_job_of_init_has_a_bounded_worst_day() {
+    for (job, worst) in [("api", "10000 upstream calls"), ("page", "at most $5 in"), ("keys", "at most $50 in")] {
+        let folder = TempDir::new().unwrap();
+        assert!(run(folder.path(), &["init", "--job", job]).await.0);
+        let (ok, report, _) = run(folder.path(), &["check"]).await;
+        assert!(
+            ok && report.contains(worst) && !report.contains("unbounded") && !report.contains("warning"),
+            "{report}"
+        );
+    }
+}

@@ -1,6 +1,6 @@
 use axum::response::IntoResponse;
 use http::StatusCode;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::{AGENT, completion, config, expect_final, model_saying};
 use crate::support::{Gate, Upstream};
@@ -72,4 +72,61 @@ async fn more_tokens_than_were_asked_for_are_logged_and_counted() {
     let line = gate.events("model.overrun").pop().unwrap();
     assert_eq!(json!([line["maxTokens"], line["completionTokens"], line["TokenOverruns"]]), json!([12, 161, 1]));
     assert_eq!(line["_aws"]["CloudWatchMetrics"][0]["Metrics"][0]["Name"], "TokenOverruns");
+}
+
+#[tokio::test]
+async fn nothing_that_was_paid_for_is_lost_and_no_failure_reads_as_success() {
+    let answer = |message: Value, reason: &str| json!({ "choices": [{ "message": message, "finish_reason": reason }] });
+    let mut reasoned = answer(json!({ "content": null }), "length");
+    reasoned["usage"] = json!({ "prompt_tokens": 5, "completion_tokens": 2, "total_tokens": 907 });
+    let parts = json!([{ "type": "thinking", "thinking": [] }, { "type": "text", "text": "Hi." }]);
+    let rows = [
+        (answer(json!({ "content": parts }), "stop"), json!(["Hi.", "stop", 0])),
+        (answer(json!({ "content": null, "refusal": "No." }), "stop"), json!(["No.", "stop", 0])),
+        (answer(json!({ "content": "H" }), ""), json!(["H", null, 0])),
+        (reasoned, json!(["", "length", 902])),
+        (answer(json!({ "content": "H" }), "insufficient_system_resource"), json!([null, null, null])),
+    ];
+    let replies: Vec<_> = rows.iter().map(|(reply, _)| reply.to_string()).collect();
+    let model = Upstream::start(move |request| {
+        std::future::ready(replies[request.json()["max_tokens"].as_u64().unwrap() as usize - 1].clone())
+    });
+    let gate = Gate::start(config(&model.await, "")).await;
+    for (row, (_, expected)) in (1..).zip(rows) {
+        let reply = gate.execute(&gate.grant_for(json!({ "maxTokens": row })).await).await;
+        let json = reply.expect(if expected[0].is_null() { 502 } else { 200 }).json;
+        assert_eq!(
+            json!([json["result"]["message"], json["finishReason"], json["usage"]["completionTokens"]]),
+            expected
+        );
+    }
+
+    let gate = Gate::start(config(&model_saying("<think>{Hm}</think>\n{\"ops\": []}").await, "output = 'json'")).await;
+    assert_eq!(gate.execute(&gate.grant().await).await.expect(200).json["result"], json!({ "ops": [] }));
+}
+
+#[tokio::test]
+async fn a_stream_may_have_empty_reasons_and_end_with_usage_alone() {
+    let chunks = [
+        json!({ "choices": [{ "delta": { "content": "Hi" }, "finish_reason": "" }] }),
+        json!({ "choices": [{ "delta": { "content": "." }, "finish_reason": "stop" }] }),
+        json!({ "usage": { "prompt_tokens": 5, "completion_tokens": 2 } }),
+    ];
+    let stream = chunks.map(|chunk| format!("data: {chunk}\n\n")).concat() + "data: [DONE]\n\n";
+    let gate = Gate::start(config(&Upstream::start(move |_| std::future::ready(stream.clone())).await, "")).await;
+    let changes =
+        json!({ "stream": true, "stream_options": { "include_usage": true }, "seed": 1, "tools": [], "a\nb": 1 });
+    let reply = gate.chat(&gate.grant().await, changes).await.expect(200);
+    assert_eq!(reply.header("x-tollgate-ignored"), Some("?, seed, tools"));
+    let text = reply.text();
+    assert!(text.contains(r#""total_tokens":7"#) && !text.contains("error"), "{text}");
+    assert_eq!(text.matches(r#""finish_reason":"stop""#).count(), 1);
+}
+
+#[tokio::test]
+async fn a_provider_gets_a_user_agent_and_its_401_is_not_retried() {
+    let model = Upstream::start(|_| async { StatusCode::UNAUTHORIZED }).await;
+    let gate = Gate::start(config(&model, "")).await;
+    expect_final(gate.chat(&gate.grant().await, json!({})).await, 502, "PROVIDER_ERROR");
+    assert!(model.last().header("user-agent").unwrap().starts_with("tollgate/"));
 }

@@ -18,10 +18,15 @@ enum Slot {
 
 type Door = (Slot, &'static [&'static str]);
 
-const MEMBER: &[Door] = &[
-    (Slot::Bearer, &["access", "client"]),
-    (Slot::Header("x-api-key"), &["service"]),
-    (Slot::Cookie("__Host-tollgate_access"), &["access"]),
+const MEMBER: &[Door] =
+    &[(Slot::Bearer, &["access", "client"]), (Slot::Header("x-api-key"), &["service"]), ACCESS_COOKIE];
+const ACCESS_COOKIE: Door = (Slot::Cookie("__Host-tollgate_access"), &["access"]);
+const MEMBER_KEYS: &[&str] = &["access", "client", "service"];
+const MODEL_KEYS: &[&str] = &["grant", "access", "client", "service"];
+const MODEL_CALLER: &[Door] = &[
+    (Slot::Bearer, MODEL_KEYS),
+    (Slot::Header("x-api-key"), MODEL_KEYS),
+    (Slot::Cookie("__Host-tollgate_access"), &[]),
 ];
 const REFRESH_COOKIE: Door = (Slot::Cookie("__Host-tollgate_refresh"), &["refresh"]);
 const REFRESH_FIELD: Door = (Slot::Field("refresh_token"), &["refresh"]);
@@ -37,10 +42,12 @@ fn doors(function: &str, route: &str) -> &'static [Door] {
         "health" | "jwks" | "console" | "openapi" | "session-challenge" | "session-verify" | "grant-session"
         | "auth-login" => &[],
         "proxy" if route == VISITOR_ROUTE => &[(Slot::Bearer, &["session"])],
+        "proxy" if route.contains(" /v1/") => MODEL_CALLER,
         "proxy" => MEMBER,
         "grant-mint" => &[(Slot::Field("sessionToken"), &["grant session"])],
         "execute" => &[(Slot::Field("grant"), &["grant"])],
-        "chat-completions" => &[(Slot::Bearer, &["grant"])],
+        "chat-completions" => MODEL_CALLER,
+        "balance" => &[(Slot::Bearer, MEMBER_KEYS), (Slot::Header("x-api-key"), MEMBER_KEYS), ACCESS_COOKIE],
         "report" if route.contains("/v2/") => &[(Slot::Header("key"), &["reporter"])],
         "report" => &[(Slot::Bearer, &["reporter"])],
         "blocklist" => &[(Slot::Bearer, &["consumer"])],
@@ -98,8 +105,8 @@ async fn only_the_right_kind_of_token_opens_a_route() {
     let gate = Gate::start(upstream.as_app()).await;
     let tokens = every_kind(&gate, &upstream).await;
 
-    let own = tollgate_functions::ALL.iter().filter(|function| function.name != "proxy");
-    let mut routes: Vec<_> = own
+    let mut routes: Vec<_> = tollgate_functions::ALL
+        .iter()
         .flat_map(|function| function.endpoints.iter().map(|endpoint| (function.name, (endpoint.pattern)())))
         .collect();
     routes.extend([("proxy", VISITOR_ROUTE.into()), ("proxy", "GET /api/agents".into())]);

@@ -104,3 +104,20 @@ async fn media_is_shown_beside_the_reference_image() {
     set(json!({ "reference_image": null })).await.expect(200);
     assert_eq!(verdict(&team, media("image", image, json!(false))).await, "approved");
 }
+
+#[tokio::test]
+async fn a_classifier_that_names_a_model_is_charged_to_everyone_and_the_tenant() {
+    let provider = crate::money::Provider::start().await;
+    let budgets = [
+        ("all", "max = 1500, by = 'everyone'"),
+        ("each", "max = 1002, by = 'tenant'"),
+        ("skipped", "max = 0, by = 'token'"),
+    ];
+    let gate = Gate::start(provider.config(&budgets) + "[moderation]\nclassifier = { model = 'm' }").await;
+    let team = Team::join(&gate).await;
+    for expected in ["approved", "approved", "classifier_failed"] {
+        assert_eq!(verdict(&team, merged(text("use 2"), json!({ "confidence_score": 0.95 }))).await, expected);
+    }
+    assert_eq!([gate.ledger("all", "everyone").await, gate.ledger("each", &team.tenant).await], [["4", "0"]; 2]);
+    assert_eq!(gate.usage("group_by=caller").await[0]["caller"], "classifier");
+}

@@ -51,7 +51,10 @@ fn each_function_has_a_resource_a_binary_and_a_sample_event() {
 fn each_function_has_the_same_routes_in_both() {
     for spec in Template::built_in().unwrap().functions {
         let function = ALL.iter().find(|function| function.name == spec.binary).unwrap();
-        let served: BTreeSet<_> = function.endpoints.iter().map(|endpoint| (endpoint.pattern)()).collect();
+        let served: BTreeSet<_> = match function.forward {
+            Some(_) => ["ANY /".into(), "ANY /{*proxy}".into()].into(),
+            None => function.endpoints.iter().map(|endpoint| (endpoint.pattern)()).collect(),
+        };
         // In the code, GET also answers HEAD.
         let routed = spec.routes.iter().map(|route| spelt(&route.pattern).replace("HEAD ", "GET "));
         assert_eq!(BTreeSet::from_iter(routed), served);
@@ -61,9 +64,10 @@ fn each_function_has_the_same_routes_in_both() {
 
 #[test]
 fn the_proxy_forwards_no_path_of_another_function() {
+    let config = tollgate_rules::Config::parse(b"", &|_| None).unwrap();
     for spec in Template::built_in().unwrap().functions.iter().filter(|spec| spec.binary != "proxy") {
         for route in &spec.routes {
-            assert!(own::shadowed_by(&route.pattern.path).is_some(), "{}", spelt(&route.pattern));
+            assert!(own::shadowed_by(&config, &route.pattern.path).is_some(), "{}", spelt(&route.pattern));
         }
     }
 }
@@ -119,7 +123,7 @@ fn the_local_gate_schedules_no_job_that_calls_aws() {
 #[test]
 fn a_function_and_all_of_its_routes_take_their_mode_and_timeouts_from_one_parameter() {
     let mode = json!({ "!Ref": "ChatTransferMode" });
-    let longest = |key: &str| json!({ "!FindInMap": ["Longest", mode, key] });
+    let longest = |streamed: u32, buffered: u32| json!({ "!If": ["Streams", streamed, buffered] });
     assert_eq!(resources_of_type("AWS::Serverless::Api")[0].1["Properties"]["Variables"]["transfer_mode"], mode);
     assert_eq!(resources_of_type("Custom::ConfigCheck")[0].1["Properties"]["TransferMode"], mode);
     for (id, resource) in resources_of_type("AWS::Serverless::Function") {
@@ -128,10 +132,10 @@ fn a_function_and_all_of_its_routes_take_their_mode_and_timeouts_from_one_parame
         let if_it_streams = |value: Value| if streams { value } else { Value::Null };
         let variable = &properties["Environment"]["Variables"]["TOLLGATE_STREAMING"];
         assert_eq!(*variable, if_it_streams(json!({ "!If": ["Streams", "true", ""] })), "{id}");
-        assert_eq!(properties["Timeout"] == longest("FunctionSeconds"), streams, "{id}");
+        assert_eq!(properties["Timeout"] == longest(900, 35), streams, "{id}");
         for event in properties["Events"].as_object().into_iter().flat_map(|events| events.values()) {
             assert_eq!(event["Properties"]["ResponseTransferMode"], if_it_streams(mode.clone()), "{id}");
-            assert_eq!(event["Properties"]["TimeoutInMillis"], if_it_streams(longest("IntegrationMillis")), "{id}");
+            assert_eq!(event["Properties"]["TimeoutInMillis"], if_it_streams(longest(900_000, 29_000)), "{id}");
         }
     }
 }

@@ -58,12 +58,14 @@ fn the_schema_of_the_configuration_is_the_committed_one() {
 
 #[test]
 fn the_list_of_own_paths_is_the_committed_one() {
-    let functions = tollgate_functions::ALL.iter().filter(|function| function.name != "proxy");
-    let patterns = functions.flat_map(|function| function.endpoints).map(|endpoint| (endpoint.pattern)());
     let reserved = own::RESERVED.map(|path| path.parse::<PathPattern>().unwrap());
-    let paths = patterns.map(|pattern| pattern.parse::<Pattern>().unwrap().path);
-    let lines: BTreeSet<_> =
-        paths.filter(|path| !reserved.iter().any(|own| own.includes(path))).map(|path| format!("{path}\n")).collect();
+    let mut lines = BTreeSet::new();
+    for function in tollgate_functions::ALL {
+        let condition = if function.forward.is_some() { own::WITH_MODELS } else { "" };
+        let paths = function.endpoints.iter().map(|endpoint| (endpoint.pattern)().parse::<Pattern>().unwrap().path);
+        let paths = paths.filter(|path| !reserved.iter().any(|own| own.includes(path)));
+        lines.extend(paths.map(|path| format!("{path}{condition}\n")));
+    }
     compare_with_committed("shared/rules/data/own-paths.txt", &String::from_iter(lines));
 }
 

@@ -7,7 +7,9 @@ use crate::support::{DEFAULT_CONFIG, Gate};
 /// What a page or a module asks the browser to load.
 fn references(text: &str) -> impl Iterator<Item = &str> {
     ["src=\"", "href=\"", "from \""].into_iter().flat_map(|before| text.split(before).skip(1)).filter_map(|rest| {
-        rest.split('"').next().filter(|target| [".js", ".css", ".svg"].iter().any(|kind| target.ends_with(kind)))
+        rest.split('"').next().filter(|target| {
+            [".js", ".css", ".svg"].iter().any(|kind| target.split('?').next().unwrap().ends_with(kind))
+        })
     })
 }
 
@@ -27,8 +29,24 @@ async fn every_file_that_a_page_needs_is_served_under_its_stage_without_the_stor
             pending.extend(references(&reply.text()).map(|target| base.join(target).unwrap().to_string()));
         }
     }
-    assert!(seen.contains("/tollgate/client.js") && seen.contains("/tollgate/console/api.js"), "{seen:?}");
+    assert!(seen.contains("/tollgate/client.js") && seen.contains("/tollgate/demo/chat.js"), "{seen:?}");
     assert_eq!(gate.store.take_calls().len(), 0);
+}
+
+#[tokio::test]
+async fn the_console_has_one_script_and_one_style_sheet_which_are_cached_under_their_version() {
+    let gate = Gate::start(DEFAULT_CONFIG).await;
+    let page = gate.get("/console").await.expect(200);
+    assert_eq!(page.header("cache-control"), Some("no-cache"));
+    let text = page.text();
+    let files: Vec<_> = references(&text).filter(|target| !target.ends_with(".svg")).collect();
+    assert_eq!(files.len(), 2, "{files:?}");
+    for file in files {
+        let reply = gate.get(&format!("/{file}")).await.expect(200);
+        assert_eq!(reply.header("cache-control"), Some("public, max-age=31536000, immutable"));
+        assert!(!reply.text().lines().any(|line| line.starts_with("import ") || line.starts_with("@import")));
+        assert_eq!(gate.get(&format!("/{file}0")).await.expect(200).header("cache-control"), Some("no-cache"));
+    }
 }
 
 #[tokio::test]

@@ -1,11 +1,13 @@
-//! `tollgate call`: a visitor's whole round of request, challenge, proof and retry.
+//! `tollgate call`: one request with a key, or a visitor's whole round of request, challenge, proof and retry.
 
+mod output;
 mod solver;
 
-use std::io::{IsTerminal, Read};
+use std::io::Read;
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
+use axum::body::Body;
 use bytes::Bytes;
 use http::{Method, Request, Response, StatusCode, header};
 use serde_json::{Value, json};
@@ -14,8 +16,9 @@ use url::Url;
 
 /// A route may cost more than one proof buys.
 const MOST_PROOFS: usize = 10;
-const TIMEOUT: Duration = Duration::from_secs(35);
-const MAX_REPLY_BYTES: usize = 16 << 20;
+/// No gate lets a call last longer.
+const TIMEOUT: Duration = Duration::from_secs(15 * 60);
+const LARGEST_REFUSAL: usize = 1 << 20;
 
 #[derive(clap::Args)]
 pub struct Call {
@@ -24,6 +27,9 @@ pub struct Call {
     /// The JSON body: text, @FILE, or @- for standard input
     #[arg(short, long, value_name = "BODY")]
     data: Option<String>,
+    /// A client token, service key, access token or grant
+    #[arg(short, long, env = "TOLLGATE_KEY", hide_env_values = true)]
+    key: Option<String>,
 }
 
 impl Call {
@@ -33,16 +39,22 @@ impl Call {
         let url = Url::parse(&url).context("the URL is not valid")?;
         let body = self.body()?;
         let client = HttpClient::new().map_err(|error| anyhow!(error))?;
-        let mut visitor = Visitor { client, origin: url.origin().ascii_serialization(), token: None };
+        let mut visitor = Visitor { client, origin: url.origin().ascii_serialization(), token: self.key };
 
-        let mut reply = visitor.send(&method, &url, body.clone()).await?;
-        for _ in 0..MOST_PROOFS {
-            let Some(challenge) = challenge_in(&reply) else { break };
-            visitor.pay(&url, &challenge).await?;
-            reply = visitor.send(&method, &url, body.clone()).await?;
-        }
-        show(reply.body())?;
-        ensure!(reply.status().as_u16() < 400, "the reply was {}", reply.status());
+        let mut proofs = 0;
+        let status = loop {
+            let (head, reply) = visitor.send(&method, &url, body.clone()).await?.into_parts();
+            if head.status != StatusCode::TOO_MANY_REQUESTS {
+                break output::show(reply).await.map(|()| head.status)?;
+            }
+            let refusal = whole(reply).await?;
+            match serde_json::from_slice::<Value>(&refusal).unwrap_or_default().get("challenge") {
+                Some(challenge) if proofs < MOST_PROOFS => visitor.pay(&url, challenge).await?,
+                _ => break output::show(Body::from(refusal)).await.map(|()| head.status)?,
+            }
+            proofs += 1;
+        };
+        ensure!(status.as_u16() < 400, "the reply was {status}");
         Ok(())
     }
 
@@ -65,7 +77,7 @@ struct Visitor {
 }
 
 impl Visitor {
-    async fn send(&self, method: &Method, url: &Url, body: Bytes) -> Result<Response<Bytes>> {
+    async fn send(&self, method: &Method, url: &Url, body: Bytes) -> Result<Response<Body>> {
         let mut request = Request::builder()
             .method(method)
             .uri(url.as_str())
@@ -77,10 +89,14 @@ impl Visitor {
         if let Some(token) = &self.token {
             request = request.header(header::AUTHORIZATION, format!("Bearer {token}"));
         }
-        let reply = tokio::time::timeout(TIMEOUT, self.client.fetch(request.body(body)?, MAX_REPLY_BYTES)).await;
+        let reply = tokio::time::timeout(
+            TIMEOUT,
+            self.client.send(request.body(body).context("the key cannot be sent in a header")?),
+        )
+        .await;
         reply
             .map_err(anyhow::Error::from)
-            .and_then(|reply| Ok(reply?))
+            .and_then(|reply| Ok(reply?.map(Body::new)))
             .with_context(|| format!("no reply from {}", self.origin))
     }
 
@@ -88,9 +104,10 @@ impl Visitor {
         let payload = tokio::task::block_in_place(|| solver::solve(&challenge["altcha"]))?;
         let body = json!({ "payload": payload, "challengeId": challenge["challengeId"] });
         let reply = self.send(&Method::POST, &verify_url(url)?, body.to_string().into()).await?;
-        let answer: Value = serde_json::from_slice(reply.body()).unwrap_or_default();
+        let status = reply.status();
+        let answer: Value = serde_json::from_slice(&whole(reply.into_body()).await?).unwrap_or_default();
         let Some(token) = answer["sessionToken"].as_str() else {
-            bail!("the proof was refused with {}: {}", reply.status(), answer["detail"]);
+            bail!("the proof was refused with {status}: {}", answer["detail"]);
         };
         self.token = Some(token.to_owned());
         Ok(())
@@ -104,20 +121,8 @@ fn verify_url(url: &Url) -> Result<Url> {
     Ok(url.join(&format!("{}/api/session/verify", stage.map_or_else(String::new, |stage| format!("/{stage}"))))?)
 }
 
-fn challenge_in(reply: &Response<Bytes>) -> Option<Value> {
-    let problem: Value = serde_json::from_slice(reply.body()).ok()?;
-    problem.get("challenge").filter(|_| reply.status() == StatusCode::TOO_MANY_REQUESTS).cloned()
-}
-
-/// A pipe gets the exact bytes. A terminal gets no control codes.
-fn show(body: &[u8]) -> Result<()> {
-    if !std::io::stdout().is_terminal() {
-        return super::print(body);
-    }
-    match str::from_utf8(body).ok().filter(|text| text.chars().all(|c| !c.is_control() || c.is_whitespace())) {
-        Some(text) => super::print(format!("{}\n", text.trim_end())),
-        None => super::print(format!("({} bytes that are not text: redirect the output to a file)\n", body.len())),
-    }
+async fn whole(body: Body) -> Result<Bytes> {
+    axum::body::to_bytes(body, LARGEST_REFUSAL).await.context("the reply broke off")
 }
 
 #[cfg(test)]

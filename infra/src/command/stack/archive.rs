@@ -9,7 +9,7 @@ use tollgate_rules::operations::archive::parse_day;
 use tollgate_rules::{Period, Timestamp};
 
 use crate::command::print;
-use crate::command::token::target::operator_settings;
+use crate::command::target::operator_settings;
 
 #[derive(clap::Args)]
 pub struct Verify {

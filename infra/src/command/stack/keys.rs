@@ -8,7 +8,7 @@ use tollgate_platform::net::HttpClient;
 use tollgate_platform::operations::rotation::{ROTATED, Secret};
 
 use crate::command::print;
-use crate::command::token::target::operator_settings;
+use crate::command::target::operator_settings;
 
 #[derive(clap::Args)]
 pub struct Replace {

@@ -1,17 +1,23 @@
 //! `tollgate token create`.
 
-use anyhow::{Result, anyhow};
+use std::collections::BTreeMap;
+use std::io::Write;
+use std::path::PathBuf;
+
+use anyhow::Result;
 use serde_json::json;
 use tollgate_functions::token::CreatedToken;
 use tollgate_platform::audit::Actor;
 use tollgate_platform::clock::Clock;
+use tollgate_platform::identity::tenants;
 use tollgate_platform::token;
-use tollgate_rules::Problem;
-use tollgate_rules::input::Fields;
+use tollgate_rules::input::{Fields, check};
+use tollgate_rules::money::amount::Amount;
 use tollgate_rules::token::Order;
+use tollgate_rules::{Config, Problem};
 
 use super::{ACTOR, Target};
-use crate::command::print;
+use crate::command::{in_terms_of_flags, print, read_config};
 
 #[derive(clap::Args)]
 pub struct Create {
@@ -23,6 +29,9 @@ pub struct Create {
     /// The tenant of a client token, or the one that a service key is bound to
     #[arg(long, value_name = "ID")]
     tenant: Option<String>,
+    /// Make a tenant of this name for the token, in place of --tenant
+    #[arg(long, value_name = "NAME", conflicts_with = "tenant", value_parser = tenant_name)]
+    new_tenant: Option<String>,
     /// The holder of a reporter token
     #[arg(long, value_name = "ID")]
     reporter: Option<u64>,
@@ -32,6 +41,15 @@ pub struct Create {
     /// Makes a client token pay each route's cost, from this balance
     #[arg(long)]
     credits: Option<u64>,
+    /// A client token's or service key's own max in a budget, such as per_key=20; repeat it for each
+    #[arg(long, value_name = "NAME=MAX", value_parser = name_and_max)]
+    budget: Vec<(String, Amount)>,
+    /// Narrows the models that its roles reach; repeat it for each
+    #[arg(long, value_name = "NAME")]
+    model: Vec<String>,
+    /// The gate's configuration, against which --budget and --model are checked [default: the one last served on --data]
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
     /// Such as 2030-01-31T12:00:00Z [default: never, but in 90 days for a service key]
     #[arg(long, value_name = "TIME")]
     expires_at: Option<String>,
@@ -48,8 +66,17 @@ pub struct Create {
 impl Create {
     pub async fn run(self) -> Result<()> {
         let now = Clock::default().now();
-        let order = self.fields().and_then(|fields| Order::read(fields, now)).map_err(in_terms_of_flags)?;
+        let config = self.configuration()?;
+        let new_tenant = self.new_tenant.clone().map(|name| tenants::draft(name, true, now));
+        let tenant_id = new_tenant.as_ref().map(|tenant| &tenant.id).or(self.tenant.as_ref());
+        let order = self
+            .fields(tenant_id)
+            .and_then(|fields| Order::read(fields, config.as_ref(), now))
+            .map_err(in_terms_of_flags)?;
         let (credits, connection) = (order.credits, self.target.open().await?);
+        if let Some(tenant) = &new_tenant {
+            tenants::create(&connection.store, &Actor::named(ACTOR), tenant).await?;
+        }
         let created = token::create(&connection.store, &Actor::named(ACTOR), order, now).await;
         let (token, plain) = created.map_err(in_terms_of_flags)?;
         match self.quiet {
@@ -58,17 +85,38 @@ impl Create {
         }
     }
 
+    /// A misspelt budget would leave the token with the file's max, which may be far higher.
+    fn configuration(&self) -> Result<Option<Config>> {
+        if self.budget.is_empty() && self.model.is_empty() {
+            return Ok(None);
+        }
+        let file = self.config.clone().or_else(|| self.target.last_served_config());
+        if file.is_none() {
+            let _ = writeln!(
+                std::io::stderr(),
+                "warning: without --config, the names of budgets and models are not checked"
+            );
+        }
+        file.map(|file| read_config(&file)).transpose()
+    }
+
     /// The body that the API would take, so that both have the same rules.
-    fn fields(&self) -> Result<Fields, Problem> {
+    fn fields(&self, tenant_id: Option<&String>) -> Result<Fields, Problem> {
         let mut body = json!({
             "kind": self.kind,
             "name": self.name,
             "reporter_id": self.reporter,
             "consumer_id": self.consumer,
-            "tenant_id": self.tenant,
+            "tenant_id": tenant_id,
             "credits": self.credits,
             "expires_at": self.expires_at,
         });
+        let budgets: BTreeMap<_, _> = self.budget.iter().cloned().collect();
+        if budgets.len() < self.budget.len() {
+            return Err(Problem::invalid("budgets", "names a budget twice"));
+        }
+        body["budgets"] = json!(Some(budgets).filter(|budgets| !budgets.is_empty()));
+        body["models"] = json!(Some(&self.model).filter(|models| !models.is_empty()));
         match (self.kind.as_str(), self.role.as_slice()) {
             (_, []) => {}
             ("client", roles) => body["roles"] = json!(roles),
@@ -80,11 +128,11 @@ impl Create {
     }
 }
 
-fn in_terms_of_flags(problem: Problem) -> anyhow::Error {
-    let Some(faults) = problem.member("details").and_then(|details| details.as_object()) else { return problem.into() };
-    let sentences = faults.iter().map(|(field, reason)| {
-        let flag = field.trim_end_matches("_id").replace("roles", "role").replace('_', "-");
-        format!("--{flag} {}", reason.as_str().unwrap_or_default())
-    });
-    anyhow!(sentences.collect::<Vec<_>>().join("; "))
+fn tenant_name(text: &str) -> Result<String, String> {
+    check::text(1..=200)(&text.to_owned()).map(|()| text.to_owned())
+}
+
+fn name_and_max(text: &str) -> Result<(String, Amount), &'static str> {
+    let (name, max) = text.split_once('=').ok_or("must be a budget's name, = and an amount")?;
+    Ok((name.to_owned(), max.parse()?))
 }

@@ -8,7 +8,7 @@ use tollgate_platform::token::TokenList;
 use tollgate_rules::Timestamp;
 
 use super::Target;
-use crate::command::print;
+use crate::command::{print, table};
 
 const HEADINGS: [&str; 6] = ["ID", "KIND", "PREFIX", "STATE", "FOR", "NAME"];
 
@@ -34,7 +34,7 @@ impl List {
         let now = Clock::default().now();
         let mut rows = vec![HEADINGS.map(str::to_owned)];
         rows.extend(records.into_iter().map(|record| row(record, now)));
-        print(table(&rows))
+        print(table::aligned(&rows))
     }
 }
 
@@ -55,17 +55,6 @@ fn row(record: TokenRecord, now: Timestamp) -> [String; HEADINGS.len()] {
     ];
     let terms = terms.into_iter().flatten().reduce(|all, term| format!("{all}, {term}"));
     let kind = json!(record.kind).as_str().unwrap_or_default().to_owned();
-    // A name must not be able to drive the terminal.
-    let name = record.name.unwrap_or_default().replace(char::is_control, " ");
+    let name = record.name.unwrap_or_default();
     [record.id.to_string(), kind, record.prefix, state, terms.unwrap_or_else(|| "any tenant".into()), name]
-}
-
-fn table(rows: &[[String; HEADINGS.len()]]) -> String {
-    let widths: [usize; HEADINGS.len()] =
-        std::array::from_fn(|column| rows.iter().map(|row| row[column].len()).max().unwrap_or(0));
-    let line = |row: &[String; HEADINGS.len()]| {
-        let cells: String = row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}  ")).collect();
-        format!("{}\n", cells.trim_end())
-    };
-    rows.iter().map(line).collect()
 }

@@ -2,7 +2,6 @@
 
 mod create;
 mod list;
-pub(super) mod target;
 
 use anyhow::{Context, Result};
 use tollgate_platform::audit::Actor;
@@ -10,7 +9,7 @@ use tollgate_platform::clock::Clock;
 use tollgate_platform::{App, token};
 use tollgate_rules::token::{Access, AdminRole, Order, PlainToken};
 
-use self::target::Target;
+use super::target::Target;
 use crate::local::folder::DataFolder;
 
 const ACTOR: &str = "command-line";
@@ -68,7 +67,14 @@ pub async fn ensure_admin_token(app: &App, folder: &DataFolder) -> Result<()> {
         return Ok(());
     }
     let access = Access::Admin { role: AdminRole::Admin };
-    let order = Order { name: Some(ADMIN_TOKEN_FILE.into()), access, credits: None, expires_at: None };
+    let order = Order {
+        name: Some(ADMIN_TOKEN_FILE.into()),
+        access,
+        credits: None,
+        budgets: Default::default(),
+        models: None,
+        expires_at: None,
+    };
     let (_, plain) = token::create(&app.store, &Actor::named(ACTOR), order, app.now()).await?;
     folder.write(ADMIN_TOKEN_FILE, plain.expose())
 }

@@ -9,9 +9,10 @@ use http::{HeaderMap, StatusCode};
 use http_body_util::BodyExt;
 use hyper::body::{Body, Incoming};
 use tokio::time::{Instant, timeout_at};
+use tollgate_rules::money::cost::Cost;
 use tollgate_rules::{Problem, Refusal};
 
-use super::{Ending, Hold};
+use super::{Ending, Settle};
 use crate::net::{NetError, causes};
 use crate::upstream::{Outgoing, failed};
 use crate::{App, Request};
@@ -20,13 +21,15 @@ use crate::{App, Request};
 #[must_use]
 pub struct Reservation {
     app: App,
-    holds: Vec<Box<dyn Hold>>,
+    holds: Vec<Box<dyn Settle>>,
 }
 
 /// The head of the upstream's reply is in, and its body is on the way.
 #[must_use]
 pub struct Call {
     pub head: Parts,
+    /// As far as is known. Whoever reads the reply sets it before the call is settled.
+    pub cost: Cost,
     body: Incoming,
     deadline: Deadline,
     reservation: Reservation,
@@ -52,7 +55,7 @@ fn broke_off(cause: impl std::fmt::Display) -> Problem {
 }
 
 impl Reservation {
-    pub(super) fn new(app: &App, holds: Vec<Box<dyn Hold>>) -> Self {
+    pub(super) fn new(app: &App, holds: Vec<Box<dyn Settle>>) -> Self {
         Self { app: app.clone(), holds }
     }
 
@@ -60,24 +63,24 @@ impl Reservation {
     pub async fn call(self, request: &Request, outgoing: Outgoing) -> Result<Call, Problem> {
         let allowed = request.time_left(outgoing.timeout);
         let deadline = Deadline { at: Instant::now() + allowed, allowed };
-        let (ending, problem) = match deadline.limit(self.app.client.send(outgoing.request)).await {
+        let (ending, cost, problem) = match deadline.limit(self.app.client.send(outgoing.request)).await {
             Ok(Ok(reply)) => {
                 let (head, body) = reply.into_parts();
-                return Ok(Call { head, body, deadline, reservation: self });
+                return Ok(Call { cost: Cost::by_status(head.status), head, body, deadline, reservation: self });
             }
-            Ok(Err(error @ NetError::Connect(_))) => (Ending::NotSent, broke_off(error)),
-            Ok(Err(error)) => (Ending::Unknown, broke_off(error)),
-            Err(late) => (Ending::Unknown, late),
+            Ok(Err(error @ NetError::Connect(_))) => (Ending::NotSent, Cost::Nothing, broke_off(error)),
+            Ok(Err(error)) => (Ending::Unknown, Cost::Unknown, broke_off(error)),
+            Err(late) => (Ending::Unknown, Cost::Unknown, late),
         };
-        Err(self.fail(ending, problem).await)
+        Err(self.fail(ending, cost, problem).await)
     }
 
-    async fn settle(mut self, ending: Ending<'_>) -> Result<HeaderMap, Problem> {
-        merged(join_all(self.holds.iter_mut().map(|hold| hold.settle(&self.app, ending))).await)
+    async fn settle(mut self, ending: Ending<'_>, cost: Cost) -> Result<HeaderMap, Problem> {
+        merged(join_all(self.holds.iter_mut().map(|hold| hold.settle(&self.app, ending, cost))).await)
     }
 
-    async fn fail(self, ending: Ending<'_>, problem: Problem) -> Problem {
-        problem.with_headers(self.settle(ending).await.unwrap_or_default())
+    async fn fail(self, ending: Ending<'_>, cost: Cost, problem: Problem) -> Problem {
+        problem.with_headers(self.settle(ending, cost).await.unwrap_or_default())
     }
 }
 
@@ -105,7 +108,7 @@ impl Call {
     }
 
     /// Adds the rest of the reply to `body`, if that then has at most `limit` bytes.
-    pub(super) async fn read_into(&mut self, body: &mut Vec<u8>, limit: usize) -> Result<(), Problem> {
+    pub(crate) async fn read_into(&mut self, body: &mut Vec<u8>, limit: usize) -> Result<(), Problem> {
         while let Some(chunk) = self.next_chunk().await? {
             if body.len() + chunk.len() > limit {
                 return Err(failed("The upstream's reply is too large.").because(NetError::TooLarge(limit)));
@@ -133,14 +136,14 @@ impl Call {
 
     /// Settles a reply of which `body` is as much as was needed.
     pub async fn finish(self, body: Bytes) -> Result<http::Response<Bytes>, Problem> {
-        let Self { mut head, reservation, body: unread, .. } = self;
+        let Self { mut head, reservation, body: unread, cost, .. } = self;
         drop(unread);
-        head.headers.extend(reservation.settle(Ending::Answered { status: head.status, body: &body }).await?);
+        head.headers.extend(reservation.settle(Ending::Answered { status: head.status, body: &body }, cost).await?);
         Ok(http::Response::from_parts(head, body))
     }
 
     /// Settles a reply that did not reach its end, and returns what the caller is told.
     pub async fn fail(self, problem: Problem) -> Problem {
-        self.reservation.fail(Ending::Unknown, problem).await
+        self.reservation.fail(Ending::Unknown, self.cost, problem).await
     }
 }

@@ -14,6 +14,7 @@ mod relay;
 
 use futures_util::future::{BoxFuture, join_all, try_join_all};
 use http::{HeaderMap, StatusCode};
+use tollgate_rules::money::cost::Cost;
 use tollgate_rules::{Problem, Refusal};
 
 pub use self::call::{Call, Reservation};
@@ -38,7 +39,12 @@ pub enum Ending<'a> {
 }
 
 /// A claim that stays with a call until that has ended.
-pub trait Hold: Claim + Sync {
+pub trait Hold: Claim + Settle {
+    /// After a refusal: whether it has since learned something that is worth one more attempt.
+    fn reconsider<'a>(&'a mut self, _app: &'a App) -> BoxFuture<'a, bool> {
+        Box::pin(async { false })
+    }
+
     /// What the caller is told when this claim refuses. All else has been given back by then.
     fn explain<'a>(&'a self, _app: &'a App, refusal: Problem) -> BoxFuture<'a, Problem> {
         Box::pin(async { refusal })
@@ -48,14 +54,22 @@ pub trait Hold: Claim + Sync {
     fn confirm<'a>(&'a self, _app: &'a App) -> BoxFuture<'a, Result<(), Problem>> {
         Box::pin(async { Ok(()) })
     }
+}
 
+/// What is told how a call has ended.
+pub trait Settle: Send + Sync {
     /// Comes before the first byte of a reply that streams. Returns headers for it. An error withholds the reply.
     fn begin_reply<'a>(&'a mut self, _app: &'a App, _status: StatusCode) -> BoxFuture<'a, Result<HeaderMap, Problem>> {
         Box::pin(async { Ok(HeaderMap::new()) })
     }
 
     /// Comes before the reply's last byte. Returns headers for a reply that has not begun. An error withholds the reply.
-    fn settle<'a>(&'a mut self, _app: &'a App, _ending: Ending<'a>) -> BoxFuture<'a, Result<HeaderMap, Problem>> {
+    fn settle<'a>(
+        &'a mut self,
+        _app: &'a App,
+        _ending: Ending<'a>,
+        _cost: Cost,
+    ) -> BoxFuture<'a, Result<HeaderMap, Problem>> {
         Box::pin(async { Ok(HeaderMap::new()) })
     }
 }
@@ -65,6 +79,7 @@ pub struct Admission<'a> {
     app: &'a App,
     own: Vec<Counter>,
     holds: Vec<Box<dyn Hold>>,
+    witnesses: Vec<Box<dyn Settle>>,
     shared: Vec<Counter>,
     /// The shared limits that have yet to be taken.
     waiting: Vec<Counter>,
@@ -75,10 +90,9 @@ pub async fn pass(app: &App, request: &Request, limits: &[&str], caller: Identif
     Admission::begin(app, request, limits, caller).await?.reserve(None).await.map(drop)
 }
 
-/// Like [`pass`], for limits that are only being watched: their refusals lead to no ban.
+/// Like [`pass`], for limits that are only being watched.
 pub async fn observe(app: &App, request: &Request, limits: &[&str], caller: Identifiers<'_>) -> Result<(), Problem> {
-    let counters = limit::counters(app, request, limits, caller).await?;
-    Admission::with_limits(app, counters).await?.reserve(None).await.map(drop)
+    Admission::begin_without_ban(app, request, limits, caller).await?.reserve(None).await.map(drop)
 }
 
 async fn count_towards_ban(app: &App, request: &Request, problem: &Problem) {
@@ -95,7 +109,7 @@ impl<'a> Admission<'a> {
         limits: &[impl AsRef<str>],
         caller: Identifiers<'_>,
     ) -> Result<Self, Problem> {
-        let admission = Self::with_limits(app, limit::counters(app, request, limits, caller).await?).await;
+        let admission = Self::begin_without_ban(app, request, limits, caller).await;
         if let Err(problem) = &admission {
             count_towards_ban(app, request, problem).await;
         }
@@ -104,10 +118,17 @@ impl<'a> Admission<'a> {
 
     /// For a call whose request has met its limits already.
     pub fn without_limits(app: &'a App) -> Self {
-        Self { app, own: Vec::new(), holds: Vec::new(), shared: Vec::new(), waiting: Vec::new() }
+        Self { app, own: Vec::new(), holds: Vec::new(), witnesses: Vec::new(), shared: Vec::new(), waiting: Vec::new() }
     }
 
-    async fn with_limits(app: &'a App, counters: Vec<Counter>) -> Result<Self, Problem> {
+    /// For limits whose refusals are not held against the caller's address.
+    pub async fn begin_without_ban(
+        app: &'a App,
+        request: &Request,
+        limits: &[impl AsRef<str>],
+        caller: Identifiers<'_>,
+    ) -> Result<Self, Problem> {
+        let counters = limit::counters(app, request, limits, caller).await?;
         let (waiting, mut own): (Vec<_>, Vec<_>) = counters.into_iter().partition(Counter::is_shared);
         // If any is known to refuse, none is worth a write. A used-up ceiling then costs callers none of their own.
         for counter in own.iter().chain(&waiting) {
@@ -121,11 +142,21 @@ impl<'a> Admission<'a> {
 
     pub async fn hold(mut self, hold: Option<impl Hold + 'static>) -> Result<Self, Problem> {
         let (Some(mut hold), app) = (hold, self.app) else { return Ok(self) };
-        match app.store.take(&app.clock, &mut hold).await {
+        let mut taken = app.store.take(&app.clock, &mut hold).await;
+        if taken.is_err() && hold.reconsider(app).await {
+            taken = app.store.take(&app.clock, &mut hold).await;
+        }
+        match taken {
             Ok(()) => self.holds.push(Box::new(hold)),
             Err(refusal) => return Err(hold.explain(app, self.refuse(refusal).await).await),
         }
         Ok(self)
+    }
+
+    /// Adds something that takes nothing, and is told how the call ended.
+    pub fn witnessed_by(mut self, witness: impl Settle + 'static) -> Self {
+        self.witnesses.push(Box::new(witness));
+        self
     }
 
     /// For a check that only a caller who can pay may reach.
@@ -139,7 +170,10 @@ impl<'a> Admission<'a> {
     /// Takes the limits on everyone, and appends the request's audit record if it has one.
     pub async fn reserve(mut self, record: Option<Write>) -> Result<Reservation, Problem> {
         match self.complete(record).await {
-            Ok(()) => Ok(Reservation::new(self.app, self.holds)),
+            Ok(()) => {
+                self.witnesses.extend(self.holds.into_iter().map(|hold| hold as Box<dyn Settle>));
+                Ok(Reservation::new(self.app, self.witnesses))
+            }
             Err(refusal) => Err(self.refuse(refusal).await),
         }
     }

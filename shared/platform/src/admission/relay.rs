@@ -7,11 +7,9 @@ use tokio::time::timeout;
 use tollgate_rules::Problem;
 
 use super::Call;
-use crate::http::{Body, Sink, Stream};
+use crate::http::{Body, LARGEST_BUFFERED_REPLY, Sink, Stream};
 use crate::{Reply, Request, Response};
 
-/// As base64, this just fits the 6 MB that Lambda can return at once.
-const LARGEST_BUFFERED_REPLY: usize = 4_500_000;
 /// Most replies are short and come at once. Taken whole, one that breaks off or cannot be settled gets a real status.
 const SHORT_REPLY: usize = 64 * 1024;
 const SHORT_REPLY_WAIT: Duration = Duration::from_millis(25);

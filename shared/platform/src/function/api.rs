@@ -34,7 +34,7 @@ impl Function {
         let context = self.log_context(app, &id);
         let reply =
             context.clone().around(without_panic(self.answer(app, &id, event, headers, streams, &mut path))).await;
-        let dialect = self.dialect.unwrap_or_else(|| Dialect::of_family(&path));
+        let dialect = self.dialect.unwrap_or_else(|| Dialect::of_family(&app.config, &path));
         let reply = reply.map_err(|problem| dialect.translate(problem));
         context.during(|| log_request(&method, &path, &reply, started));
 
@@ -73,6 +73,9 @@ impl Function {
     }
 
     fn route(&self, app: &App, request: &mut Request) -> Result<Handler, Problem> {
+        if let Some(forward) = self.forward.filter(|_| app.config.models.is_empty()) {
+            return Ok(forward);
+        }
         let patterns = app.memory.of::<Patterns>();
         let parse = |endpoint: &Endpoint| Some(((endpoint.pattern)().parse().ok()?, endpoint.handler));
         for (pattern, handler) in patterns.0.get_or_init(|| self.endpoints.iter().filter_map(parse).collect()) {
@@ -81,7 +84,7 @@ impl Function {
                 return Ok(*handler);
             }
         }
-        Err(Problem::no_route())
+        self.forward.ok_or_else(Problem::no_route)
     }
 }
 
@@ -115,7 +118,7 @@ fn log_request(method: &str, path: &str, reply: &Reply, started: Instant) {
                 fields["cause"] = cause.into();
             }
             // A route that an operator turned off is no fault.
-            match problem.status().is_server_error() && !problem.is(&Refusal::RouteDisabled) {
+            match problem.status().is_server_error() && !problem.is(&Refusal::SwitchedOff) {
                 true => log::error("request", fields).count_by("reason", "Errors", 1).write(),
                 false => log::info("request", fields).count_by("reason", "Refused", 1).write(),
             }

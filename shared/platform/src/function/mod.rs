@@ -22,6 +22,8 @@ pub struct Function {
     pub name: &'static str,
     /// The first that matches serves the request.
     pub endpoints: &'static [Endpoint],
+    /// Takes every other request. A function that has it serves its endpoints only if the configuration has models.
+    pub forward: Option<Handler>,
     /// What it does with an event that is no request: a schedule, a stream or a rotation.
     pub job: Option<Job>,
     pub guard: Guard,
@@ -64,6 +66,7 @@ impl Function {
         Self {
             name,
             endpoints,
+            forward: None,
             job: None,
             guard: Guard::Full,
             dialect: Some(Dialect::Plain),
@@ -75,6 +78,10 @@ impl Function {
 
     pub const fn job(name: &'static str, job: Job) -> Self {
         Self { job: Some(job), ..Self::api(name, &[]) }
+    }
+
+    pub const fn forwarding(self, forward: Handler) -> Self {
+        Self { forward: Some(forward), ..self }
     }
 
     pub const fn guard(self, guard: Guard) -> Self {

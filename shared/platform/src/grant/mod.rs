@@ -11,10 +11,13 @@ use tollgate_rules::grant::token::{self, Grant};
 use tollgate_rules::{Period, Problem, Timestamp};
 
 pub use self::model::ModelCall;
-use crate::App;
-use crate::admission::{Hold, lease};
+pub(crate) use self::model::failure;
+pub(crate) use self::token_log::TokenLog;
+use crate::admission::{Hold, Settle, lease};
 use crate::keys::{self, KeyName};
+use crate::limit::Identifiers;
 use crate::store::{Claim, Item, ItemKey, Table, Write};
+use crate::{App, switches};
 
 /// The count is kept past the grant's expiry, for instances whose clocks are behind.
 const CLOCK_MARGIN: Period = Period::from_hours(1);
@@ -26,7 +29,6 @@ pub struct Grantee<'a> {
 }
 
 impl<'a> Grantee<'a> {
-    /// Takes no store call.
     pub async fn verify(app: &'a App, presented: Option<&str>) -> Result<Self, Problem> {
         let text = presented.filter(|text| text.starts_with(token::PREFIX)).ok_or_else(refusal::grant_invalid)?;
         let verified = keys::verify(app, KeyName::Grant, |key| Grant::verify(key, text)).await?;
@@ -36,19 +38,24 @@ impl<'a> Grantee<'a> {
             return Err(refusal::grant_expired());
         }
         grant.budgets = grant.budgets.at_most(profile.budgets());
+        switches::in_force(app).await?.ensure_grants_enabled(&grant.subject)?;
         Ok(Self { grant, profile })
+    }
+
+    pub(crate) fn identifiers(&self) -> Identifiers<'_> {
+        Identifiers { session: Some(&self.grant.session), token: Some(&self.grant.id), ..Default::default() }
     }
 }
 
 /// One of a grant's requests.
-struct OneRequest {
+pub(crate) struct OneRequest {
     key: ItemKey,
     most: u32,
     expires_at: Timestamp,
 }
 
 impl OneRequest {
-    fn of(grant: &Grant) -> Self {
+    pub fn of(grant: &Grant) -> Self {
         let key = Table::State.single(format!("grant#{}", grant.id));
         Self { key, most: grant.budgets.max_requests, expires_at: grant.expires_at }
     }
@@ -75,6 +82,8 @@ impl Claim for OneRequest {
 }
 
 /// A request stays spent however its call ends, since the provider may charge for one that failed.
+impl Settle for OneRequest {}
+
 impl Hold for OneRequest {
     fn explain<'a>(&'a self, app: &'a App, refusal: Problem) -> BoxFuture<'a, Problem> {
         Box::pin(lease::take(app, &self.key, refusal, |write| write.when("#used >= :most").value(":most", self.most)))

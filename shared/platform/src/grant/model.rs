@@ -1,12 +1,16 @@
-//! One admitted call to a model.
+//! A call for a profile with an `upstream`, whose request and reply the gate builds itself.
 
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
-use http::{HeaderMap, HeaderValue, Method, header};
-use tollgate_rules::grant::completion::{Completion, Envelope};
+use http::HeaderMap;
+use tollgate_rules::config::upstream::Family;
+use tollgate_rules::grant::envelope::Envelope;
 use tollgate_rules::grant::prompt::Prompt;
-use tollgate_rules::grant::refusal::{budget_exceeded, provider_error};
+use tollgate_rules::grant::refusal::budget_exceeded;
+use tollgate_rules::model::Chat;
+use tollgate_rules::model::completion::Completion;
+use tollgate_rules::model::refusal::{provider_error, provider_refused};
 use tollgate_rules::{Problem, Refusal};
 
 use super::relay::Relay;
@@ -14,7 +18,6 @@ use super::token_log::TokenLog;
 use super::{Grantee, OneRequest};
 use crate::admission::{self, Admission, Call};
 use crate::http::Stream;
-use crate::limit::Identifiers;
 use crate::upstream::Upstream;
 use crate::{App, Request};
 
@@ -28,7 +31,7 @@ pub struct ModelCall {
 }
 
 /// What a grant's caller is told of a call that failed.
-pub(super) fn failure(problem: Problem) -> Problem {
+pub(crate) fn failure(problem: Problem) -> Problem {
     match problem.is(&Refusal::UpstreamTimeout) {
         true => budget_exceeded("timeoutMs", "The model did not finish within the grant's time."),
         false => provider_error(problem),
@@ -40,22 +43,20 @@ impl ModelCall {
     pub async fn start(app: &App, request: &Request, grantee: &Grantee<'_>, prompt: &Prompt) -> Result<Self, Problem> {
         let Grantee { grant, profile } = grantee;
         let upstream = Upstream::open(app, &profile.upstream).await?;
-        let body = prompt.to_request(profile, upstream.settings.max_tokens_field).to_string();
-        let headers = HeaderMap::from_iter([(header::CONTENT_TYPE, HeaderValue::from_static("application/json"))]);
-        let outgoing = upstream.request(Method::POST, "/chat/completions", &[], headers, body.into())?;
+        let body = prompt.to_request(profile, upstream.settings).to_string();
+        let outgoing = upstream.model_request(&Chat, &[], HeaderMap::new(), body.into())?;
 
-        let caller = Identifiers { session: Some(&grant.session), token: Some(&grant.id), ..Default::default() };
         let admit = async {
-            let admission = Admission::begin(app, request, &profile.limits, caller).await?;
+            let admission = Admission::begin(app, request, &profile.limits, grantee.identifiers()).await?;
             admission.hold(Some(OneRequest::of(grant))).await?.reserve(None).await
         };
         let reservation = admission::unless_just_refused(app, request, &grant.id, admit).await?;
 
-        let (started, token_log) = (Instant::now(), TokenLog::new(&grant.subject, prompt.max_tokens));
+        let (started, token_log) = (Instant::now(), TokenLog::new(&grant.subject, prompt.max_tokens.into()));
         let allowed = Duration::from_millis(grant.budgets.timeout_ms.into());
         let call = reservation.call(request, outgoing.within(allowed)).await.map_err(failure)?;
         if !call.head.status.is_success() {
-            let problem = provider_error(format!("the provider answered {}", call.head.status));
+            let problem = provider_refused(call.head.status);
             return call.finish(Bytes::new()).await.and(Err(problem));
         }
         Ok(Self { call, token_log, started })
@@ -64,7 +65,7 @@ impl ModelCall {
     /// The whole answer, and how long the model took.
     pub async fn finish(self) -> Result<(Completion, Duration), Problem> {
         let Self { call, mut token_log, started } = self;
-        let completion = Completion::parse(call.whole(MAX_REPLY_BYTES).await.map_err(failure)?.body())?;
+        let completion = Completion::parse(Family::OpenAi, call.whole(MAX_REPLY_BYTES).await.map_err(failure)?.body())?;
         token_log.usage = completion.usage.unwrap_or_default();
         Ok((completion, started.elapsed()))
     }

@@ -4,9 +4,10 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use serde_json::{Value, json};
-use tollgate_rules::grant::completion::{Envelope, Finish};
-use tollgate_rules::grant::refusal::provider_error;
+use tollgate_rules::grant::envelope::Envelope;
 use tollgate_rules::grant::stream::{Decoder, Event};
+use tollgate_rules::model::completion::Finish;
+use tollgate_rules::model::refusal::provider_error;
 use tollgate_rules::{Dialect, Problem};
 
 use super::ModelCall;
@@ -24,7 +25,7 @@ pub struct Relay {
     include_usage: bool,
     decoder: Decoder,
     /// Chunks with text. Each is at least one token, so this bounds a provider that reports no usage.
-    text_chunks: u32,
+    text_chunks: u64,
     started: bool,
     finished: bool,
 }
@@ -71,7 +72,7 @@ impl Relay {
                 Event::Done if self.started => return Ok(self.end(Finish::Stop)),
                 Event::Done => return Err(provider_error("the stream was empty")),
             };
-            self.text_chunks += u32::from(!chunk.text.is_empty());
+            self.text_chunks += u64::from(!chunk.text.is_empty());
             let token_log = &mut self.model.token_log;
             token_log.usage = chunk.usage.unwrap_or(token_log.usage);
             token_log.usage.completion_tokens = token_log.usage.completion_tokens.max(self.text_chunks);

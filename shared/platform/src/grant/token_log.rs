@@ -1,19 +1,19 @@
 //! Logs what a model call used, however it ends.
 
 use serde_json::json;
-use tollgate_rules::grant::completion::Usage;
+use tollgate_rules::model::completion::Usage;
 
 use crate::log;
 
 /// Writes its lines when it is dropped, so a stream that the client abandons is counted too.
 pub struct TokenLog {
     profile: String,
-    pub max_tokens: u32,
+    pub max_tokens: u64,
     pub usage: Usage,
 }
 
 impl TokenLog {
-    pub fn new(profile: &str, max_tokens: u32) -> Self {
+    pub fn new(profile: &str, max_tokens: u64) -> Self {
         Self { profile: profile.to_owned(), max_tokens, usage: Usage::default() }
     }
 }
@@ -30,7 +30,7 @@ impl Drop for TokenLog {
         if completion_tokens > self.max_tokens {
             log::warn("model.overrun", fields.clone()).count_by("profile", "TokenOverruns", 1).write();
         }
-        let tokens = u64::from(prompt_tokens) + u64::from(completion_tokens);
+        let tokens = prompt_tokens + completion_tokens;
         log::info("model.call", fields).count_by("profile", "ModelTokens", tokens).write();
     }
 }

@@ -38,11 +38,19 @@ pub fn decorate(config: &Config, origin: Option<HeaderValue>, headers: &mut Head
     let quota_headers = config.routes.iter().filter_map(|route| route.quota.as_ref()?.header.as_ref());
     let upstreams =
         headers.get_all(header::ACCESS_CONTROL_EXPOSE_HEADERS).iter().filter_map(|value| value.to_str().ok());
-    let exposed: Vec<_> = ["Retry-After", "X-Request-Id", "ETag", "Content-Disposition", "X-Should-Retry"]
-        .into_iter()
-        .chain(quota_headers.map(|name| name.0.as_str()))
-        .chain(upstreams)
-        .collect();
+    let exposed: Vec<_> = [
+        "Retry-After",
+        "X-Request-Id",
+        "ETag",
+        "Content-Disposition",
+        "X-Should-Retry",
+        "X-Tollgate-Cost",
+        "X-Tollgate-Ignored",
+    ]
+    .into_iter()
+    .chain(quota_headers.map(|name| name.0.as_str()))
+    .chain(upstreams)
+    .collect();
     if let Ok(exposed) = HeaderValue::try_from(exposed.join(", ")) {
         headers.insert(header::ACCESS_CONTROL_EXPOSE_HEADERS, exposed);
     }

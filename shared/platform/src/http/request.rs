@@ -6,6 +6,7 @@ use http::header::{self, AsHeaderName};
 use http::{HeaderMap, HeaderName, HeaderValue, Method};
 use tollgate_rules::config::upstream::{ADMISSION_ALLOWANCE, LONGEST_BUFFERED_TIMEOUT, LONGEST_TIMEOUT};
 use tollgate_rules::forward::location::{self, Front};
+use tollgate_rules::identity::credentials::API_KEY_HEADER;
 use tollgate_rules::input::{Fields, Input};
 use tollgate_rules::route::path;
 use tollgate_rules::route::pattern::Params;
@@ -116,6 +117,11 @@ impl Request {
 
     pub fn bearer(&self) -> Option<&str> {
         self.header(header::AUTHORIZATION).and_then(forward::bearer_token)
+    }
+
+    /// The credential, in either place where the SDKs of models put their key.
+    pub fn api_key(&self) -> Option<&str> {
+        self.bearer().or_else(|| self.header(API_KEY_HEADER).map(str::trim))
     }
 
     /// How much of `timeout` an upstream can still be given, with time left to settle before Lambda stops the function.

@@ -5,6 +5,9 @@ use tollgate_rules::{Dialect, Problem};
 
 use super::{Reply, Stream};
 
+/// As base64, this just fits the 6 MB that Lambda can return at once.
+pub const LARGEST_BUFFERED_REPLY: usize = 4_500_000;
+
 pub struct Response {
     pub status: StatusCode,
     pub headers: HeaderMap,
@@ -24,10 +27,16 @@ impl Body {
             Self::Stream(stream) => stream,
         };
         let mut bytes = Vec::new();
+        // One that is too large is still read to its end, since that is when its call is settled.
         while let Some(chunk) = stream.next_chunk().await? {
-            bytes.extend_from_slice(&chunk);
+            if bytes.len() <= LARGEST_BUFFERED_REPLY {
+                bytes.extend_from_slice(&chunk);
+            }
         }
-        Ok(bytes.into())
+        match bytes.len() <= LARGEST_BUFFERED_REPLY {
+            true => Ok(bytes.into()),
+            false => Err(Problem::new(StatusCode::BAD_GATEWAY, "upstream_error", "The upstream's reply is too large.")),
+        }
     }
 
     /// It ends after an error.
@@ -37,7 +46,12 @@ impl Body {
                 None => None,
                 Some(Self::Whole(bytes)) => Some((bytes, None)),
                 Some(Self::Stream(mut stream)) => {
-                    stream.next_chunk().await?.map(|chunk| (chunk, Some(Self::Stream(stream))))
+                    let next = stream.next_chunk().await;
+                    if next.is_err() {
+                        // A server drops what it has buffered when a body fails. This lets it send that first.
+                        tokio::task::yield_now().await;
+                    }
+                    next?.map(|chunk| (chunk, Some(Self::Stream(stream))))
                 }
             })
         })

@@ -13,7 +13,19 @@ use crate::{App, Request, tenant, token};
 
 /// Checks the credential (401), then the role and the tenant that the request names (403).
 pub async fn authenticate(app: &App, request: &Request, roles: Roles<'_>) -> Result<Member, Problem> {
-    let identity = identify(app, request).await?;
+    accept(app, request, identify(app, request).await?, roles).await
+}
+
+/// Like [`authenticate`], for a credential of any kind that a model's SDK has sent as its key.
+pub async fn authenticate_key(app: &App, request: &Request, key: &str) -> Result<Member, Problem> {
+    let identity = match PlainToken::parse(key).map(|plain| plain.kind()) {
+        Some(Kind::Service) => Identity::of_token(&token::authenticate(app, Kind::Service, Some(key)).await?),
+        _ => bearer_of(app, key).await?,
+    };
+    accept(app, request, identity, Roles::Any).await
+}
+
+async fn accept(app: &App, request: &Request, identity: Identity, roles: Roles<'_>) -> Result<Member, Problem> {
     let revoked = revocations::in_force(app).await?;
     if identity.own_tenant.as_ref().is_some_and(|tenant| revoked.isolates(tenant)) {
         return Err(Problem::unauthorized());
@@ -30,11 +42,7 @@ pub async fn authenticate(app: &App, request: &Request, roles: Roles<'_>) -> Res
 /// The first that is present decides: a bearer token, a service key, the cookie. A bad one never falls back on another.
 async fn identify(app: &App, request: &Request) -> Result<Identity, Problem> {
     if let Some(bearer) = request.bearer() {
-        return match jwt::claimed_issuer(bearer) {
-            None => Ok(Identity::of_token(&token::authenticate(app, Kind::Client, Some(bearer)).await?)),
-            Some(issuer) if issuer != app.config.gate.issuer => issuers::verify(app, &issuer, bearer).await,
-            Some(_) => Ok(signed_in(app, bearer).await?.1),
-        };
+        return bearer_of(app, bearer).await;
     }
     // A key of another form is the upstream's own.
     if let Some(key) = request.header(API_KEY_HEADER).filter(|key| PlainToken::parse(key).is_some()) {
@@ -44,6 +52,14 @@ async fn identify(app: &App, request: &Request) -> Result<Identity, Problem> {
     let (sign_in, identity) = signed_in(app, cookie).await?;
     check_csrf(app, request, &sign_in).await?;
     Ok(identity)
+}
+
+async fn bearer_of(app: &App, bearer: &str) -> Result<Identity, Problem> {
+    match jwt::claimed_issuer(bearer) {
+        None => Ok(Identity::of_token(&token::authenticate(app, Kind::Client, Some(bearer)).await?)),
+        Some(issuer) if issuer != app.config.gate.issuer => issuers::verify(app, &issuer, bearer).await,
+        Some(_) => Ok(signed_in(app, bearer).await?.1),
+    }
 }
 
 async fn signed_in(app: &App, access_token: &str) -> Result<(SignIn, Identity), Problem> {

@@ -1,21 +1,25 @@
 //! Creating tenants, and isolating their members.
 
 use serde_json::json;
-use tollgate_rules::Problem;
 use tollgate_rules::identity::user::Tenant;
+use tollgate_rules::{Problem, Timestamp};
 
 use super::revocations;
 use crate::audit::Actor;
-use crate::store::{Edit, Transaction, Write};
+use crate::store::{Edit, Store, Transaction, Write};
 use crate::{App, random, tenant};
 
-pub async fn create(app: &App, actor: &Actor, name: String, is_active: bool) -> Result<Tenant, Problem> {
-    let tenant = Tenant { id: random::uuid(), name, is_active, created_at: app.now() };
-    let payload = json!({ "id": tenant.id, "name": tenant.name, "is_active": is_active });
-    let writes = Write::create(tenant::key(&tenant.id), &tenant)
-        .and(revocations::set_isolation(&tenant.id, !is_active))
-        .and(actor.record("tenant.create", Some(&tenant.id), payload, app.now()));
-    app.store.commit(writes).await.map(|()| tenant)
+pub fn draft(name: String, is_active: bool, now: Timestamp) -> Tenant {
+    Tenant { id: random::uuid(), name, is_active, created_at: now }
+}
+
+pub async fn create(store: &Store, actor: &Actor, tenant: &Tenant) -> Result<(), Problem> {
+    let Tenant { id, name, is_active, created_at } = tenant;
+    let payload = json!({ "id": id, "name": name, "is_active": is_active });
+    let writes = Write::create(tenant::key(id), tenant)
+        .and(revocations::set_isolation(id, !is_active))
+        .and(actor.record("tenant.create", Some(id), payload, *created_at));
+    store.commit(writes).await
 }
 
 /// What is not given stays as it is, so a rename cannot undo an isolation that happens meanwhile.

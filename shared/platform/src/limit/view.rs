@@ -142,7 +142,7 @@ impl View {
     }
 
     /// Tells whether it found a shard that the limit no longer has.
-    async fn read(&self, app: &App, place: &Place, shards: Range<u32>) -> Result<bool, Problem> {
+    pub async fn read(&self, app: &App, place: &Place, shards: Range<u32>) -> Result<bool, Problem> {
         let (now, mut saw_former) = (app.now(), false);
         let ((), asked) = self.consult(&place.limit, now, |_| ());
         let keys: Vec<_> = shards.clone().map(|shard| place.key(&asked, shard as usize)).collect();

@@ -2,16 +2,21 @@
 
 use std::time::Duration;
 
-use http::{HeaderMap, HeaderValue, Method, header};
+use http::HeaderMap;
 use serde_json::json;
 use tollgate_rules::Problem;
-use tollgate_rules::moderation::classifier::Question;
+use tollgate_rules::model::completion::Completion;
+use tollgate_rules::model::conversation::Question;
+use tollgate_rules::model::refusal::provider_refused;
+use tollgate_rules::moderation::classifier::Exhibit;
 use tollgate_rules::moderation::config::Classifier;
 use tollgate_rules::moderation::pipeline::Opinion;
 use tollgate_rules::moderation::result::Submission;
 
 use super::agents;
 use crate::admission::Admission;
+use crate::audit::Acting;
+use crate::model::{self, Caller};
 use crate::upstream::Upstream;
 use crate::{App, Request, log};
 
@@ -23,14 +28,19 @@ pub async fn opinion(
     app: &App,
     request: &Request,
     classifier: &Classifier,
-    tenant: &str,
+    acting: &Acting,
     submission: &Submission,
 ) -> Result<Opinion, Problem> {
     let reference_image = match submission.content().media.is_empty() {
         true => None,
-        false => agents::reference_image(app, tenant, &submission.agent_id).await?,
+        false => agents::reference_image(app, &acting.tenant, &submission.agent_id).await?,
     };
-    Ok(ask(app, request, classifier, submission, reference_image.as_deref()).await.unwrap_or_else(|cause| {
+    let opinion = async {
+        let exhibit = Exhibit::of(submission, reference_image.as_deref())?;
+        let answer = ask(app, request, classifier, acting, &exhibit.question()).await;
+        Ok::<_, String>(exhibit.read_answer(&answer.map_err(|problem| problem.to_string())?)?)
+    };
+    Ok(opinion.await.unwrap_or_else(|cause| {
         log::warn("classifier.failed", json!({ "cause": cause })).count("ClassifierFailures", 1).write();
         Opinion::Failed
     }))
@@ -40,27 +50,20 @@ async fn ask(
     app: &App,
     request: &Request,
     classifier: &Classifier,
-    submission: &Submission,
-    reference_image: Option<&str>,
-) -> Result<Opinion, String> {
-    let question = Question::about(submission, reference_image)?;
-    let reply = send(app, request, classifier, &question).await.map_err(|problem| problem.to_string())?;
-    if !reply.status().is_success() {
-        return Err(format!("it answered {}", reply.status()));
-    }
-    Ok(question.read_reply(reply.body())?)
-}
-
-async fn send(
-    app: &App,
-    request: &Request,
-    classifier: &Classifier,
-    question: &Question,
-) -> Result<http::Response<bytes::Bytes>, Problem> {
-    let upstream = Upstream::open(app, &classifier.upstream).await?;
-    let body = question.request(&classifier.model, upstream.settings.max_tokens_field).to_string();
-    let headers = HeaderMap::from_iter([(header::CONTENT_TYPE, HeaderValue::from_static("application/json"))]);
-    let outgoing = upstream.request(Method::POST, "/chat/completions", &[], headers, body.into())?;
+    acting: &Acting,
+    question: &Question<'_>,
+) -> Result<Completion, Problem> {
+    let Some(upstream) = &classifier.upstream else {
+        return model::ask(app, request, &Caller::Classifier(acting), &classifier.model, question, Some(LONGEST_WAIT))
+            .await;
+    };
+    let upstream = Upstream::open(app, upstream).await?;
+    let (protocol, body) = question.request(&classifier.model, upstream.settings);
+    let outgoing = upstream.model_request(protocol, &[], HeaderMap::new(), body.to_string().into())?;
     let reservation = Admission::without_limits(app).reserve(None).await?;
-    reservation.call(request, outgoing.within(LONGEST_WAIT)).await?.whole(MAX_REPLY_BYTES).await
+    let reply = reservation.call(request, outgoing.within(LONGEST_WAIT)).await?.whole(MAX_REPLY_BYTES).await?;
+    match reply.status().is_success() {
+        true => Completion::parse(protocol.family(), reply.body()),
+        false => Err(provider_refused(reply.status())),
+    }
 }

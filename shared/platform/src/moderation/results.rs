@@ -57,7 +57,7 @@ pub async fn submit(app: &App, request: &Request, acting: &Acting, submission: S
         }
         agent.ensure_active(agent_id)?;
         judgement =
-            judge(settings, &submission, &classifier::opinion(app, request, classifier, tenant, &submission).await?);
+            judge(settings, &submission, &classifier::opinion(app, request, classifier, acting, &submission).await?);
     }
 
     let proposed = Record::new(id, &submission, judgement, app.now());

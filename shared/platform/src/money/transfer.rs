@@ -10,11 +10,12 @@ use tollgate_rules::input::check;
 use tollgate_rules::moderation::forwarded::ForwardedBody;
 use tollgate_rules::money::amount::Amount;
 use tollgate_rules::money::config::Spend;
+use tollgate_rules::money::cost::Cost;
 use tollgate_rules::money::spend::{self, RefusedTransfer};
 use tollgate_rules::{Period, Problem, Refusal, Timestamp};
 
 use super::{failures, keys, overrides};
-use crate::admission::{Ending, Hold};
+use crate::admission::{Ending, Hold, Settle};
 use crate::audit::{self, Acting};
 use crate::cache::{Cached, Recent};
 use crate::moderation::agents::Agent;
@@ -147,8 +148,15 @@ impl Hold for Transfer {
     fn confirm<'a>(&'a self, app: &'a App) -> BoxFuture<'a, Result<(), Problem>> {
         Box::pin(async { Agent::load(app, &self.acting.tenant, &self.agent).await?.ensure_active(&self.agent) })
     }
+}
 
-    fn settle<'a>(&'a mut self, app: &'a App, ending: Ending<'a>) -> BoxFuture<'a, Result<HeaderMap, Problem>> {
+impl Settle for Transfer {
+    fn settle<'a>(
+        &'a mut self,
+        app: &'a App,
+        ending: Ending<'a>,
+        _: Cost,
+    ) -> BoxFuture<'a, Result<HeaderMap, Problem>> {
         Box::pin(async move {
             self.conclude(app, ending).await;
             Ok(HeaderMap::new())

@@ -3,6 +3,7 @@
 use futures_util::future::BoxFuture;
 use http::{HeaderMap, StatusCode};
 use tollgate_rules::config::upstream::Upstream;
+use tollgate_rules::money::cost::Cost;
 use tollgate_rules::route::Route;
 use tollgate_rules::session::credits::Balance;
 use tollgate_rules::session::token::SessionId;
@@ -11,7 +12,7 @@ use tollgate_rules::{Period, Problem, Refusal, Timestamp};
 use super::quota::QuotaUse;
 use super::session_key;
 use crate::App;
-use crate::admission::{Ending, Hold, lease};
+use crate::admission::{Ending, Hold, Settle, lease};
 use crate::store::{Claim, Item, ItemKey, Progress, Write};
 
 pub struct Charge {
@@ -116,13 +117,20 @@ impl Hold for Charge {
             lease::take(app, &self.key, refusal, still_short).await
         })
     }
+}
 
+impl Settle for Charge {
     /// A use is counted before any of a stream is delivered, and given back if the upstream then breaks off.
     fn begin_reply<'a>(&'a mut self, app: &'a App, status: StatusCode) -> BoxFuture<'a, Result<HeaderMap, Problem>> {
-        self.settle(app, Ending::Answered { status, body: &[] })
+        self.settle(app, Ending::Answered { status, body: &[] }, Cost::Unknown)
     }
 
-    fn settle<'a>(&'a mut self, app: &'a App, ending: Ending<'a>) -> BoxFuture<'a, Result<HeaderMap, Problem>> {
+    fn settle<'a>(
+        &'a mut self,
+        app: &'a App,
+        ending: Ending<'a>,
+        _: Cost,
+    ) -> BoxFuture<'a, Result<HeaderMap, Problem>> {
         Box::pin(async move {
             let succeeded = matches!(ending, Ending::Answered { status, .. } if status.is_success());
             let Some(quota_use) = &self.quota_use else { return Ok(HeaderMap::new()) };

@@ -12,7 +12,7 @@ use tollgate_rules::{Problem, Timestamp};
 
 use super::keys;
 use crate::App;
-use crate::admission::{Hold, lease};
+use crate::admission::{Hold, Settle, lease};
 use crate::audit::Actor;
 use crate::store::{Claim, Item, ItemKey, Store, Write};
 
@@ -82,6 +82,8 @@ impl Claim for Payment {
         vec![Write::update(self.purse.clone(), "SET credits = credits + :returned").value(":returned", self.cost)]
     }
 }
+
+impl Settle for Payment {}
 
 impl Hold for Payment {
     fn explain<'a>(&'a self, app: &'a App, refusal: Problem) -> BoxFuture<'a, Problem> {

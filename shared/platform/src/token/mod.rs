@@ -22,9 +22,13 @@ pub struct Machine {
 
 /// Requires an admin token (401) with this role or a higher one (403).
 pub async fn admin(app: &App, request: &Request, at_least: AdminRole) -> Result<Actor, Problem> {
+    Ok(admin_with_role(app, request, at_least).await?.0)
+}
+
+pub async fn admin_with_role(app: &App, request: &Request, at_least: AdminRole) -> Result<(Actor, AdminRole), Problem> {
     let token = authenticate(app, Kind::Admin, request.bearer()).await?;
     match token.access {
-        Access::Admin { role } if role >= at_least => Ok(Actor::calling(token.actor_id(), request)),
+        Access::Admin { role } if role >= at_least => Ok((Actor::calling(token.actor_id(), request), role)),
         _ => Err(Problem::forbidden(format!("This needs an admin token with at least the role {}.", at_least.name()))),
     }
 }

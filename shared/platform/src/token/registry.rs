@@ -9,7 +9,7 @@ use super::{credits, keys};
 use crate::audit::Actor;
 use crate::http::{Page, Paging};
 use crate::store::{Edit, Item, ItemKey, Query, Store, Table, Write};
-use crate::{random, tenant};
+use crate::{budget, random, tenant};
 
 /// The two lists of tokens.
 #[derive(Clone, Copy)]
@@ -25,7 +25,7 @@ pub async fn create(
     order: Order,
     now: Timestamp,
 ) -> Result<(Token, PlainToken), Problem> {
-    let Order { name, access, credits, expires_at } = order;
+    let Order { name, access, credits, budgets, models, expires_at } = order;
     let holder = holder_of(&access);
     // Checked before an id is drawn, so that bad input stores nothing, and again in the transaction.
     if let Some((key, missing)) = &holder
@@ -36,14 +36,18 @@ pub async fn create(
     let id = store.next_id(keys::TOKENS, 0).await?;
     let plain = PlainToken::new(access.kind(), id, random::bytes()?);
     let (prefix, hash) = (plain.prefix().to_owned(), plain.hash());
-    let token = Token { id, name, access, prefix, hash, created_at: now, expires_at, revoked_at: None };
+    let token = Token { id, name, access, models, prefix, hash, created_at: now, expires_at, revoked_at: None };
 
     let mut payload = describe(&token);
     payload["expires_at"] = json!(expires_at.map(Rfc3339));
     payload["credits"] = json!(credits);
+    if !budgets.is_empty() {
+        payload["budgets"] = json!(budgets);
+    }
     let writes = Write::create(keys::token(plain.kind(), id), &token)
         .and(actor.record("token.create", token.access.tenant_id(), payload, now))
         .and_each(token.purse().zip(credits).map(|(purse, credits)| credits::open(&purse, credits)))
+        .and_each(budgets.iter().map(|(name, max)| budget::own_max(name, &token.actor_id(), Some(*max))))
         .and_each(holder.map(|(key, missing)| Write::check(key, "attribute_exists(pk)").or(missing)));
     store.commit(writes).await.map(|()| (token, plain))
 }
@@ -62,6 +66,9 @@ fn describe(token: &Token) -> Value {
     let mut payload = json!(token.access);
     payload["id"] = token.id.into();
     payload["name"] = json!(token.name);
+    if let Some(models) = &token.models {
+        payload["models"] = json!(models);
+    }
     payload
 }
 

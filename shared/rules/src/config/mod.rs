@@ -12,7 +12,7 @@ use serde::Deserialize;
 
 pub use self::findings::{ConfigError, Findings};
 pub use self::values::{Header, OneOrMany};
-use crate::{grant, identity, limit, moderation, money, reputation, route, session};
+use crate::{grant, identity, limit, model, moderation, money, reputation, route, session};
 
 /// Looks up an environment variable.
 pub type Environment<'a> = &'a dyn Fn(&str) -> Option<String>;
@@ -24,6 +24,10 @@ pub struct Config {
     pub gate: gate::Gate,
     /// The APIs behind the gate, by name.
     pub upstreams: BTreeMap<String, upstream::Upstream>,
+    /// The most money that calls may cost, by name.
+    pub budgets: BTreeMap<String, money::budget::Budget>,
+    /// The models that members and grants may call, by the name that they ask for.
+    pub models: BTreeMap<String, model::config::Model>,
     pub pow: session::config::Pow,
     pub credits: session::config::Credits,
     /// What a page with no login may ask of a model, by profile name.
@@ -58,6 +62,8 @@ impl Config {
             identity::config::check,
             moderation::config::check,
             money::config::check,
+            money::budget::check,
+            model::config::check,
             route::check,
         ];
         for check in checks {
@@ -82,8 +88,9 @@ impl Config {
         warnings.extend(self.limits.warnings().chain(self.meters.warnings()));
         warnings.extend(self.routes.iter().filter_map(route::Route::warning));
         for (name, profile) in &self.grants {
-            if self.upstreams.get(&profile.upstream).is_some_and(|upstream| upstream.timeout < profile.timeout) {
-                warnings.push(format!("grants.{name}.timeout is cut short by upstreams.{}.timeout", profile.upstream));
+            let name_of_upstream = profile.priced_model(self).map_or(&profile.upstream, |model| &model.upstream);
+            if self.upstreams.get(name_of_upstream).is_some_and(|upstream| upstream.timeout < profile.timeout) {
+                warnings.push(format!("grants.{name}.timeout is cut short by upstreams.{name_of_upstream}.timeout"));
             }
         }
         warnings

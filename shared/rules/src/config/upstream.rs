@@ -16,7 +16,7 @@ pub const LONGEST_BUFFERED_TIMEOUT: Period = Period::from_seconds(28);
 /// long after the request arrived.
 pub const ADMISSION_ALLOWANCE: Period = Period::from_seconds(3);
 /// The services that the stack's role can be allowed to call.
-const SIGNED_SERVICES: [&str; 2] = ["lambda", "execute-api"];
+const SIGNED_SERVICES: [&str; 4] = ["lambda", "execute-api", "bedrock", "bedrock-mantle"];
 
 /// An API behind the gate.
 #[derive(Debug, Deserialize, schemars::JsonSchema)]
@@ -26,13 +26,36 @@ pub struct Upstream {
     /// How long the upstream may take over its whole reply: up to 14m, or 28s on a stack that does not stream.
     #[serde(default = "default_timeout")]
     pub timeout: Period,
-    /// Signs calls for this AWS service: "lambda" for a function URL, "execute-api" for an IAM-protected API.
+    /// Signs calls for this AWS service: "lambda" for a function URL, "execute-api" for an IAM-protected API, or
+    /// "bedrock" or "bedrock-mantle".
     pub sigv4: Option<String>,
     /// A header with which the gate proves itself to the upstream.
     pub secret: Option<SecretHeader>,
     /// The field in which a model server takes its output cap. A server may ignore, or refuse, the other one.
     #[serde(default)]
     pub max_tokens_field: MaxTokensField,
+    /// What a model server speaks.
+    #[serde(default)]
+    pub protocol: Family,
+    /// Whether a chat stream is asked for its usage. Turn it off for a server that refuses `stream_options`.
+    #[serde(default = "yes")]
+    pub stream_usage: bool,
+    /// Whether each model call asks for the standard service tier. The default is true for OpenAI and Anthropic themselves.
+    service_tiers: Option<bool>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, schemars::JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Family {
+    /// Chat completions, Responses and embeddings.
+    #[default]
+    OpenAi,
+    /// Messages.
+    Anthropic,
+}
+
+fn yes() -> bool {
+    true
 }
 
 fn default_timeout() -> Period {
@@ -121,6 +144,13 @@ impl Upstream {
     /// From this long after its request arrived, a call has been settled, or its instance is dead.
     pub fn longest_call(&self) -> Period {
         Period::from_millis(self.timeout.millis() + ADMISSION_ALLOWANCE.millis() + 2000)
+    }
+
+    pub fn has_tiers(&self) -> bool {
+        let host = if let Location::Url { base, .. } = &self.url { base.split('/').nth(2) } else { None };
+        let is_known =
+            |host: &str| matches!(host, "api.openai.com" | "api.anthropic.com") || host.ends_with(".api.openai.com");
+        self.service_tiers.unwrap_or(host.is_some_and(is_known))
     }
 
     pub(super) fn warning(&self, name: &str) -> Option<String> {

@@ -7,7 +7,10 @@ use super::token::Budgets;
 use crate::Period;
 use crate::config::{Config, Environment, Findings, upstream};
 use crate::input::check;
-use crate::limit::config::Scope;
+use crate::limit::config::{GRANT, Scope};
+use crate::model::request::GrantTerms;
+use crate::model::{self, config::Model};
+use crate::money::budget::Subjects;
 
 /// What a grant allows.
 #[derive(Debug, Deserialize, schemars::JsonSchema)]
@@ -17,9 +20,9 @@ pub struct Profile {
     pub agent: String,
     /// The only `mode` that a request for a grant may name.
     pub mode: String,
-    /// A name under [upstreams]: an OpenAI-compatible server. Required.
+    /// A name under [upstreams]: an OpenAI-compatible server, for a model that has no price.
     pub upstream: String,
-    /// The model to ask for. Required.
+    /// A name under [models] or, with `upstream`, that server's name for a model. Required.
     pub model: String,
     pub system_prompt: String,
     pub output: Output,
@@ -76,6 +79,16 @@ impl Default for Profile {
 }
 
 impl Profile {
+    pub fn priced_model<'a>(&self, config: &'a Config) -> Option<&'a Model> {
+        config.models.get(&self.model).filter(|_| self.upstream.is_empty())
+    }
+
+    /// For a grant with these budgets, on an entry of [models].
+    pub fn terms<'a>(&self, budgets: &Budgets, system_prompt: &'a str) -> GrantTerms<'a> {
+        let (max_input_bytes, wants_json) = (self.max_input_bytes, self.output == Output::Json);
+        GrantTerms { system_prompt, max_tokens: budgets.max_tokens, max_input_bytes, wants_json }
+    }
+
     pub fn budgets(&self) -> Budgets {
         let timeout_ms = u32::try_from(self.timeout.millis()).unwrap_or(u32::MAX);
         Budgets { max_tokens: self.max_tokens, timeout_ms, max_requests: self.max_requests }
@@ -100,8 +113,20 @@ pub(crate) fn check(config: &Config, findings: &mut Findings) {
         findings.check(&at("agent"), check::text(1..=200)(&profile.agent));
         findings.require(!profile.model.is_empty(), &at("model"), "is required");
         match profile.upstream.as_str() {
-            "" => findings.add(&at("upstream"), "is required"),
-            upstream => findings.refer(&at("upstream"), upstream, "upstreams", config.upstreams.keys()),
+            "" if config.models.is_empty() => {
+                findings.add(&at("upstream"), "is required, unless `model` names an entry of [models]")
+            }
+            "" => {
+                let caller = Subjects { grant: Some(""), ..Subjects::default() };
+                model::config::check_use(config, &profile.model, caller, &at("model"), findings);
+                // A limit by user counts a caller who is none by their token.
+                let (limits, scopes) = (
+                    profile.priced_model(config).map_or(&[][..], |model| &model.limits),
+                    [GRANT, &[Scope::User]].concat(),
+                );
+                config.limits.check_use(limits, &scopes, &at("model"), findings);
+            }
+            upstream => model::config::check_chat_upstream(config, upstream, &at("upstream"), findings),
         }
         findings.check(&at("max_tokens"), check::within(1..=1_000_000)(&profile.max_tokens));
         findings.check(&at("max_requests"), check::within(1..=1_000_000)(&profile.max_requests));
@@ -111,7 +136,6 @@ pub(crate) fn check(config: &Config, findings: &mut Findings) {
         for (key, lifetime) in [("lifetime", profile.lifetime), ("session_lifetime", profile.session_lifetime)] {
             findings.require(lifetime >= Period::from_seconds(1), &at(key), "must be at least 1s");
         }
-        let scopes = [Scope::Address, Scope::Fingerprint, Scope::Session, Scope::Token];
-        config.limits.check_use(&profile.limits, &scopes, &at("limits"), findings);
+        config.limits.check_use(&profile.limits, GRANT, &at("limits"), findings);
     }
 }

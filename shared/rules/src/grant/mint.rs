@@ -16,9 +16,10 @@ pub const THROTTLE: [&str; 3] = ["mint_burst", "mint_fingerprint", "mint_session
 input! {
     pub struct MintRequest {
         session_token as "sessionToken": String => check::text(1..=4096),
-        /// The page's own name for the session. It is only logged.
-        session_id as "sessionId": String => check::text(1..=200),
-        widget_type as "widgetType": String => check::text(1..=200),
+        /// The page's own name for the session. It is only logged. Required if the profile has an `upstream`.
+        session_id as "sessionId": Option<String> => check::optional(check::text(1..=200)),
+        /// Required if the profile has an `upstream`.
+        widget_type as "widgetType": Option<String> => check::optional(check::text(1..=200)),
         locale: Option<String> => check::optional(check::text(0..=100)),
         /// These can only lower the profile's.
         budgets: Option<WishedBudgets> => check::optional(WishedBudgets::verdict),
@@ -53,6 +54,9 @@ impl MintRequest {
         };
         let oversteps = scope.into_iter().find(differs).map(|(field, _)| field);
         let oversteps = oversteps.or(fields.has("workspaceId").then_some("workspaceId"));
+        if !profile.upstream.is_empty() {
+            ["sessionId", "widgetType"].into_iter().for_each(|required| drop(fields.read::<String>(required)));
+        }
         let request = fields.finish()?;
         match oversteps {
             None => Ok(request),

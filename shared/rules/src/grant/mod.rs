@@ -1,7 +1,7 @@
 //! Grants: small signed budgets with which a page that has no login calls a model.
 
-pub mod completion;
 pub mod config;
+pub mod envelope;
 pub mod mint;
 pub mod prompt;
 pub mod refusal;

@@ -4,8 +4,10 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
 use super::config::{Output, Profile};
-use crate::config::upstream::MaxTokensField;
+use crate::config::upstream::Upstream;
+use crate::input::Fields;
 use crate::input::check::{self, Verdict};
+use crate::model::conversation::{Piece, Question};
 use crate::{Problem, input};
 
 /// Each further message costs tokens of framing, even if it is empty.
@@ -41,6 +43,27 @@ input! {
         top_p: Option<f64> => check::optional(check::within(0.0..=1.0)),
         stream: Option<bool>,
         stream_options: Option<StreamOptions>,
+    }
+}
+
+impl ChatRequest {
+    /// The fields that will not reach the model, as a list that fits a header.
+    pub fn ignored(fields: &Fields) -> String {
+        const USED: [&str; 8] = [
+            "model",
+            "messages",
+            "max_tokens",
+            "max_completion_tokens",
+            "temperature",
+            "top_p",
+            "stream",
+            "stream_options",
+        ];
+        let names = fields.names().filter(|name| !USED.contains(name)).take(40);
+        names
+            .map(|name| if name.len() <= 40 && check::identifier(name).is_ok() { name } else { "?" })
+            .collect::<Vec<_>>()
+            .join(", ")
     }
 }
 
@@ -124,6 +147,12 @@ impl Prompt {
         .within_input_cap("messages", profile)
     }
 
+    /// For a prompt of one message. The grant's terms add the system prompt.
+    pub fn question(&self, profile: &Profile) -> Question<'_> {
+        let pieces = self.messages.iter().map(|(_, text)| Piece::Text(text)).collect();
+        Question { system: "", pieces, max_tokens: self.max_tokens, wants_json: profile.output == Output::Json }
+    }
+
     fn within_input_cap(self, field: &str, profile: &Profile) -> Result<Self, Problem> {
         let text: usize = self.messages.iter().map(|(_, text)| text.len()).sum();
         let bytes = text + BYTES_PER_FURTHER_MESSAGE * (self.messages.len() - 1);
@@ -136,16 +165,16 @@ impl Prompt {
         }
     }
 
-    pub fn to_request(&self, profile: &Profile, max_tokens_field: MaxTokensField) -> Value {
+    pub fn to_request(&self, profile: &Profile, upstream: &Upstream) -> Value {
         let system = Some(system_prompt(profile)).filter(|text| !text.is_empty()).map(|text| (Role::System, text));
         let messages = system.iter().chain(&self.messages).map(|(role, text)| json!({ "role": role, "content": text }));
         let mut request = json!({ "model": profile.model, "messages": messages.collect::<Vec<_>>() });
         let optional = [
-            (max_tokens_field.name(), Some(json!(self.max_tokens))),
+            (upstream.max_tokens_field.name(), Some(json!(self.max_tokens))),
             ("temperature", self.temperature.map(Value::from)),
             ("top_p", self.top_p.map(Value::from)),
             ("stream", self.stream.then_some(true.into())),
-            ("stream_options", self.stream.then(|| json!({ "include_usage": true }))),
+            ("stream_options", (self.stream && upstream.stream_usage).then(|| json!({ "include_usage": true }))),
             ("response_format", (profile.output == Output::Json).then(|| json!({ "type": "json_object" }))),
         ];
         for (field, value) in optional.into_iter().filter_map(|(field, value)| Some((field, value?))) {

@@ -21,9 +21,3 @@ pub fn capability_denied() -> Problem {
 pub fn budget_exceeded(budget: &str, detail: impl Into<Cow<'static, str>>) -> Problem {
     Problem::new(StatusCode::TOO_MANY_REQUESTS, "budget_exceeded", detail).with("budget", budget)
 }
-
-/// `cause` goes to the log, so it is the gate's own words: a provider's text can quote the key or the prompt.
-pub fn provider_error(cause: impl std::fmt::Display) -> Problem {
-    Problem::new(StatusCode::BAD_GATEWAY, "provider_error", "The model's provider gave no usable answer.")
-        .because(cause)
-}

@@ -5,9 +5,9 @@ use std::num::NonZeroUsize;
 
 use sse_core::{SseDecoder, SseEvent};
 
-use super::completion::Completion;
-use super::refusal::provider_error;
 use crate::Problem;
+use crate::model::completion::Completion;
+use crate::model::refusal::provider_error;
 
 const LARGEST_EVENT: NonZeroUsize = NonZeroUsize::new(1 << 20).unwrap();
 

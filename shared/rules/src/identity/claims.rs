@@ -85,7 +85,13 @@ impl AccessClaims {
 
     pub fn into_identity(self) -> Identity {
         let Self { sign_in, roles, assigned_tenants, .. } = self;
-        Identity { id: sign_in.user_id, own_tenant: Some(sign_in.tenant_id), assigned_tenants, roles, purse: None }
+        Identity {
+            id: sign_in.user_id,
+            own_tenant: Some(sign_in.tenant_id),
+            assigned_tenants,
+            roles,
+            ..Identity::default()
+        }
     }
 }
 

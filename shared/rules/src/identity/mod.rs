@@ -12,6 +12,7 @@ pub mod user;
 
 pub use self::credentials::strip_credentials;
 use crate::Problem;
+use crate::money::budget::Subjects;
 use crate::token::{Access, Purse, Token};
 
 const SERVICE_ROLE: &str = "system";
@@ -26,6 +27,14 @@ pub struct Member {
     pub roles: Vec<String>,
     /// Where a client token with credits pays from.
     pub purse: Option<Purse>,
+    /// The only models that a token may call, if it names any.
+    pub models: Option<Vec<String>>,
+}
+
+impl<'a> From<&'a Member> for Subjects<'a> {
+    fn from(member: &'a Member) -> Self {
+        Self { member: Some(&member.id), tenant: Some(&member.tenant_id), grant: None }
+    }
 }
 
 /// What a valid credential says of its identity, before any role or tenant is checked.
@@ -37,6 +46,8 @@ pub struct Identity {
     pub assigned_tenants: Vec<String>,
     pub roles: Vec<String>,
     pub purse: Option<Purse>,
+    /// The only models that a token may call, if it names any.
+    pub models: Option<Vec<String>>,
 }
 
 /// Who may use a route.
@@ -56,7 +67,14 @@ impl Identity {
             _ => Vec::new(),
         };
         let own_tenant = token.access.tenant_id().map(str::to_owned);
-        Self { id: token.actor_id(), own_tenant, assigned_tenants: Vec::new(), roles, purse: token.purse() }
+        Self {
+            id: token.actor_id(),
+            own_tenant,
+            assigned_tenants: Vec::new(),
+            roles,
+            purse: token.purse(),
+            models: token.models.clone(),
+        }
     }
 
     /// No role implies another.
@@ -70,6 +88,6 @@ impl Identity {
     }
 
     pub fn acting_in(self, tenant_id: String) -> Member {
-        Member { id: self.id, tenant_id, roles: self.roles, purse: self.purse }
+        Member { id: self.id, tenant_id, roles: self.roles, purse: self.purse, models: self.models }
     }
 }

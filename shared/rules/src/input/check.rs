@@ -1,5 +1,6 @@
 //! Tests for one field. A reason continues a sentence that starts with the field's name.
 
+use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::ops::RangeInclusive;
 
@@ -26,6 +27,11 @@ pub fn identifier(value: &(impl AsRef<str> + ?Sized)) -> Verdict {
         return Ok(());
     }
     Err("must be 1 to 128 letters, digits or any of _ - . : @".into())
+}
+
+/// The name of an entry in a section of the configuration.
+pub fn named_under<T>(section: &str, entries: &BTreeMap<String, T>) -> impl Fn(&String) -> Verdict {
+    move |name| if entries.contains_key(name) { Ok(()) } else { Err(format!("is not under [{section}]")) }
 }
 
 pub fn within<T: PartialOrd + Display>(range: RangeInclusive<T>) -> impl Fn(&T) -> Verdict {

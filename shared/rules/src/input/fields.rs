@@ -39,6 +39,10 @@ impl Fields {
         fields
     }
 
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.values.keys().map(String::as_str)
+    }
+
     /// Whether the field was sent at all, even as `null`.
     pub fn has(&self, name: &str) -> bool {
         self.values.contains_key(name)

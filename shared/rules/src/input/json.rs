@@ -11,24 +11,46 @@ pub const MAX_DEPTH: usize = 32;
 
 /// The body without a byte-order mark, once it is known to be strict JSON.
 pub fn strict(body: &[u8]) -> Result<&str, Problem> {
+    strict_within(body, MAX_DEPTH, |_| ())
+}
+
+/// Like [`strict`], with another depth. `see` gets every name and string, decoded.
+pub fn strict_within(body: &[u8], deepest: usize, mut see: impl FnMut(&str)) -> Result<&str, Problem> {
     let text = str::from_utf8(body).map_err(|_| Problem::invalid("body", "is not UTF-8"))?;
     let text = text.strip_prefix('\u{feff}').unwrap_or(text);
     let mut fault = None;
     let mut parser = serde_json::Deserializer::from_str(text);
-    match (Walk { depth: 0, fault: &mut fault }).deserialize(&mut parser).and_then(|()| parser.end()) {
+    parser.disable_recursion_limit();
+    match (Walk { depth: 0, deepest, fault: &mut fault, see: &mut see })
+        .deserialize(&mut parser)
+        .and_then(|()| parser.end())
+    {
         Ok(()) => Ok(text),
         Err(error) => Err(fault.unwrap_or_else(|| Problem::invalid("body", format!("is not valid JSON: {error}")))),
     }
 }
 
+/// Whether some parser takes two names for one. Go and .NET ignore case, protobuf takes camel case for snake case, and C
+/// ends a name at a NUL.
+pub fn loosely_equal(left: &str, right: &str) -> bool {
+    fn letters(name: &str) -> impl Iterator<Item = char> {
+        let kept =
+            name.chars().take_while(|character| *character != '\0').filter(|character| !"_- ".contains(*character));
+        kept.flat_map(char::to_uppercase).flat_map(char::to_lowercase)
+    }
+    letters(left).eq(letters(right))
+}
+
 struct Walk<'a> {
     depth: usize,
+    deepest: usize,
     fault: &'a mut Option<Problem>,
+    see: &'a mut dyn FnMut(&str),
 }
 
 impl Walk<'_> {
     fn child(&mut self) -> Walk<'_> {
-        Walk { depth: self.depth + 1, fault: self.fault }
+        Walk { depth: self.depth + 1, deepest: self.deepest, fault: self.fault, see: self.see }
     }
 
     fn refuse<E: de::Error>(&mut self, problem: Problem) -> Result<(), E> {
@@ -37,10 +59,10 @@ impl Walk<'_> {
     }
 
     fn enter<E: de::Error>(&mut self) -> Result<(), E> {
-        if self.depth < MAX_DEPTH {
+        if self.depth < self.deepest {
             return Ok(());
         }
-        self.refuse(Problem::invalid("body", format!("is nested more than {MAX_DEPTH} levels deep")))
+        self.refuse(Problem::invalid("body", format!("is nested more than {} levels deep", self.deepest)))
     }
 }
 
@@ -63,7 +85,12 @@ impl<'de> Visitor<'de> for Walk<'_> {
         f.write_str("JSON")
     }
 
-    accept!(visit_unit() visit_bool(bool) visit_i64(i64) visit_u64(u64) visit_f64(f64) visit_str(&str));
+    accept!(visit_unit() visit_bool(bool) visit_i64(i64) visit_u64(u64) visit_f64(f64));
+
+    fn visit_str<E>(self, text: &str) -> Result<(), E> {
+        (self.see)(text);
+        Ok(())
+    }
 
     fn visit_seq<A: SeqAccess<'de>>(mut self, mut entries: A) -> Result<(), A::Error> {
         self.enter()?;
@@ -75,6 +102,7 @@ impl<'de> Visitor<'de> for Walk<'_> {
         self.enter()?;
         let mut names = HashSet::new();
         while let Some(name) = members.next_key::<String>()? {
+            (self.see)(&name);
             if let Some(name) = names.replace(name) {
                 let shown: String = name.chars().take(100).collect();
                 return self.refuse(Problem::invalid(&shown, "appears twice"));

@@ -91,7 +91,8 @@ pub struct Limits(BTreeMap<String, Limit>);
 const MINT: &[Scope] = &[Scope::Address, Scope::Fingerprint, Scope::Session];
 const MACHINE: &[Scope] = &[Scope::Address, Scope::Fingerprint, Scope::Token, Scope::User];
 const LOGIN: &[Scope] = &[Scope::Address, Scope::Fingerprint, Scope::Account, Scope::Tenant];
-const MEMBER: &[Scope] = &[Scope::Address, Scope::Fingerprint, Scope::Token, Scope::User, Scope::Tenant];
+pub(crate) const GRANT: &[Scope] = &[Scope::Address, Scope::Fingerprint, Scope::Session, Scope::Token];
+pub(crate) const MEMBER: &[Scope] = &[Scope::Address, Scope::Fingerprint, Scope::Token, Scope::User, Scope::Tenant];
 
 /// The limits that the gate's own routes take, and what each of those routes knows of its caller.
 const OWN_USES: [(&[&str], &[Scope]); 4] = [

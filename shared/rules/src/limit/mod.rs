@@ -143,6 +143,10 @@ impl Limit {
         }
     }
 
+    pub fn resets_at(&self, now: Timestamp) -> Option<Timestamp> {
+        (self.kind == Kind::Fixed).then(|| fixed::window_end(self.per, now))
+    }
+
     /// Names the counter that applies now. A fixed limit has one for each window, and a change of kind or period
     /// starts afresh, since the stored number would mean something else.
     pub fn epoch(&self, now: Timestamp) -> String {

@@ -59,6 +59,10 @@ impl Limit {
         Some((shard, Share { capacity: cap(dealt, shard), ..self.share(shard) }))
     }
 
+    pub fn remaining(&self, known: &[Knowledge], now: Timestamp) -> u32 {
+        u32::try_from(i64::from(self.capacity()) - self.used(known, now).iter().sum::<i64>()).unwrap_or(0)
+    }
+
     pub(super) fn next_room(&self, known: &[Knowledge], now: Timestamp) -> Timestamp {
         let has_room = |at| self.used(known, Timestamp::from_millis(at)).iter().sum::<i64>() < self.capacity().into();
         Timestamp::from_millis(first_where(now.millis(), (now + HORIZON).millis(), has_room))

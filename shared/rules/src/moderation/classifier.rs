@@ -4,13 +4,13 @@
 //! other rules as they were.
 
 use serde::Deserialize;
-use serde_json::{Value, json};
 
 use super::artifact::ArtifactType;
 use super::pipeline::Opinion;
 use super::result::Submission;
 use super::topic::Topics;
-use crate::config::upstream::MaxTokensField;
+use crate::model::completion::Completion;
+use crate::model::conversation::{Piece, Question};
 
 /// The answer takes a few dozen. The rest is for models that reason first.
 pub const MAX_TOKENS: u32 = 1024;
@@ -24,9 +24,12 @@ const INSTRUCTIONS: &str = "You classify content before it is published. The use
     when all the media under review shows the same character as the reference, and false when it does not or you are \
     unsure. Without a reference it is null.";
 
-pub struct Question {
-    content: Value,
-    has_reference: bool,
+/// What is shown to the classifier.
+pub struct Exhibit<'a> {
+    text: String,
+    media: Vec<&'a str>,
+    artifact_type: ArtifactType,
+    reference_image: Option<&'a str>,
 }
 
 #[derive(Deserialize)]
@@ -35,55 +38,46 @@ struct Answer {
     likeness: Option<bool>,
 }
 
-impl Question {
+impl<'a> Exhibit<'a> {
     /// An error if the model could not be shown all that would be published.
-    pub fn about(submission: &Submission, reference_image: Option<&str>) -> Result<Self, &'static str> {
+    pub fn of(submission: &'a Submission, reference_image: Option<&'a str>) -> Result<Self, &'static str> {
         let (content, artifact_type) = (submission.content(), submission.artifact.artifact_type);
         let text = format!("{}\n\nField names: {}", content.texts.join("\n\n"), content.labels.join(", "));
+        let reference_image = reference_image.filter(|_| !content.media.is_empty());
         match content.media.len() {
-            0 if artifact_type.is_media() => return Err("the payload has no URL of its media"),
-            // A plain string, which servers without vision also take.
-            0 => return Ok(Self { content: text.into(), has_reference: false }),
-            1..=MOST_MEDIA => {}
-            _ => return Err("the payload has too many media"),
+            0 if artifact_type.is_media() => Err("the payload has no URL of its media"),
+            0..=MOST_MEDIA => Ok(Self { text, media: content.media, artifact_type, reference_image }),
+            _ => Err("the payload has too many media"),
         }
-        let caption = |text: &str| json!({ "type": "text", "text": text });
-        let mut parts = vec![caption(&text), caption("Media under review:")];
-        parts.extend(content.media.iter().map(|url| media_part(url, artifact_type)));
-        if let Some(url) = reference_image {
-            parts.extend([caption("Reference image:"), media_part(url, ArtifactType::Image)]);
-        }
-        Ok(Self { content: parts.into(), has_reference: reference_image.is_some() })
     }
 
-    /// The body for `/chat/completions`.
-    pub fn request(&self, model: &str, max_tokens_field: MaxTokensField) -> Value {
-        json!({
-            "model": model,
-            "messages": [{ "role": "system", "content": INSTRUCTIONS }, { "role": "user", "content": self.content }],
-            "response_format": { "type": "json_object" },
-            max_tokens_field.name(): MAX_TOKENS,
-        })
+    pub fn question(&self) -> Question<'_> {
+        let mut pieces = vec![Piece::Text(&self.text)];
+        pieces.extend(self.media.first().map(|_| Piece::Text("Media under review:")));
+        pieces.extend(self.media.iter().map(|url| media_piece(url, self.artifact_type)));
+        pieces.extend(
+            self.reference_image.into_iter().flat_map(|url| [Piece::Text("Reference image:"), Piece::Image(url)]),
+        );
+        Question { system: INSTRUCTIONS, pieces, max_tokens: MAX_TOKENS, wants_json: true }
     }
 
     /// Anything short of a whole answer is an error, so that a confused model approves nothing.
-    pub fn read_reply(&self, reply: &[u8]) -> Result<Opinion, &'static str> {
-        let reply: Value = serde_json::from_slice(reply).map_err(|_| "the reply is not JSON")?;
-        let message = reply["choices"][0]["message"]["content"].as_str().ok_or("the reply has no message")?;
-        let unfenced = message.trim().trim_start_matches("```json").trim_matches('`').trim();
-        let answer = serde_json::from_str::<Answer>(unfenced).ok().filter(|_| unfenced.starts_with('{'));
+    pub fn read_answer(&self, completion: &Completion) -> Result<Opinion, &'static str> {
+        let json = completion.json_text();
+        let answer =
+            serde_json::from_str::<Answer>(json).ok().filter(|_| json.starts_with('{') && !completion.is_refusal);
         let Answer { topics, likeness } = answer.ok_or("the message is not the object that was asked for")?;
-        let unlike_reference = self.has_reference && !likeness.ok_or("the message says nothing of likeness")?;
+        let unlike_reference =
+            self.reference_image.is_some() && !likeness.ok_or("the message says nothing of likeness")?;
         Ok(Opinion::Given { topics, unlike_reference })
     }
 }
 
-fn media_part(url: &str, artifact_type: ArtifactType) -> Value {
+fn media_piece(url: &str, artifact_type: ArtifactType) -> Piece<'_> {
     let path = url.split(['?', '#']).next().unwrap_or_default().to_ascii_lowercase();
     let is_still = path.starts_with("data:image/") || IMAGE_ENDINGS.iter().any(|ending| path.ends_with(ending));
     let is_video = path.starts_with("data:video/") || (artifact_type == ArtifactType::Video && !is_still);
-    let kind = if is_video { "video_url" } else { "image_url" };
-    json!({ "type": kind, kind: { "url": url } })
+    if is_video { Piece::Video(url) } else { Piece::Image(url) }
 }
 
 #[cfg(test)]
@@ -92,8 +86,10 @@ mod tests {
     use crate::moderation::topic::Topic;
 
     fn read(message: &str, has_reference: bool) -> Option<Opinion> {
-        let reply = json!({ "choices": [{ "message": { "content": message } }] }).to_string();
-        Question { content: Value::Null, has_reference }.read_reply(reply.as_bytes()).ok()
+        let reference_image = has_reference.then_some("https://example.com/a.png");
+        let exhibit =
+            Exhibit { text: String::new(), media: Vec::new(), artifact_type: ArtifactType::Text, reference_image };
+        exhibit.read_answer(&Completion { text: message.into(), ..Completion::default() }).ok()
     }
 
     #[test]
@@ -102,6 +98,7 @@ mod tests {
         assert_eq!(fenced, Some(Opinion::Given { topics: [Topic::Politics].into(), unlike_reference: true }));
         let clean = Some(Opinion::Given { topics: Topics::new(), unlike_reference: false });
         assert_eq!(read(r#"{"topics": [], "likeness": false}"#, false), clean);
+        assert_eq!(read("<think>Is {\"topics\": [\"politics\"]} right? No.</think>\n{\"topics\": []}", false), clean);
 
         let twice = r#"{"topics": ["politics"], "topics": []}"#;
         for message in ["", "Looks fine!", "{}", "[[], null]", r#"{"topics": ["sport"]}"#, r#"{"topics": ["#, twice] {

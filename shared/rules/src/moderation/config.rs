@@ -9,6 +9,8 @@ use super::text::{self, Keywords};
 use super::topic::Topic;
 use crate::config::{Config, Findings};
 use crate::input::check;
+use crate::model::{self, config::Model};
+use crate::money::budget::Subjects;
 
 /// How agents' results are judged.
 #[derive(Debug, Deserialize, schemars::JsonSchema)]
@@ -38,8 +40,15 @@ pub struct Moderation {
 #[serde(deny_unknown_fields)]
 pub struct Classifier {
     /// A name under [upstreams], for a server that speaks OpenAI's chat protocol.
-    pub upstream: String,
+    pub upstream: Option<String>,
+    /// The upstream's name for a model or, without an upstream, a name under [models].
     pub model: String,
+}
+
+impl Classifier {
+    pub fn priced_model<'a>(&self, config: &'a Config) -> Option<&'a Model> {
+        config.models.get(&self.model).filter(|_| self.upstream.is_none())
+    }
 }
 
 impl Default for Moderation {
@@ -80,8 +89,15 @@ pub(crate) fn check(config: &Config, findings: &mut Findings) {
         check_phrases(phrases, &["moderation", "topics", topic.name()], findings);
     }
     if let Some(Classifier { upstream, model }) = &settings.classifier {
-        findings.refer(&["moderation", "classifier", "upstream"], upstream, "upstreams", config.upstreams.keys());
-        findings.check(&["moderation", "classifier", "model"], check::text(1..=200)(model));
+        let at = |key| ["moderation", "classifier", key];
+        findings.check(&at("model"), check::text(1..=200)(model));
+        match upstream {
+            Some(upstream) => model::config::check_chat_upstream(config, upstream, &at("upstream"), findings),
+            None => {
+                let caller = Subjects { tenant: Some(""), ..Subjects::default() };
+                model::config::check_use(config, model, caller, &at("model"), findings);
+            }
+        }
     }
 }
 

@@ -10,7 +10,7 @@ use http::{HeaderMap, HeaderValue};
 use serde_json::value::RawValue;
 
 use crate::Problem;
-use crate::input::json;
+use crate::input::json::{self, loosely_equal};
 
 pub struct ForwardedBody<'a> {
     /// `None` if the body is empty.
@@ -80,16 +80,6 @@ fn child<'a>(parent: &'a RawValue, step: &str) -> Result<Option<&'a RawValue>, &
         // Some parsers fill a record from a list, or unwrap a list of one.
         _ => Err("must be inside an object"),
     }
-}
-
-/// Go and .NET ignore case in names, protobuf takes camel case for snake case, and C ends a name at a NUL.
-fn loosely_equal(left: &str, right: &str) -> bool {
-    fn letters(name: &str) -> impl Iterator<Item = char> {
-        let kept =
-            name.chars().take_while(|character| *character != '\0').filter(|character| !"_- ".contains(*character));
-        kept.flat_map(char::to_uppercase).flat_map(char::to_lowercase)
-    }
-    letters(left).eq(letters(right))
 }
 
 /// A form would be split at `&` and `=` inside its strings, and another charset would spell other names. `fetch` sends

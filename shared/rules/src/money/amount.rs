@@ -5,7 +5,7 @@ use std::fmt;
 use std::ops::Add;
 use std::str::FromStr;
 
-use rust_decimal::Decimal;
+use rust_decimal::{Decimal, RoundingStrategy};
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 use serde_json::value::RawValue;
 use utoipa::openapi::{ObjectBuilder, RefOr, Schema, Type};
@@ -40,6 +40,28 @@ impl Amount {
         let exponent = exponent.parse::<i8>().map_err(|_| FORM)?;
         let scaled = Decimal::from_scientific(&format!("{}e{exponent}", plain_decimal(digits)?));
         Self::bounded(scaled.map_err(|_| FORM)?)
+    }
+
+    /// A cost, which is rounded up to 12 places.
+    pub fn cost(exact: Decimal) -> Self {
+        Self(
+            exact
+                .clamp(Decimal::ZERO, LARGEST.into())
+                .round_dp_with_strategy(MOST_PLACES, RoundingStrategy::AwayFromZero),
+        )
+    }
+
+    pub fn exact(self) -> Decimal {
+        self.0
+    }
+
+    pub fn times(self, count: u128) -> Self {
+        Self(self.0.saturating_mul(u64::try_from(count).unwrap_or(u64::MAX).into()))
+    }
+
+    /// As people write money: `$50`, `$0.50` or `$0.000125`.
+    pub fn dollars(self) -> String {
+        if self.0.normalize().scale() == 1 { format!("${self}0") } else { format!("${self}") }
     }
 
     pub fn above_zero(&self) -> Verdict {
@@ -87,6 +109,12 @@ impl Add for Amount {
 
     fn add(self, other: Self) -> Self {
         Self(self.0.saturating_add(other.0))
+    }
+}
+
+impl std::iter::Sum for Amount {
+    fn sum<I: Iterator<Item = Self>>(amounts: I) -> Self {
+        amounts.fold(Self::ZERO, Add::add)
     }
 }
 

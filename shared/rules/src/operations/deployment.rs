@@ -7,6 +7,7 @@ use crate::config::upstream::{LONGEST_BUFFERED_TIMEOUT, Location};
 pub struct Stack {
     pub behind_proxy: bool,
     pub may_sign_calls: bool,
+    pub may_call_bedrock: bool,
     pub streams: bool,
 }
 
@@ -19,8 +20,16 @@ pub fn obstacles(config: &Config, stack: &Stack) -> Vec<String> {
                 "upstreams.{name}.url names an example: upstream, which only the local gate has; give your API's URL"
             ));
         }
-        if upstream.sigv4.is_some() && !stack.may_sign_calls {
-            obstacles.push(format!("upstreams.{name}.sigv4 needs the upstream's ARN in the parameter UpstreamArns"));
+        match upstream.sigv4.as_ref().map(|service| service.starts_with("bedrock")) {
+            Some(true) if !stack.may_call_bedrock => {
+                obstacles
+                    .push(format!("upstreams.{name}.sigv4 needs its models' ARNs in the parameter BedrockModelArns"));
+            }
+            Some(false) if !stack.may_sign_calls => {
+                obstacles
+                    .push(format!("upstreams.{name}.sigv4 needs the upstream's ARN in the parameter UpstreamArns"));
+            }
+            _ => {}
         }
     }
     let of_upstreams = config.upstreams.iter().map(|(name, upstream)| ("upstreams", name, upstream.timeout));
@@ -55,7 +64,7 @@ mod tests {
 
     fn found(file: &str, behind_proxy: bool, may_sign_calls: bool) -> String {
         let config = Config::parse(file.as_bytes(), &|_| None).unwrap();
-        obstacles(&config, &Stack { behind_proxy, may_sign_calls, streams: false }).join("\n")
+        obstacles(&config, &Stack { behind_proxy, may_sign_calls, may_call_bedrock: false, streams: false }).join("\n")
     }
 
     #[test]
@@ -69,13 +78,14 @@ mod tests {
         let file = "upstreams.a = { url = 'https://a', timeout = '29s' }\ngrants.g = { upstream = 'a', model = 'm', timeout = '14m' }";
         let found = found(file, false, false);
         assert!(found.contains("upstreams.a.timeout") && found.contains("grants.g.timeout"), "{found}");
-        let streaming = Stack { behind_proxy: false, may_sign_calls: false, streams: true };
+        let streaming = Stack { behind_proxy: false, may_sign_calls: false, may_call_bedrock: false, streams: true };
         assert_eq!(obstacles(&Config::parse(file.as_bytes(), &|_| None).unwrap(), &streaming), [""; 0]);
     }
 
     #[test]
     fn the_configuration_and_the_parameters_must_agree() {
         assert!(found(SIGNED, false, false).contains("UpstreamArns"));
+        assert!(found(&SIGNED.replace("lambda", "bedrock"), false, true).contains("BedrockModelArns"));
         assert!(found(PROXY, false, false).contains("needs the parameter BehindProxy"));
         assert!(found("", true, false).contains("needs gate.trusted_proxy"));
         assert_eq!(found(&format!("{PROXY}\n{SIGNED}"), true, true), "");

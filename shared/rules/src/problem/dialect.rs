@@ -4,6 +4,8 @@ use http::{HeaderName, HeaderValue, StatusCode};
 use serde_json::{Value, json};
 
 use super::{Parts, Problem, Refusal};
+use crate::Config;
+use crate::route::own;
 
 /// OpenAI's SDKs wait no longer than this, and would otherwise retry too soon.
 const LONGEST_SDK_WAIT_SECONDS: u64 = 60;
@@ -16,13 +18,20 @@ pub enum Dialect {
     Mint,
     /// `error` is `{code, message}`, and the code is in upper case.
     Sdk,
-    /// [`Self::Sdk`], with the codes of grants and advice on retrying.
+    /// [`Self::Sdk`], with advice on retrying.
+    OpenAi,
+    /// [`Self::OpenAi`], with the two members `type` that Anthropic's clients require.
+    Anthropic,
+    /// [`Self::OpenAi`], with the codes of grants.
     Grant,
 }
 
 impl Dialect {
-    /// For a forwarded path, which only the configuration declares: it answers like the gate's own paths beside it.
-    pub fn of_family(path: &str) -> Self {
+    /// For a path that the configuration gives its meaning. One that is forwarded answers like the gate's own beside it.
+    pub fn of_family(config: &Config, path: &str) -> Self {
+        if path.starts_with("/v1/") && !config.models.is_empty() && own::covers(config, path) {
+            return if path.starts_with("/v1/messages") { Self::Anthropic } else { Self::OpenAi };
+        }
         let families = [("/api/ai/", Self::Mint), ("/v1/", Self::Sdk)];
         families.into_iter().find(|(start, _)| path.starts_with(start)).map_or(Self::Plain, |(_, dialect)| dialect)
     }
@@ -33,12 +42,18 @@ impl Dialect {
         match (self, refusal) {
             (Self::Mint, Some(Refusal::Invalid)) => *status = StatusCode::UNPROCESSABLE_ENTITY,
             (Self::Grant, Some(Refusal::Invalid)) => *code = "bad_request",
-            (Self::Grant, Some(Refusal::RateLimited { .. })) => *code = "budget_exceeded",
+            (Self::Grant, Some(Refusal::RateLimited { .. } | Refusal::OverBudget { .. })) => {
+                (*status, *code) = (StatusCode::TOO_MANY_REQUESTS, "budget_exceeded");
+            }
             _ => {}
         }
         let wait = problem.member("retry_after").and_then(Value::as_u64);
         let is_hopeless = problem.status().is_client_error() && wait.is_none_or(|wait| wait > LONGEST_SDK_WAIT_SECONDS);
-        if self == Self::Grant && is_hopeless { problem.without_retry() } else { problem }
+        if matches!(self, Self::OpenAi | Self::Anthropic | Self::Grant) && is_hopeless {
+            problem.without_retry()
+        } else {
+            problem
+        }
     }
 
     pub fn body(self, problem: &Problem) -> Value {
@@ -46,7 +61,7 @@ impl Dialect {
         let (shown_code, error) = match self {
             Self::Plain => (code.to_string(), json!(code)),
             Self::Mint => (code.to_string(), mint_error(&problem.0)),
-            Self::Sdk | Self::Grant => (code.to_uppercase(), json!({ "code": code.to_uppercase(), "message": detail })),
+            _ => (code.to_uppercase(), json!({ "code": code.to_uppercase(), "message": detail })),
         };
         let mut body = json!({
             "type": format!("urn:tollgate:error:{code}"),
@@ -59,6 +74,9 @@ impl Dialect {
         for (member, value) in members {
             body[member] = value.clone();
         }
+        if self == Self::Anthropic {
+            (body["type"], body["error"]["type"]) = ("error".into(), anthropic_type(*status).into());
+        }
         body
     }
 }
@@ -67,6 +85,20 @@ impl Problem {
     /// Stops the model SDKs, which retry any 429 or 5xx by default.
     pub fn without_retry(self) -> Self {
         self.with_header(HeaderName::from_static("x-should-retry"), HeaderValue::from_static("false"))
+    }
+}
+
+fn anthropic_type(status: StatusCode) -> &'static str {
+    match status.as_u16() {
+        401 => "authentication_error",
+        402 => "billing_error",
+        403 => "permission_error",
+        404 => "not_found_error",
+        413 => "request_too_large",
+        429 => "rate_limit_error",
+        504 => "timeout_error",
+        500.. => "api_error",
+        _ => "invalid_request_error",
     }
 }
 

@@ -27,7 +27,12 @@ pub enum Refusal {
     OverSpendCap {
         cap: &'static str,
     },
-    RouteDisabled,
+    /// Unless it is `exhausted`, calls that are running may leave room.
+    OverBudget {
+        exhausted: bool,
+    },
+    /// An operator has turned it off.
+    SwitchedOff,
     UpstreamTimeout,
     /// The store or the keys could not be reached.
     Unavailable,

@@ -8,6 +8,8 @@ use crate::Period;
 use crate::config::{Config, Findings, Header, OneOrMany};
 use crate::input::check;
 use crate::limit::config::Scope;
+use crate::money::amount::Amount;
+use crate::money::budget::{self, Subjects};
 
 /// Requests that are forwarded to an upstream, and their terms.
 #[derive(Debug, Deserialize, schemars::JsonSchema)]
@@ -33,6 +35,11 @@ pub struct Route {
     pub screen: Vec<String>,
     /// A JSON pointer to an amount that is checked against [spend] for the path's {agent}.
     pub spend: Option<String>,
+    /// The most money that one call costs you.
+    pub price: Option<Amount>,
+    /// Names under [budgets], which hold the price.
+    #[serde(default)]
+    pub budgets: Vec<String>,
 }
 
 impl Route {
@@ -90,7 +97,7 @@ pub(crate) fn check(config: &Config, findings: &mut Findings) {
         findings.require(!route.patterns.0.is_empty(), &at("match"), "must not be empty");
         for (position, pattern) in route.patterns.0.iter().enumerate() {
             let path = ["routes", &index, "match", &position.to_string()];
-            if let Some(own) = own::shadowed_by(&pattern.path) {
+            if let Some(own) = own::shadowed_by(config, &pattern.path) {
                 findings.add(&path, format!("\"{pattern}\" would shadow the gate's own {own}"));
             }
             if let Some(twin) = earlier.iter().find(|other| other.same_as(pattern)) {
@@ -125,6 +132,14 @@ fn check_terms(config: &Config, route: &Route, index: &str, findings: &mut Findi
     } else {
         findings.require(route.roles.is_empty(), &at("roles"), "only applies to a member route");
     }
+    budget::check_use(config, &route.budgets, &at("budgets"), findings);
+    findings.require(
+        route.budgets.is_empty() || route.price.is_some(),
+        &at("budgets"),
+        "needs the route to have a price",
+    );
+    let skips_all = !member && budget::skips_all(config, &route.budgets, Subjects::default());
+    findings.require(!skips_all, &at("budgets"), r#"has none by "everyone", and no other counts these callers"#);
     let not_a_pointer = r#"must be a JSON pointer, which starts with a slash: "/text""#;
     findings.require(route.screen.iter().all(|pointer| pointer.starts_with('/')), &at("screen"), not_a_pointer);
     if let Some(pointer) = &route.spend {

@@ -10,7 +10,7 @@ use http::Method;
 pub(crate) use self::config::check;
 pub use self::config::{Caller, Quota, Route};
 use self::pattern::{Params, Pattern};
-use crate::Problem;
+use crate::{Config, Problem};
 
 pub struct Match<'a> {
     pub route: &'a Route,
@@ -19,13 +19,13 @@ pub struct Match<'a> {
 }
 
 /// The most specific route for a canonical path.
-pub fn find<'a>(routes: &'a [Route], method: &Method, path: &str) -> Result<Match<'a>, Problem> {
-    if own::covers(path) {
+pub fn find<'a>(config: &'a Config, method: &Method, path: &str) -> Result<Match<'a>, Problem> {
+    if own::covers(config, path) {
         return Err(Problem::no_route());
     }
     // Many servers ignore case, a closing slash or `;parameters`. If that reading of the path belongs to another
     // route, then a wildcard would be a cheaper way in to it.
-    let patterns = routes.iter().flat_map(|route| route.patterns.0.iter().map(move |pattern| (route, pattern)));
+    let patterns = config.routes.iter().flat_map(|route| route.patterns.0.iter().map(move |pattern| (route, pattern)));
     let candidates: Vec<_> = patterns.filter(|(_, pattern)| pattern.allows(method)).collect();
     let best = |fits: &dyn Fn(&Pattern) -> bool| {
         candidates.iter().filter(|(_, pattern)| fits(pattern)).min_by_key(|(_, pattern)| pattern.generality(method))
@@ -43,7 +43,6 @@ pub fn find<'a>(routes: &'a [Route], method: &Method, path: &str) -> Result<Matc
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Config;
 
     fn cost(method: &str, path: &str) -> Option<u32> {
         let routes = ["ANY /{*rest}", "GET /api/{*rest}", "GET /api/{id}", "GET /api/report", "ANY /api/report"];
@@ -52,7 +51,7 @@ mod tests {
             file += &format!("[[routes]]\nmatch = '{pattern}'\nupstream = 'app'\ncaller = 'visitor'\ncost = {cost}\n");
         }
         let config = Config::parse(file.as_bytes(), &|_| None).unwrap();
-        find(&config.routes, &method.parse().unwrap(), path).ok().and_then(|found| found.route.cost)
+        find(&config, &method.parse().unwrap(), path).ok().and_then(|found| found.route.cost)
     }
 
     #[test]

@@ -78,6 +78,9 @@ pub struct Token {
     pub id: u64,
     pub name: Option<String>,
     pub access: Access,
+    /// Narrows the models that its roles reach.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub models: Option<Vec<String>>,
     pub prefix: String,
     pub hash: HashedToken,
     pub created_at: Timestamp,

@@ -1,15 +1,21 @@
 //! A request for a new token, from the API or the command line.
 
+use std::collections::BTreeMap;
+
 use uuid::Uuid;
 
 use super::{Access, AdminRole, Kind};
 use crate::input::{Fields, Input, check};
+use crate::money::amount::{Amount, SentAmount};
+use crate::money::budget::Payer;
 use crate::role::check_roles;
 use crate::time::Rfc3339;
-use crate::{Period, Problem, Timestamp};
+use crate::{Config, Period, Problem, Timestamp};
 
 /// The most that one call grants. Sums of it stay exact in a JavaScript client for thousands of top-ups.
 pub const MOST_CREDITS: u64 = 1_000_000_000_000;
+/// Of budgets or of models. A token and its budgets are written in one transaction.
+const MOST_NAMES: usize = 50;
 const SERVICE_LIFETIME: Period = Period::from_days(90);
 
 crate::input! {
@@ -29,6 +35,10 @@ crate::input! {
         roles: Option<Vec<String>> => check::optional(check_roles(1)),
         /// Makes a client token pay each route's cost.
         credits: Option<u64> => check::optional(check::within(0..=MOST_CREDITS)),
+        /// For a client token: its own `max` in budgets by token or user.
+        budgets: Option<BTreeMap<String, SentAmount>>,
+        /// For a client token: narrows the models that its roles reach.
+        models: Option<Vec<String>> => check::optional(check::list(0..=MOST_NAMES, check::text(1..=200))),
         expires_at: Option<Rfc3339>,
     }
 }
@@ -38,12 +48,18 @@ pub struct Order {
     pub name: Option<String>,
     pub access: Access,
     pub credits: Option<u64>,
+    pub budgets: BTreeMap<String, Amount>,
+    pub models: Option<Vec<String>>,
     pub expires_at: Option<Timestamp>,
 }
 
 impl Order {
-    pub fn read(mut fields: Fields, now: Timestamp) -> Result<Self, Problem> {
+    /// The names of budgets and models are checked if the configuration is at hand.
+    pub fn read(mut fields: Fields, config: Option<&Config>, now: Timestamp) -> Result<Self, Problem> {
         let new = NewToken::read(&mut fields);
+        if let Some(new) = &new {
+            new.check_names(config, &mut fields);
+        }
         let kind = fields.read::<Kind>("kind");
         if let Some(kind) = kind {
             check_fields_of(kind, &mut fields);
@@ -69,7 +85,25 @@ impl Order {
             }
             Kind::Service => Access::Service { tenant_id },
         };
-        Some(Self { name: new.name, access, credits: new.credits, expires_at })
+        let budgets = new.budgets.into_iter().flatten().map(|(name, max)| (name, max.0)).collect();
+        Some(Self { name: new.name, access, credits: new.credits, budgets, models: new.models, expires_at })
+    }
+}
+
+impl NewToken {
+    fn check_names(&self, config: Option<&Config>, fields: &mut Fields) {
+        let budgets: Vec<_> = self.budgets.iter().flat_map(BTreeMap::keys).cloned().collect();
+        fields.passes("budgets", &budgets, check::list(0..=MOST_NAMES, check::identifier));
+        let Some(config) = config else { return };
+        let is_own = |name: &&String| config.budgets.get(*name).is_some_and(|budget| budget.by <= Payer::User);
+        if let Some(name) = budgets.iter().find(|name| !is_own(name)) {
+            fields.reject("budgets", format!("names {name:?}, which is no budget by token or user"));
+        }
+        fields.passes(
+            "models",
+            &self.models,
+            check::optional(check::list(0..=MOST_NAMES, check::named_under("models", &config.models))),
+        );
     }
 }
 
@@ -78,10 +112,10 @@ fn check_fields_of(kind: Kind, fields: &mut Fields) {
         Kind::Reporter => (&["reporter_id"], &[]),
         Kind::Consumer => (&["consumer_id"], &[]),
         Kind::Admin => (&["role"], &[]),
-        Kind::Client => (&["tenant_id", "roles"], &["credits"]),
-        Kind::Service => (&[], &["tenant_id"]),
+        Kind::Client => (&["tenant_id", "roles"], &["credits", "budgets", "models"]),
+        Kind::Service => (&[], &["tenant_id", "budgets", "models"]),
     };
-    for name in ["reporter_id", "consumer_id", "role", "tenant_id", "roles", "credits"] {
+    for name in ["reporter_id", "consumer_id", "role", "tenant_id", "roles", "credits", "budgets", "models"] {
         let is_given = fields.read::<Option<serde::de::IgnoredAny>>(name).flatten().is_some();
         match (is_given, required.contains(&name)) {
             (false, true) => fields.reject(name, "is required for this kind of token"),

@@ -1,18 +1,19 @@
-use http::StatusCode;
+use std::time::Instant;
+
 use serde::Serialize;
-use serde_json::Value;
+use serde_json::{Value, json};
 use tollgate_platform::function::Delivery;
 use tollgate_platform::grant::{Grantee, ModelCall};
-use tollgate_platform::http::Body;
+use tollgate_platform::model::{self, Caller};
 use tollgate_platform::{App, Reply, Request, Response};
 use tollgate_rules::Dialect;
-use tollgate_rules::grant::completion::Envelope;
-use tollgate_rules::grant::prompt::{ChatRequest, ExecuteRequest, Prompt};
+use tollgate_rules::grant::config::Output;
+use tollgate_rules::grant::prompt::{ExecuteRequest, Prompt};
 use tollgate_rules::grant::refusal;
+use tollgate_rules::model::completion::Finish;
 
 function! {
     EXECUTE = api("execute", [execute]).dialect(Dialect::Grant).delivery(Delivery::Streamed);
-    CHAT_COMPLETIONS = api("chat-completions", [chat]).dialect(Dialect::Grant).delivery(Delivery::AlwaysWasStreamed);
 }
 
 #[derive(Serialize, utoipa::ToSchema)]
@@ -23,6 +24,8 @@ struct Execution<'a> {
     /// `{message}`, or with `output = "json"` the model's own object.
     #[schema(value_type = Object)]
     result: Value,
+    /// With `length`, the answer was cut at the grant's cap, and may be empty. Null if the provider gave no reason.
+    finish_reason: Option<Finish>,
     usage: ExecutionUsage<'a>,
 }
 
@@ -32,8 +35,8 @@ struct Execution<'a> {
 struct ExecutionUsage<'a> {
     provider: &'a str,
     model: &'a str,
-    prompt_tokens: u32,
-    completion_tokens: u32,
+    prompt_tokens: u64,
+    completion_tokens: u64,
     latency_ms: u64,
 }
 
@@ -48,10 +51,21 @@ async fn execute(app: &App, request: &Request) -> Reply {
         return Err(refusal::capability_denied());
     }
     let prompt = Prompt::for_execute(asked.input, profile, grantee.grant.budgets.max_tokens)?;
-    let (completion, latency) = ModelCall::start(app, request, &grantee, &prompt).await?.finish().await?;
+    let (priced, started) = (profile.priced_model(&app.config), Instant::now());
+    let (completion, latency) = match priced {
+        None => ModelCall::start(app, request, &grantee, &prompt).await?.finish().await?,
+        Some(_) => {
+            let (caller, question) = (Caller::Grant(grantee), prompt.question(profile));
+            (model::ask(app, request, &caller, &profile.model, &question, None).await?, started.elapsed())
+        }
+    };
+    let result = match profile.output {
+        Output::Json if !completion.is_refusal => completion.json_object()?.into(),
+        _ => json!({ "message": completion.text }),
+    };
     let used = completion.usage.unwrap_or_default();
     let usage = ExecutionUsage {
-        provider: &profile.upstream,
+        provider: priced.map_or(&profile.upstream, |model| &model.upstream),
         model: &profile.model,
         prompt_tokens: used.prompt_tokens,
         completion_tokens: used.completion_tokens,
@@ -60,26 +74,8 @@ async fn execute(app: &App, request: &Request) -> Reply {
     Response::ok(&Execution {
         request_id: &request.id,
         agent_id: &profile.agent,
-        result: completion.result(profile.output)?,
+        result,
+        finish_reason: completion.finish,
         usage,
     })
-}
-
-/// Ask the model in OpenAI's protocol, with a grant as the API key
-#[utoipa::path(post, path = "/v1/chat/completions", tag = "grants", operation_id = "chat_completions",
-    request_body = ChatRequest, security(("grant" = [])),
-    responses((status = 200, description = "A chat completion or, with `stream`, its chunks as server-sent events",
-        content((Object = "application/json"), (String = "text/event-stream")))))]
-async fn chat(app: &App, request: &Request) -> Reply {
-    let grantee = Grantee::verify(app, request.bearer()).await?;
-    let asked: ChatRequest = request.json()?;
-    let prompt = Prompt::for_chat(&asked, grantee.profile, grantee.grant.budgets.max_tokens)?;
-    let call = ModelCall::start(app, request, &grantee, &prompt).await?;
-    let envelope =
-        Envelope { request_id: request.id.clone(), model: grantee.profile.model.clone(), created: app.now() };
-    if !prompt.stream {
-        return Response::ok(&envelope.whole(&call.finish().await?.0));
-    }
-    let include_usage = asked.stream_options.is_some_and(|options| options.include_usage == Some(true));
-    Ok(Response::new(StatusCode::OK, "text/event-stream", Body::Stream(call.stream(envelope, include_usage).await?)))
 }

@@ -1,4 +1,4 @@
-//! The store that a token command acts on.
+//! The store that a command acts on.
 
 use std::fs::File;
 use std::path::{Path, PathBuf};
@@ -12,7 +12,7 @@ use tollgate_platform::aws;
 use tollgate_platform::net::HttpClient;
 use tollgate_platform::store::Store;
 
-use crate::local::folder::DataFolder;
+use crate::local::folder::{DataFolder, LAST_CONFIG};
 use crate::local::store::{self, LocalStore};
 use crate::template::{LOCAL_STACK, Template};
 
@@ -42,6 +42,10 @@ impl Target {
             ensure!(path.join("keys").is_dir(), "{} is no gate's data folder", path.display());
         }
         self.open().await
+    }
+
+    pub fn last_served_config(&self) -> Option<PathBuf> {
+        self.data.as_ref().map(|path| path.join(LAST_CONFIG)).filter(|file| file.is_file())
     }
 
     pub async fn open(&self) -> Result<Connection> {

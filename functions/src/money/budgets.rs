@@ -1,0 +1,122 @@
+//! Budgets, as an admin sees and changes them.
+
+use serde::Serialize;
+use tollgate_platform::budget::{self, Account};
+use tollgate_platform::function::Guard;
+use tollgate_platform::{App, Reply, Request, Response, token};
+use tollgate_rules::money::amount::{Amount, SentAmount};
+use tollgate_rules::money::budget::{Payer, Subjects, Window};
+use tollgate_rules::money::ledger::State;
+use tollgate_rules::token::{ACTOR_PREFIX, AdminRole};
+use tollgate_rules::{Problem, input};
+
+function! {
+    ADMIN_BUDGETS = api("admin-budgets", [list_budgets, read_budget, set_budget_max]).guard(Guard::Exempt);
+}
+
+#[derive(Serialize, utoipa::ToSchema)]
+pub(super) struct BudgetList {
+    pub items: Vec<BudgetRecord>,
+}
+
+#[derive(Serialize, utoipa::ToSchema)]
+pub(super) struct BudgetRecord {
+    name: String,
+    /// Null if it never renews.
+    #[schema(required)]
+    per: Option<Window>,
+    by: Payer,
+    #[serde(flatten)]
+    amounts: Amounts,
+}
+
+#[derive(Serialize, utoipa::ToSchema)]
+#[serde(untagged)]
+#[schema(as = BudgetAmounts)]
+enum Amounts {
+    OfOneSubject(State),
+    /// What each subject has, unless it was given its own.
+    OfEach {
+        max: Amount,
+    },
+}
+
+/// The state of each, by its name.
+pub(super) async fn records(app: &App, accounts: Vec<Account>) -> Result<Vec<BudgetRecord>, Problem> {
+    let states = budget::states(app, &accounts).await?;
+    let record = |(Account { name, budget, .. }, state)| BudgetRecord {
+        name,
+        per: budget.per,
+        by: budget.by,
+        amounts: Amounts::OfOneSubject(state),
+    };
+    Ok(accounts.into_iter().zip(states).map(record).collect())
+}
+
+/// List the budgets, with the state of those by everyone
+#[utoipa::path(get, path = "/api/v1/admin/budgets", tag = "budgets", security(("admin" = [])),
+    responses((status = 200, description = "By name", body = BudgetList)))]
+async fn list_budgets(app: &App, request: &Request) -> Reply {
+    token::admin(app, request, AdminRole::Viewer).await?;
+    Response::ok(&BudgetList { items: all(app).await? })
+}
+
+pub(super) async fn all(app: &App) -> Result<Vec<BudgetRecord>, Problem> {
+    let names: Vec<_> = app.config.budgets.keys().cloned().collect();
+    let mut items = records(app, Account::all_of(app, &names, Subjects::default())).await?;
+    for (name, budget) in app.config.budgets.iter().filter(|(_, budget)| budget.by != Payer::Everyone) {
+        let amounts = Amounts::OfEach { max: budget.max };
+        items.push(BudgetRecord { name: name.clone(), per: budget.per, by: budget.by, amounts });
+    }
+    items.sort_by(|one, other| one.name.cmp(&other.name));
+    Ok(items)
+}
+
+/// Read what one subject has spent of a budget
+#[utoipa::path(get, path = "/api/v1/admin/budgets/{name}/{subject}", tag = "budgets", security(("admin" = [])),
+    params(("name" = String, Path), ("subject" = String, Path, description = "`everyone`, or the id of a tenant, user or token")),
+    responses((status = 200, description = "In the current window", body = State)))]
+async fn read_budget(app: &App, request: &Request) -> Reply {
+    token::admin(app, request, AdminRole::Viewer).await?;
+    show(app, named_account(app, request).await?).await
+}
+
+input! {
+    struct BudgetChange {
+        /// It must be given. Null returns to the configuration's.
+        max: Option<SentAmount>,
+    }
+}
+
+/// Give one subject a max of its own, in this window and later ones
+///
+/// It holds within 30 seconds. Raising the max of a budget that never renews is a top-up.
+#[utoipa::path(patch, path = "/api/v1/admin/budgets/{name}/{subject}", tag = "budgets", security(("admin" = [])),
+    params(("name" = String, Path), ("subject" = String, Path, description = "`everyone`, or the id of a tenant, user or token")),
+    request_body = BudgetChange, responses((status = 200, description = "With the new max", body = State)))]
+async fn set_budget_max(app: &App, request: &Request) -> Reply {
+    let actor = token::admin(app, request, AdminRole::Admin).await?;
+    let (account, mut fields) = (named_account(app, request).await?, request.fields()?);
+    if !fields.has("max") {
+        fields.reject("max", "is required; null returns to the configuration's");
+    }
+    let BudgetChange { max } = fields.finish()?;
+    budget::set_max(app, &actor, &account, max.map(|max| max.0)).await?;
+    show(app, account).await
+}
+
+/// Users and tenants may be another issuer's, which the gate has no record of. A token's id can be checked.
+async fn named_account(app: &App, request: &Request) -> Result<Account, Problem> {
+    let [name, subject] = ["name", "subject"].map(|part| request.param(part).unwrap_or_default());
+    let missing = || Problem::not_found("There is no such budget, or it does not count by subjects of this kind.");
+    let account = Account::named(app, name, subject).ok_or_else(missing)?;
+    let token_id = account.subject.strip_prefix(ACTOR_PREFIX).and_then(|id| id.parse().ok());
+    match token_id.filter(|_| account.budget.by <= Payer::User) {
+        Some(id) if token::find(&app.store, id).await?.is_none() => Err(Problem::not_found("No token has this id.")),
+        _ => Ok(account),
+    }
+}
+
+async fn show(app: &App, account: Account) -> Reply {
+    Response::ok(&budget::states(app, &[account]).await?.first())
+}

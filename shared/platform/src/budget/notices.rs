@@ -1,0 +1,65 @@
+//! Tells the owner, once in each window, that a budget is running low and that it has run out.
+
+use serde_json::json;
+use tollgate_rules::money::amount::Amount;
+use tollgate_rules::money::ledger::State;
+use tollgate_rules::{Problem, Timestamp};
+
+use super::Account;
+use crate::audit::{self, Actor};
+use crate::store::{Item, Written};
+use crate::{App, log};
+
+/// Anyone can get grants, so all of them together leave only so many records in a day.
+const RECORDS_OF_GRANTS: u32 = 100;
+
+struct Notice {
+    action: &'static str,
+    metric: &'static str,
+    /// The attribute that has the `max` at which it was given.
+    mark: &'static str,
+}
+
+const WARNING: Notice = Notice { action: "budget.warn", metric: "BudgetWarnings", mark: "warned" };
+const EXHAUSTION: Notice = Notice { action: "budget.exhaust", metric: "BudgetsExhausted", mark: "exhausted" };
+
+/// `item` is the window's, from which `state` was read.
+pub async fn give(
+    app: &App,
+    account: &Account,
+    window: Timestamp,
+    item: Option<&Item>,
+    state: State,
+    has_refused: bool,
+) -> Result<(), Problem> {
+    let is_low = state.spent > Amount::ZERO && state.spent >= account.budget.warning_level(state.max);
+    // A budget that never renews starts afresh with each top-up.
+    let top_up_counts = account.budget.per.is_none();
+    for (notice, _) in [(WARNING, is_low), (EXHAUSTION, has_refused)].iter().filter(|(_, is_due)| *is_due) {
+        let given_at = item.map(|item| item.decimal(notice.mark)).transpose()?.flatten();
+        if given_at.is_some_and(|max| !top_up_counts || max >= state.max.exact()) {
+            continue;
+        }
+        let is_first =
+            if top_up_counts { "attribute_not_exists(#mark) OR #mark < :max" } else { "attribute_not_exists(#mark)" };
+        let mark = account.update(window, "SET #mark = :max").name("#mark", notice.mark).number(":max", state.max);
+        if let Written::Applied(_) = app.store.write(mark.when(is_first)).await? {
+            notice.publish(app, account, state).await?;
+        }
+    }
+    Ok(())
+}
+
+impl Notice {
+    async fn publish(&self, app: &App, account: &Account, state: State) -> Result<(), Problem> {
+        let Account { name, budget, subject, tenant, .. } = account;
+        let mut fields = json!({ "budget": name, "by": budget.by, "max": state.max, "spent": state.spent, "resets_at": state.resets_at });
+        log::warn(self.action, fields.clone()).count_by("by", self.metric, 1).write();
+        fields["subject"] = subject.as_str().into();
+        let record = Actor::named("gate").record(self.action, tenant.as_deref(), fields, app.now());
+        match account.is_of_grant() {
+            true => audit::append_rationed(app, "budget", RECORDS_OF_GRANTS, record).await,
+            false => audit::append(&app.store, record).await,
+        }
+    }
+}

@@ -1,0 +1,167 @@
+//! What the protocols' inputs have in common: parts, caches, and things whose cost has no bound.
+
+use super::config::Model;
+use super::node::{Node, Object, shown};
+use super::price::Cache;
+use super::request::Draft;
+use crate::Problem;
+
+/// Parts within parts, as in a tool's result. Each level is read once more, so there are few.
+const DEEPEST_PART: usize = 8;
+
+/// What a part of the input costs.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Part {
+    /// Its bytes, and whatever its own parts do.
+    Text,
+    Image,
+    /// A document whose tokens its bytes do not bound.
+    File,
+    /// Something else that stands for more than it says, such as encrypted content.
+    Unsized,
+    /// Why it has no bound.
+    Refused(&'static str),
+}
+
+/// What has been found in a request's input.
+#[derive(Default)]
+pub struct Input {
+    images: u64,
+    /// What the images take of the body.
+    image_bytes: u64,
+    is_unsized: bool,
+    pub cache: Cache,
+}
+
+impl Input {
+    /// The most tokens that the provider can make of a body of this size.
+    pub fn tokens(&self, size: u64, model: &Model, prompts: u32) -> u64 {
+        let window = u64::from(model.max_input_tokens);
+        let images = self.images * model.image_tokens.map_or(window, u64::from);
+        let counted = size.saturating_sub(self.image_bytes) + u64::from(model.framing_tokens) + images;
+        if self.is_unsized { u64::MAX } else { counted }.min(window * u64::from(prompts))
+    }
+}
+
+impl Draft<'_> {
+    /// Refuses what is at `path`, unless the model's `allow` has `name`.
+    pub(super) fn permit(&self, path: &str, name: &str, what: &str) -> Result<(), Problem> {
+        if self.terms.model.allow.iter().any(|allowed| allowed == name) {
+            return Ok(());
+        }
+        let (name, model) = (shown(name), self.terms.name);
+        let cure = format!("The gate's owner can pass it on by adding {name:?} to models.{model}.allow");
+        Err(Problem::invalid(path, format!("is {what}, whose cost the gate cannot bound. {cure}")))
+    }
+
+    /// Like [`Self::permit`], for something that adds input of any size.
+    pub(super) fn permit_unsized(&mut self, path: &str, name: &str, what: &str) -> Result<(), Problem> {
+        self.hold_window();
+        self.permit(path, name, what)
+    }
+
+    pub(super) fn hold_window(&mut self) {
+        self.input.is_unsized = true;
+    }
+
+    /// For what a grant's caps could not hold, whatever `allow` says.
+    pub(super) fn keep_from_grants(&self, path: &str, what: &str) -> Result<(), Problem> {
+        self.terms
+            .grant
+            .map_or(Ok(()), |_| Err(Problem::invalid(path, format!("is {what}, which a grant cannot send"))))
+    }
+
+    /// Refuses a top-level field that is in neither list, and one of `unbounded` unless it is empty.
+    pub(super) fn only_fields(&mut self, known: &[&str], unbounded: &[(&str, &str)]) -> Result<(), Problem> {
+        let is_listed = |name: &str| known.contains(&name) || unbounded.iter().any(|(field, _)| *field == name);
+        for name in self.body.members.keys().filter(|name| !is_listed(name)) {
+            self.permit(shown(name), name, "a field that this protocol does not define")?;
+        }
+        for (name, what) in unbounded {
+            if self.body.get(name)?.is_some_and(|node| !matches!(node.raw.get(), "false" | "[]")) {
+                self.keep_from_grants(name, what)?;
+                self.permit_unsized(name, name, what)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Notes the caches that an object asks for.
+    pub(super) fn caches(&mut self, object: &Object) -> Result<(), Problem> {
+        for (field, short) in
+            [("cache_control", "5m"), ("prompt_cache_options", "30m"), ("prompt_cache_breakpoint", "30m")]
+        {
+            let Some(cache) = object.object(field)? else { continue };
+            let is_long = cache.text("ttl")?.is_some_and(|ttl| ttl != short);
+            if is_long && self.terms.model.price.cache_write_long.is_none() {
+                self.permit(&cache.path_of("ttl"), field, "a long-lived cache without a price.cache_write_long")?;
+            }
+            self.input.cache = self.input.cache.max(if is_long { Cache::Long } else { Cache::Short });
+        }
+        Ok(())
+    }
+
+    /// Text, a part, or a list of either.
+    pub(super) fn content(&mut self, content: Option<Node>, depth: usize) -> Result<(), Problem> {
+        match content {
+            Some(node) if depth > DEEPEST_PART => Err(node.invalid("has parts that are nested too deep")),
+            Some(node) if node.is_list() => node.list()?.try_for_each(|part| self.content(Some(part), depth + 1)),
+            Some(node) if !node.is_text() => self.part(&node.object()?, depth + 1),
+            _ => Ok(()),
+        }
+    }
+
+    pub(super) fn part(&mut self, part: &Object, depth: usize) -> Result<(), Problem> {
+        let (kind, path) = (part.text("type")?.unwrap_or_default(), part.path_of("type"));
+        self.caches(part)?;
+        // Protocols put a file's or an image's own fields in the part, or in one of these.
+        let inner =
+            ["source", "file", "image_url"].map(|name| part.get(name)).into_iter().collect::<Result<Vec<_>, _>>()?;
+        let inner = inner
+            .into_iter()
+            .flatten()
+            .filter(|node| !node.is_text())
+            .map(|node| node.object())
+            .collect::<Result<Vec<_>, _>>()?;
+        for object in [part].into_iter().chain(&inner) {
+            for name in ["file_id", "container_id"] {
+                if let Some(id) = object.get(name)? {
+                    self.keep_from_grants(&id.path, "stored state")?;
+                    self.permit_unsized(&id.path, name, "an object in the owner's account with the provider")?;
+                }
+            }
+            self.content(object.get("content")?, depth)?;
+        }
+        self.content(part.get("output")?, depth)?;
+        let source = inner.first().map(|source| source.text("type")).transpose()?.flatten();
+        match self.protocol.part(&kind) {
+            Part::Text => {}
+            Part::File if matches!(source.as_deref(), Some("text" | "content")) => {}
+            Part::Image => {
+                self.keep_from_grants(&path, "an image")?;
+                let mut data = vec![part.get("image_url")?.filter(Node::is_text)];
+                for object in &inner {
+                    data.extend([object.get("url")?, object.get("data")?]);
+                }
+                self.input.images += 1;
+                self.input.image_bytes +=
+                    data.iter().flatten().map(|node| node.raw.get().len() as u64).max().unwrap_or(0);
+            }
+            Part::File => {
+                self.keep_from_grants(&path, "a file")?;
+                self.hold_window();
+            }
+            _ if kind.contains("audio") || kind.contains("video") => {
+                self.keep_from_grants(&path, "sound or video")?;
+                self.permit_unsized(&path, &kind, "sound or video")?;
+            }
+            Part::Unsized => self.hold_window(),
+            Part::Refused(what) => self.permit_unsized(&path, &kind, what)?,
+        }
+        Ok(())
+    }
+
+    pub(super) fn hosted_tool(&mut self, tool: &Object, kind: &str) -> Result<(), Problem> {
+        self.permit_unsized(&tool.path_of("type"), kind, "a tool that the provider runs")
+    }
+}

@@ -1,0 +1,103 @@
+//! A request's JSON, opened only as far as the gate looks. The rest stays as it was spelt.
+
+use std::collections::BTreeMap;
+
+use serde::Deserialize;
+use serde_json::value::RawValue;
+
+use crate::Problem;
+use crate::input::json::loosely_equal;
+
+const LONGEST_SHOWN_NAME: usize = 100;
+
+#[derive(Clone)]
+pub struct Node<'a> {
+    pub raw: &'a RawValue,
+    /// Such as `messages.0.content`.
+    pub path: String,
+}
+
+#[derive(Clone)]
+pub struct Object<'a> {
+    pub members: BTreeMap<String, &'a RawValue>,
+    path: String,
+}
+
+/// A caller's name, short enough for an error.
+pub fn shown(name: &str) -> &str {
+    &name[..name.floor_char_boundary(LONGEST_SHOWN_NAME)]
+}
+
+impl<'a> Node<'a> {
+    pub fn invalid(&self, reason: impl Into<String>) -> Problem {
+        Problem::invalid(&self.path, reason)
+    }
+
+    pub fn read<T: Deserialize<'a>>(&self) -> Option<T> {
+        serde_json::from_str(self.raw.get()).ok()
+    }
+
+    /// No other type passes, since some servers would read `"5"` as a number, or `1` as true.
+    pub fn require<T: Deserialize<'a>>(&self, what: &str) -> Result<T, Problem> {
+        self.read().ok_or_else(|| self.invalid(format!("must be {what}")))
+    }
+
+    pub fn is_text(&self) -> bool {
+        self.raw.get().starts_with('"')
+    }
+
+    pub fn is_list(&self) -> bool {
+        self.raw.get().starts_with('[')
+    }
+
+    pub fn object(&self) -> Result<Object<'a>, Problem> {
+        Ok(Object { members: self.require("an object")?, path: self.path.clone() })
+    }
+
+    pub fn list(&self) -> Result<impl Iterator<Item = Self>, Problem> {
+        let entries = self.require::<Vec<&'a RawValue>>("a list")?.into_iter().enumerate();
+        Ok(entries.map(|(position, raw)| Self { raw, path: format!("{}.{position}", self.path) }))
+    }
+}
+
+impl<'a> Object<'a> {
+    pub fn root(json: &'a str) -> Result<Self, Problem> {
+        let members = serde_json::from_str(json).map_err(|_| Problem::invalid("body", "must be a JSON object"))?;
+        Ok(Self { members, path: String::new() })
+    }
+
+    pub fn path_of(&self, name: &str) -> String {
+        if self.path.is_empty() { shown(name).to_owned() } else { format!("{}.{}", self.path, shown(name)) }
+    }
+
+    /// `None` for null too. Another spelling of the name is refused, since the provider might read that one.
+    pub fn get(&self, name: &str) -> Result<Option<Node<'a>>, Problem> {
+        if let Some(twin) = self.members.keys().find(|other| *other != name && loosely_equal(other, name)) {
+            return Err(Problem::invalid(&self.path_of(twin), format!("is another spelling of {name}")));
+        }
+        let raw = self.members.get(name).filter(|raw| raw.get() != "null");
+        Ok(raw.map(|raw| Node { raw, path: self.path_of(name) }))
+    }
+
+    pub fn require(&self, name: &str) -> Result<Node<'a>, Problem> {
+        self.get(name)?.ok_or_else(|| Problem::invalid(&self.path_of(name), "is required"))
+    }
+
+    pub fn text(&self, name: &str) -> Result<Option<String>, Problem> {
+        self.get(name)?.map(|node| node.require("a string")).transpose()
+    }
+
+    pub fn flag(&self, name: &str) -> Result<bool, Problem> {
+        self.get(name)?.map_or(Ok(false), |node| node.require("true or false"))
+    }
+
+    pub fn object(&self, name: &str) -> Result<Option<Self>, Problem> {
+        self.get(name)?.map(|node| node.object()).transpose()
+    }
+
+    /// Visits each object in a list, if there is one.
+    pub fn each(&self, name: &str, mut visit: impl FnMut(Self) -> Result<(), Problem>) -> Result<(), Problem> {
+        let Some(list) = self.get(name)? else { return Ok(()) };
+        list.list()?.try_for_each(|entry| visit(entry.object()?))
+    }
+}
