@@ -70,7 +70,7 @@ browserTest("reporters, policies, categories and consumers are created, changed 
   assert.ok(await find("/policies", "name", "mail"), "a policy in use stays");
 });
 
-browserTest("a tenant gets a user who can sign in and a client token that can be topped up", async (page) => {
+browserTest("a tenant gets a user who can sign in and a key that can be topped up", async (page) => {
   await gate.signInAsAdmin(page, "tenants");
   await create(page, "tenant", { Name: "Northwind" });
   await go(page, "Users");
@@ -89,17 +89,14 @@ browserTest("a tenant gets a user who can sign in and a client token that can be
   await act(page, "ines@example.com", "Disable");
   assert.equal(await signIn(), 401);
 
-  await go(page, "Tokens");
-  await create(page, "token", {
-    Name: "Partner",
-    Kind: [{ index: 1 }],
-    Tenant: ["Northwind"],
-    Roles: "developer",
-    Credits: "100",
-  });
+  await go(page, "Keys");
+  await button(page, "New key").click();
+  await dialog(page).getByLabel("Set an expiry, credits or other roles").check();
+  await fillIn(page, { Name: "Partner", Tenant: ["Northwind"], "Other roles": "developer", Credits: "100" });
+  await submit(page, "Create");
   await submit(page, "Done");
   await act(page, "Partner", "Top up", { "Credits to add": "50" });
-  await row(page, "Partner").getByText("150 credits").waitFor();
+  await row(page, "Partner").getByText("customer, developer · 150 credits").waitFor();
 
   await go(page, "Tenants");
   await act(page, "Northwind", "Isolate");

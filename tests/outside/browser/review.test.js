@@ -156,3 +156,24 @@ browserTest("a sign-in outlasts a reload and its access token, and signing out e
   assert.equal((await gate.send("POST", "/api/v1/auth/refresh", null, logout.request().postDataJSON())).status, 401);
   assert.equal(await page.evaluate(() => sessionStorage.length), 0);
 });
+
+browserTest("a reviewer pauses an agent from its result and resumes it, and a developer only looks", async (page) => {
+  const team = await gate.team();
+  await team.submit({ text: "One." });
+  const agent = () => gate.call("GET", "/api/v1/moderation/agents/copywriter", team.worker);
+  await gate.signInAsReviewer(page, team);
+  await page.getByRole("link", { name: "copywriter" }).click();
+  await button(page, "Pause").click();
+  await fillIn(page, { Reason: MARKUP });
+  await submit(page, "Pause");
+  await page.getByText(MARKUP).waitFor();
+  assert.equal((await agent()).reason, MARKUP);
+  await button(page, "Resume").click();
+  await page.getByText("Not paused").waitFor();
+  assert.equal((await agent()).paused, false);
+
+  await page.getByRole("button", { name: "Sign out" }).click();
+  await gate.signInAsReviewer(page, await gate.team({ roles: ["developer"] }));
+  await gate.visit(page, "agents?id=copywriter");
+  await page.getByText("Only a reviewer can pause or resume it.").waitFor();
+});

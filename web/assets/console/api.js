@@ -30,6 +30,11 @@ export function hasStatus(error, status) {
   return error instanceof TollgateError && error.status === status;
 }
 
+/** Nothing in place of a 404. @template T @param {Promise<T>} call */
+export function found(call) {
+  return call.catch((error) => (hasStatus(error, 404) ? undefined : Promise.reject(error)));
+}
+
 /** Staff get the gate's own words, which name the cause. @param {unknown} error */
 export function explain(error) {
   if (!(error instanceof TollgateError)) return error instanceof Error ? error.message : String(error);

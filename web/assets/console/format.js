@@ -36,6 +36,11 @@ export function number(value) {
   return value.toLocaleString("en", { maximumFractionDigits: 2 });
 }
 
+/** "1 call" or "2 calls". @param {number} count @param {string} noun */
+export function counted(count, noun) {
+  return `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
+}
+
 /** `brute_force` is "Brute force". @param {string} name */
 export function words(name) {
   return name.replaceAll("_", " ").replace(/^./, (letter) => letter.toUpperCase());

@@ -5,7 +5,7 @@ import { isOpen, SCREENS } from "./pages/index.js";
 import { closeDialogs } from "./parts/dialog.js";
 import { empty } from "./parts/states.js";
 import { sessions } from "./session.js";
-import { shell } from "./shell.js";
+import { addressTabs, shell } from "./shell.js";
 import { signIn } from "./sign-in.js";
 
 const app = find("#app", HTMLElement);
@@ -34,7 +34,7 @@ function draw(notice) {
     : isOpen(screen)
       ? screen.draw(query, leaving.signal)
       : empty("shield", "Your token cannot open this page", `It needs the role ${screen.role}.`, back);
-  const main = h("main", { class: "stack", tabindex: -1 }, content);
+  const main = h("main", { class: "stack", tabindex: -1 }, addressTabs(name), content);
   document.title = `${screen?.title ?? "Not found"} · Tollgate`;
   fill(app, shell(name, main));
   main.focus({ preventScroll: true });
@@ -42,8 +42,7 @@ function draw(notice) {
 }
 
 function home() {
-  if (sessions.member.get()) return "review";
-  return sessions.admin.get()?.role === "admin" ? "tokens" : "addresses";
+  return sessions.member.get() && !sessions.admin.get() ? "review" : "overview";
 }
 
 addEventListener("hashchange", () => draw());

@@ -15,10 +15,15 @@ export const sessions = {
 };
 
 const ROLES = ["viewer", "operator", "admin"];
+const REVIEWERS = ["human_reviewer", "hitl_reviewer", "super_orchestrator"];
 
 /** For showing only what can be used. The gate decides each request for itself. @param {AdminRole} role */
 export function hasRole(role) {
   return ROLES.indexOf(sessions.admin.get()?.role ?? "") >= ROLES.indexOf(role);
+}
+
+export function isReviewer() {
+  return Boolean(sessions.member.get()?.roles.some((role) => REVIEWERS.includes(role)));
 }
 
 /** @param {{ access_token: string, refresh_token: string }} pair @param {string} email */

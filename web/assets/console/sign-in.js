@@ -14,11 +14,7 @@ export function signIn(realm, query, notice) {
   const tabs = h(
     "nav",
     { class: "tabs", "aria-label": "Kind of sign-in" },
-    h(
-      "a",
-      { href: sessions.member.get() ? "#/addresses" : "#/", "aria-current": realm === "admin" && "page" },
-      "Administrator",
-    ),
+    h("a", { href: "#/overview", "aria-current": realm === "admin" && "page" }, "Administrator"),
     h("a", { href: "#/review", "aria-current": realm === "member" && "page" }, "Reviewer"),
   );
   const card = h(

@@ -4,8 +4,9 @@ export const button = (scope, name) => scope.getByRole("button", { name, exact: 
 export const dialog = (page) => page.getByRole("dialog").last();
 export const row = (page, text) => page.getByRole("row").filter({ hasText: text });
 
-export async function go(page, title) {
-  await page.getByRole("navigation", { name: "Console" }).getByRole("link", { name: title }).click();
+/** Follows a link of the menu or of the tabs. */
+export async function go(page, link, title = link) {
+  await page.getByRole("navigation").getByRole("link", { name: link, exact: true }).click();
   await page.getByRole("heading", { name: title, level: 1 }).waitFor();
 }
 

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { randomUUID } from "node:crypto";
 import { readFileSync } from "node:fs";
+import { settled } from "./console.js";
 
 export const PASSWORD = "correct horse battery staple";
 
@@ -65,6 +66,28 @@ export class Gate {
       return result.result_id;
     };
     return { id, email, user, worker, submit, result: (result) => this.call("GET", `/api/results/${result}`, worker) };
+  }
+
+  /** A tenant with one key, and that key's calls to the example models. */
+  async customer(name, fields = {}) {
+    const { id: tenant } = await this.admin("POST", "/tenants", { name });
+    const order = { kind: "client", name: `${name} key`, tenant_id: tenant, roles: ["customer"], ...fields };
+    const { id, raw_token: key } = await this.admin("POST", "/tokens", order);
+    const body = { max_tokens: 100, messages: [{ role: "user", content: "Hello." }] };
+    const chat = (model = "example") => this.call("POST", "/v1/chat/completions", key, { model, ...body });
+    const message = () => this.call("POST", "/v1/messages", key, { model: "example-messages", ...body });
+    return { id, tenant, chat, message };
+  }
+
+  /** Opens another screen of the console, and waits until it has loaded. */
+  async visit(page, screen) {
+    const address = `${this.url}/console#/${screen}`;
+    if (page.url() !== address) {
+      const before = await page.getByRole("main").elementHandle();
+      await page.goto(address);
+      await before.waitForElementState("hidden");
+    }
+    await settled(page);
   }
 
   async signInAsAdmin(page, screen, { token = this.token, url = this.url } = {}) {

@@ -37,7 +37,7 @@ const RESULTS = [
   },
 ];
 
-/** Fills a gate as a team might have, and gives the team. */
+/** Fills a gate as a team might have, and gives the team and two customers. */
 export async function fillWithSamples(gate) {
   const team = await gate.team({ name: "Northwind Outdoor" });
   for (const { payload, ...more } of RESULTS) await team.submit(payload, more);
@@ -93,6 +93,13 @@ export async function fillWithSamples(gate) {
     category: "malware",
     metadata: { path: unbroken },
   });
+  const customers = [
+    await gate.customer("Support", { budgets: { per_key: "0.05" } }),
+    await gate.customer("y".repeat(90)),
+  ];
+  for (const { chat, message } of customers) await Promise.all([chat(), chat(), message()]);
+  const overrides = { meters: { tool_calls: { max: 500 } }, spend: { max_daily_usdc: 2000 } };
+  await gate.admin("PATCH", `/tenants/${customers[1].tenant}/overrides`, overrides);
   await gate.provokeBan("192.0.2.44");
-  return team;
+  return { team, customers };
 }

@@ -1,3 +1,8 @@
+import { keyDetail } from "../keys/detail.js";
+import { keys } from "../keys/list.js";
+import { overview } from "../money/overview.js";
+import { usage } from "../money/usage.js";
+import { agents } from "../review/agents.js";
 import { review } from "../review/index.js";
 import { hasRole } from "../session.js";
 import { addresses } from "./addresses.js";
@@ -6,6 +11,7 @@ import { allowlist, bans, blocks } from "./entries.js";
 import { consumers, reporters } from "./holders.js";
 import { categories, policies } from "./scoring.js";
 import { switches } from "./switches.js";
+import { tenantDetail } from "./tenant.js";
 import { tenants } from "./tenants.js";
 import { tokens } from "./tokens.js";
 import { users } from "./users.js";
@@ -19,15 +25,27 @@ import { users } from "./users.js";
  * @property {(query: URLSearchParams, leaving: AbortSignal) => import("../../ui/dom.js").Child} draw
  */
 
-/** The navigation: each group's screens, by the name in the address. @type {Record<string, Record<string, Screen>>} */
+/** These share one entry of the menu, and have tabs. @type {Record<string, Screen>} */
+export const ADDRESS_SCREENS = { addresses, bans, blocks, allowlist, policies, categories, reporters, consumers };
+
+/** The menu: each group's screens, by the name in the address. @type {Record<string, Record<string, Screen>>} */
 export const GROUPS = {
-  Moderation: { review },
-  Access: { tokens, users, tenants },
-  Reputation: { addresses, bans, blocks, allowlist, policies, categories, reporters, consumers },
-  Operations: { switches, audit },
+  Spending: { overview, usage, keys },
+  Access: { tenants, users, tokens },
+  Moderation: { review, agents },
+  Operations: { switches, addresses: { ...addresses, title: "Addresses", icon: "shield" }, audit },
 };
 
-export const SCREENS = new Map(Object.values(GROUPS).flatMap((screens) => Object.entries(screens)));
+/** @type {Map<string, Screen>} */
+export const SCREENS = new Map(
+  [...Object.values(GROUPS), ADDRESS_SCREENS, { key: keyDetail, tenant: tenantDetail }].flatMap(Object.entries),
+);
+
+/** The entry of the menu that a screen is under. @param {string} name */
+export function entryOf(name) {
+  if (Object.hasOwn(ADDRESS_SCREENS, name)) return "addresses";
+  return name === "key" || name === "tenant" ? `${name}s` : name;
+}
 
 /** @param {Screen} screen */
 export function isOpen(screen) {

@@ -1,6 +1,6 @@
 // Fields, cells and actions that several lists have.
 
-import { badge } from "../format.js";
+import { badge, isPast } from "../format.js";
 
 /** @typedef {import("../api.js").Row} Row */
 /** @typedef {import("../parts/field.js").Field} Field */
@@ -39,6 +39,17 @@ export function nameOf(records, id) {
 /** @param {Row} row @param {string} [otherwise] */
 export function activity(row, otherwise = "Inactive") {
   return row.is_active ? badge("Active", "good") : badge(otherwise);
+}
+
+/** @param {Row} token */
+export function tokenStatus(token) {
+  if (token.revoked_at) return badge("Revoked", "bad");
+  return isPast(token.expires_at) ? badge("Expired", "warn") : badge("Active", "good");
+}
+
+/** @param {string} id */
+export function tenantAddress(id) {
+  return `#/tenant?${new URLSearchParams({ id })}`;
 }
 
 /**

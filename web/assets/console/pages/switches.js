@@ -22,7 +22,13 @@ export const switches = {
         await panels.reload();
       }
       const current = await admin("GET", "/switches");
-      return [difficulty(current, change), ...routes(current, change)];
+      return [
+        toggles(current, "models", "Model", change),
+        toggles(current, "grants", "Grant profile", change),
+        difficulty(current, change),
+        anyRoute(change),
+        toggles(current, "routes", "Route", change),
+      ];
     });
     return [
       heading(this.title, "For an incident: they reach every instance within 30 seconds, with no deployment."),
@@ -61,22 +67,34 @@ function difficulty(values, change) {
   );
 }
 
-/** @param {Row} current @param {Change} change */
-function routes({ disabled_routes: disabled, routes: configured }, change) {
-  /** The list is read again first, since a colleague may have changed it. @param {string} route @param {boolean} off */
-  async function turn(route, off) {
-    const others = (await admin("GET", "/switches")).disabled_routes.filter(
-      (/** @type {string} */ one) => one !== route,
-    );
-    await change({ disabled_routes: off ? [...others, route] : others }, `${route} is ${off ? "off" : "on"}.`);
-  }
-  const rows = [...new Set([...configured, ...disabled])].map((route) => ({ route, off: disabled.includes(route) }));
+/**
+ * What can be turned off, as a table. It is nothing if there is none of this kind.
+ * @param {Row} current @param {"routes" | "models" | "grants"} kind @param {string} title @param {Change} change
+ */
+function toggles(current, kind, title, change) {
+  const disabled = current[`disabled_${kind}`];
+  const rows = [...new Set([...current[kind], ...disabled])].map((name) => ({ name, off: disabled.includes(name) }));
   const list = table(
-    { Route: ({ route }) => code(route), Status: ({ off }) => (off ? badge("Off", "bad") : badge("On", "good")) },
+    { [title]: ({ name }) => code(name), Status: ({ off }) => (off ? badge("Off", "bad") : badge("On", "good")) },
     rows,
-    ({ route, off }) => action(off ? "Turn on" : "Turn off", off ? "quiet" : "quiet danger", () => turn(route, !off)),
+    ({ name, off }) =>
+      action(off ? "Turn on" : "Turn off", off ? "quiet" : "quiet danger", () => turn(kind, name, !off, change)),
   );
-  const other = panel(
+  list.element.classList.add("toggles");
+  return rows.length > 0 && list.element;
+}
+
+/** The list is read again first, since a colleague may have changed it.
+ * @param {string} kind @param {string} name @param {boolean} off @param {Change} change */
+async function turn(kind, name, off, change) {
+  const field = `disabled_${kind}`;
+  const others = (await admin("GET", "/switches"))[field].filter((/** @type {string} */ one) => one !== name);
+  await change({ [field]: off ? [...others, name] : others }, `${name} is ${off ? "off" : "on"}.`);
+}
+
+/** @param {Change} change */
+function anyRoute(change) {
+  return panel(
     "Routes",
     "A route that is off answers 503. Turn one off in the list below, or name one of the gate's own.",
     {
@@ -90,8 +108,7 @@ function routes({ disabled_routes: disabled, routes: configured }, change) {
       ],
       label: "Turn off",
       destructive: true,
-      submit: (values) => turn(values.disabled_routes, true),
+      submit: (values) => turn("routes", values.disabled_routes, true, change),
     },
   );
-  return [other, rows.length > 0 && list.element];
 }

@@ -1,8 +1,12 @@
-import { everything } from "../api.js";
+import { admin, everything } from "../api.js";
 import { badges, titled, when } from "../format.js";
+import { budgetsOf, isOwn } from "../money/budgets.js";
 import { collection } from "../parts/collection.js";
+import { show } from "../parts/dialog.js";
+import { action, region } from "../parts/states.js";
 import { activity, nameOf, options, ROLES, toggle } from "./shared.js";
 
+/** @typedef {import("../api.js").Row} Row */
 /** @typedef {import("../parts/field.js").Field} Field */
 
 /** @type {Field} */
@@ -23,7 +27,8 @@ export const users = collection({
   name: (user) => user.email,
   reader: "admin",
   async view() {
-    const tenants = await everything("/tenants");
+    const [tenants, listed] = await Promise.all([everything("/tenants"), admin("GET", "/budgets")]);
+    const budgets = listed.items.filter(isOwn);
     /** @type {Field} */
     const assigned = {
       name: "assigned_tenants",
@@ -54,6 +59,7 @@ export const users = collection({
         ],
       },
       actions: (user, tools) => [
+        budgets.length > 0 && action("Budgets", "quiet", () => showBudgets(user, budgets)),
         tools.edit("Edit", {
           fields: [ROLES, assigned, { ...PASSWORD, hint: "Leave it empty to keep the present one." }],
         }),
@@ -62,3 +68,10 @@ export const users = collection({
     };
   },
 });
+
+/** A budget by token counts a user too, since they have no key. @param {Row} user @param {Row[]} budgets */
+function showBudgets(user, budgets) {
+  /** @type {ReturnType<typeof region>} */
+  const list = region(() => budgetsOf(budgets, { token: user.id, user: user.id }, () => list.reload()));
+  show(`Budgets of ${user.email}`, list.element);
+}

@@ -41,12 +41,14 @@ import { pagedTable } from "./table.js";
  * @property {string} summary
  * @property {import("./icons.js").IconName} icon
  * @property {string} path Under the admin prefix.
+ * @property {(row: Row) => boolean} [includes] Which of the records at that path it lists. Default: all.
  * @property {string} noun
  * @property {string} nothing What to say when the list is empty.
  * @property {(row: Row) => string} name
  * @property {import("../session.js").AdminRole} reader
  * @property {import("../session.js").AdminRole} [writer] Default: the same.
  * @property {boolean} [fixed] Only the gate creates these records.
+ * @property {(reload: () => void) => HTMLElement} [createButton] For a form of its own, in place of the view's.
  * @property {() => View | Promise<View>} view It may load the other lists that it names.
  */
 
@@ -66,19 +68,18 @@ function draw(spec) {
   const list = region(async () => {
     const wanted = search.value.trim();
     const view = await spec.view();
-    return pagedTable((cursor) => matching(spec.path, wanted, cursor), {
+    return pagedTable((cursor) => matching(spec, wanted, cursor), {
       columns: view.columns,
-      actions: writable ? (row) => view.actions(row, rowTools(spec, row, changed)) : undefined,
+      actions: writable ? (row) => view.actions(row, toolsFor(row)) : undefined,
       nothing: wanted
         ? empty("search", "Nothing matches", `No ${spec.noun} has “${wanted}” in it.`)
         : empty(spec.icon, "Nothing here yet", spec.nothing),
     });
   });
 
-  /** @param {string} message */
-  function changed(message) {
-    toast(message);
-    list.reload();
+  /** @param {Row} row @returns {RowTools} */
+  function toolsFor(row) {
+    return rowTools(`${spec.path}/${encodeURIComponent(row.id)}`, spec.name(row), row, list.reload);
   }
 
   async function create() {
@@ -89,24 +90,28 @@ function draw(spec) {
       label: "Create",
       async submit(values, edits) {
         const record = await admin("POST", spec.path, { body: editor.body?.(values, edits) ?? values });
-        changed(`Created ${spec.name(record)}.`);
+        toast(`Created ${spec.name(record)}.`);
+        list.reload();
         editor.done?.(record);
       },
     });
   }
 
-  const button = writable && !spec.fixed && action([icon("plus"), `New ${spec.noun}`], "primary", create);
+  const button =
+    writable &&
+    !spec.fixed &&
+    (spec.createButton?.(list.reload) ?? action([icon("plus"), `New ${spec.noun}`], "primary", create));
   return [heading(spec.title, spec.summary, [search, button]), list.element];
 }
 
 /** The gate does not search these lists, so its pages are sifted here.
- * @param {string} path @param {string} wanted @param {string | null} cursor */
-async function matching(path, wanted, cursor) {
+ * @param {Collection} spec @param {string} wanted @param {string | null} cursor */
+async function matching({ path, includes = () => true }, wanted, cursor) {
   /** @type {import("../api.js").Page} */
   const page = await admin("GET", path, { query: { cursor, limit: wanted && 200 } });
   const matches = (/** @type {Row} */ row) =>
     Object.values(row).join("\n").toLowerCase().includes(wanted.toLowerCase());
-  return { ...page, items: page.items.filter(matches) };
+  return { ...page, items: page.items.filter(includes).filter(matches) };
 }
 
 /** @param {() => void} work Runs once typing has paused. */
@@ -119,9 +124,13 @@ function afterPause(work) {
   };
 }
 
-/** @param {Collection} spec @param {Row} row @param {(message: string) => void} changed @returns {RowTools} */
-function rowTools(spec, row, changed) {
-  const [path, name] = [`${spec.path}/${encodeURIComponent(row.id)}`, spec.name(row)];
+/** @param {string} path @param {string} name @param {Row} row @param {() => void} reload @returns {RowTools} */
+export function rowTools(path, name, row, reload) {
+  /** @param {string} message */
+  function changed(message) {
+    toast(message);
+    reload();
+  }
   return {
     edit: (label, editor) =>
       action(label, "quiet", () =>

@@ -16,11 +16,15 @@ function open(title, draw) {
   );
   document.body.append(dialog);
   dialog.showModal();
+  return dialog;
 }
 
 /** Shows something until it is closed. @param {string} title @param {Child[]} content */
 export function show(title, ...content) {
-  open(title, (close) => [...content.flat(), h("div", { class: "row end" }, h("button", { onclick: close }, "Done"))]);
+  return open(title, (close) => [
+    ...content.flat(),
+    h("div", { class: "row end" }, h("button", { onclick: close }, "Done")),
+  ]);
 }
 
 /**

@@ -8,7 +8,7 @@ import { h } from "../../ui/dom.js";
  * @typedef {object} Field
  * @property {string} name The gate's name for it.
  * @property {string} label
- * @property {"text" | "email" | "password" | "number" | "time" | "list" | "long" | "check" | "one" | "many"} [type]
+ * @property {"text" | "email" | "password" | "number" | "date" | "time" | "list" | "long" | "check" | "one" | "many"} [type]
  * @property {[unknown, string][]} [options] Values and their labels, for `one` and `many`.
  * @property {string[]} [suggestions] For a `list`: entries that a click adds.
  * @property {string} [hint]

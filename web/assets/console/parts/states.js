@@ -85,7 +85,15 @@ export function copyButton(label, text, classes = "") {
   return button;
 }
 
-/** @param {string} title @param {string} summary @param {Child} [actions] */
+/** A token that the gate has just made. @param {string} text */
+export function secret(text) {
+  return [
+    h("p", { class: "notice warn" }, "It is shown only this once. The gate keeps just its hash."),
+    h("div", { class: "secret" }, h("pre", {}, text), copyButton("Copy", text, "primary")),
+  ];
+}
+
+/** @param {string} title @param {Child} summary @param {Child} [actions] */
 export function heading(title, summary, actions) {
   const text = h("div", { class: "stack tight" }, h("h1", {}, title), h("p", { class: "muted" }, summary));
   return h("header", { class: "heading" }, text, h("div", { class: "row" }, actions));

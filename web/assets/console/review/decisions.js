@@ -6,12 +6,10 @@ import { hasStatus, member } from "../api.js";
 import { words } from "../format.js";
 import { ask } from "../parts/dialog.js";
 import { action, toast } from "../parts/states.js";
-import { sessions } from "../session.js";
+import { isReviewer } from "../session.js";
 import { editor } from "./content.js";
 
 /** @typedef {import("../api.js").Row} Row */
-
-const REVIEWERS = ["human_reviewer", "hitl_reviewer", "super_orchestrator"];
 
 const DECISIONS = [
   { decision: "approve", key: "A", label: "Approve", done: "Approved.", classes: "primary" },
@@ -58,7 +56,7 @@ const NOTE = {
 
 /** @param {Row} result @param {() => void} gone Called once it has left this queue. */
 export function decisions(result, gone) {
-  if (!sessions.member.get()?.roles.some((role) => REVIEWERS.includes(role))) {
+  if (!isReviewer()) {
     return h("footer", { class: "muted" }, "Your role may read the queue, but not decide.");
   }
   const offered = DECISIONS.filter(({ decision }) => decision !== "escalate" || result.status !== "escalated");

@@ -3,6 +3,7 @@
 import { h } from "../../ui/dom.js";
 import { sendAs } from "../api.js";
 import { badges, code, facts, muted, when, words } from "../format.js";
+import { agentAddress } from "./agents.js";
 import { content, parseExactly } from "./content.js";
 import { decisions } from "./decisions.js";
 
@@ -50,6 +51,7 @@ export async function detail(item, gone) {
       facts([
         ["Confidence", h("div", { class: "confidence" }, h("strong", {}, confidence(item)), meter)],
         ["Sensitive topics", topics.length ? badges(topics, "warn") : muted("None")],
+        ["Agent", h("a", { href: agentAddress(item.agent_id) }, item.agent_id)],
         ["Task", code(item.task_id)],
       ]),
       section("Agent's reasoning", trace ? h("p", { class: "prose" }, trace) : muted("It gave none.")),
