@@ -103,3 +103,16 @@ debian_packages() {
   "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
     apt-get -qq -o DPkg::Lock::Timeout=300 install --yes --no-install-recommends "${missing[@]}" >/dev/null
 }
+
+# own_network "$@": starts the script again in a network namespace with only loopback. Install tools before calling it.
+own_network() {
+  if [ "${OWN_NETWORK:-}" = "$0" ]; then
+    PATH=$PATH:/usr/sbin ip link set lo up
+    return
+  fi
+  debian_packages iproute2
+  local isolate=(unshare --net)
+  [ "$(id -u)" = 0 ] || isolate+=(--map-root-user)
+  OWN_NETWORK=$0 "${isolate[@]}" bash "$0" "$@"
+  exit
+}
