@@ -12,6 +12,14 @@ from stages import assert_problem
 ACL = yaml_parse(Path("infra/stacks/edge.yaml").read_text())["Resources"]["WebAcl"]["Properties"]
 BROWSER_PATHS = yaml_parse(Path("template.yaml").read_text())["Parameters"]["BrowserPaths"]["Default"]
 RULES = [rule["Fn::If"][1] if "Fn::If" in rule else rule for rule in ACL["Rules"]]
+MODEL_CALLS = [
+    *(("POST", path) for path in ("chat/completions", "responses", "embeddings", "messages", "messages/count_tokens")),
+    ("POST", "./%72esponses"),
+    ("GET", "models"),
+]
+GRANT = "tgg.e30.c2lnbmVk"
+# A JWT's part can end in the letters that begin a grant.
+MEMBERS = ["tg_cli_2_0123456789abcdef", "eyJhbGciOiJFZERTQSJ9.e30.c2ln", "eyJhbGtgg.eyJzdWIi-tgg.c2ln"]
 
 
 def matches(statement, request):
@@ -32,13 +40,15 @@ def matches(statement, request):
         case "RegexMatchStatement":
             regex = terms["RegexString"]
             regex = regex if isinstance(regex, str) else regex["Fn::Sub"].replace("${BrowserPaths}", BROWSER_PATHS)
-            [field] = terms["FieldToMatch"]
-            return bool(re.search(regex, request[field]))
+            [(field, part)] = terms["FieldToMatch"].items()
+            value = request["headers"].get(part["Name"]) if field == "SingleHeader" else request[field]
+            return value is not None and bool(re.search(regex, value))
     raise NotImplementedError(kind)
 
 
 def met(line, headers=("origin",), listed=False):
-    """The scoped rules that apply to a request, with every option on."""
+    """The scoped rules that apply to a request, with every option on. `headers` has names, or names with values."""
+    headers = headers if isinstance(headers, dict) else dict.fromkeys(headers, "set")
     method, path = line.split()
     path = posixpath.normpath(unquote(path))
     request = {"Method": method, "UriPath": path, "headers": headers, "listed": listed, "labels": []}
@@ -50,10 +60,23 @@ def met(line, headers=("origin",), listed=False):
     return names
 
 
+def carrying(key):
+    return [{"authorization": f"Bearer {key}"}, {"authorization": f"bearer  {key}"}, {"x-api-key": key}]
+
+
 for stage in ("", "/live"):
     assert met(f"POST {stage}/api/ai/minibob/session") == ["session-minting", "bot-control"]
     assert met(f"POST {stage}/api/ai/other/%67rant") == ["grant-minting", "bot-control"]
-    assert met(f"POST {stage}/v1/execute", ()) == met(f"POST {stage}/v1/chat/completions", ()) == ["model-calls"]
+    for headers in ({}, *carrying(GRANT), *carrying(MEMBERS[0])):
+        assert met(f"POST {stage}/v1/execute", headers) == ["model-calls"], headers
+    for method, path in MODEL_CALLS:
+        line = f"{method} {stage}/v1/{path}"
+        for headers in (*carrying(GRANT), {"authorization": "Bearer unused", "x-api-key": GRANT}):
+            assert met(line, headers) == ["model-calls"], (line, headers)
+            assert met(f"OPTIONS {stage}/v1/{path}", headers) == [], (line, headers)
+        for headers in ({}, *(headers for key in MEMBERS for headers in carrying(key))):
+            assert met(line, headers) == [], (line, headers)
+    assert met(f"POST {stage}/v1/other", carrying(GRANT)[0]) == []
     assert met(f"OPTIONS {stage}/v1/execute", listed=True) == []
     assert met(f"OPTIONS {stage}/v1/execute", ["x-http-method-override"]) == ["model-calls"]
     assert met(f"POST {stage}/api/session/verify", ()) == ["missing-origin", "bot-control"]

@@ -12,13 +12,14 @@ from samtranslator.parser.parser import Parser
 from samtranslator.translator.translator import Translator
 
 UPLOADED = "s3://artifacts/code.zip"
+BEDROCK_MODEL = "arn:aws:bedrock:us-east-1::foundation-model/anthropic.claude-haiku-4-5"
 DURABLE = ("AWS::DynamoDB::Table", "AWS::SecretsManager::Secret", "AWS::Logs::LogGroup")
 # Of an integration in milliseconds, and of its function in seconds.
 TIMEOUTS = {"RESPONSE_STREAM": (900_000, 900), "BUFFERED": (29_000, 35)}
 
 
 def decide(node, template, values):
-    """Fills in parameters, conditions and mappings, as AWS::LanguageExtensions does before SAM runs."""
+    """Fills in parameters and conditions, as AWS::LanguageExtensions does before SAM runs."""
 
     def evaluate(term):
         match term:
@@ -35,9 +36,6 @@ def decide(node, template, values):
     match node:
         case {"Fn::If": [condition, yes, no]}:
             return decide(yes if evaluate(template["Conditions"][condition]) else no, template, values)
-        case {"Fn::FindInMap": keys}:
-            mapping, row, column = decide(keys, template, values)
-            return template["Mappings"][mapping][row][column]
         case {"Ref": name} if name in values:
             return values[name]
         case dict():
@@ -121,6 +119,15 @@ def check_streaming(template, mode):
     assert able <= routed, able - routed
 
 
+def bedrock_statements(template):
+    """Each resource that allows something on Bedrock, with those statements."""
+    return {
+        name: [one for one in resource["Properties"]["PolicyDocument"]["Statement"] if "bedrock" in json.dumps(one)]
+        for name, resource in template["Resources"].items()
+        if re.search(r'"bedrock(-mantle)?:', json.dumps(resource))
+    }
+
+
 def main():
     logging.disable(logging.WARNING)
     environments = tomllib.loads(Path("samconfig.toml").read_text())
@@ -129,6 +136,7 @@ def main():
         template = expand(**dict(override.split("=", 1) for override in overrides))
         check_stage(stage, template)
         check_streaming(template, "RESPONSE_STREAM")
+        assert bedrock_statements(template) == {}
         print(f"ok  {stage}")
 
     options = expand(
@@ -138,10 +146,14 @@ def main():
         DomainName="api.example.com",
         CertificateArn="arn:aws:acm:us-east-1:123456789012:certificate/0b7f3c1e-6a52-4d98-8c41-93e5d2a7f610",
         UpstreamArns="arn:aws:lambda:us-east-1:123456789012:function:app",
+        BedrockModelArns=BEDROCK_MODEL,
     )
     check_streaming(options, "BUFFERED")
     assert options["Resources"]["ProxyFunction"]["Properties"]["ReservedConcurrentExecutions"] == "50"
     assert "function:app" in json.dumps(options["Resources"]["UpstreamPolicy"])
+    actions = ["bedrock:InvokeModel", "bedrock:InvokeModelWithResponseStream", "bedrock:ApplyGuardrail"]
+    allowed = {"Effect": "Allow", "Action": [*actions, "bedrock-mantle:CreateInference"], "Resource": BEDROCK_MODEL}
+    assert bedrock_statements(options) == {"UpstreamPolicy": [allowed]}, bedrock_statements(options)
 
 
 if __name__ == "__main__":
