@@ -231,6 +231,8 @@ browserTest("a grant for a model needs only its profile, and is renewed on every
     ["talk", "/v1/messages", CHAT],
   ];
   for (const call of calls) assert.equal(await askModel(page, ...call), "200", call[1]);
+  const { result } = await page.evaluate(() => window.sources.help.execute({ prompt: "Hello." }));
+  assert.ok(JSON.stringify(result).includes("Hello."));
   assert.equal(mints.length, 3);
   for (const call of calls) {
     await new Gate("PAGE").advance(2 * 3600);

@@ -56,7 +56,7 @@ browserTest("a newcomer creates a key with a budget, spends it, sees that, raise
   const fresh = new Gate("STARTER_KEYS");
   await fresh.signInAsAdmin(page, "");
   await button(page, "Create a key").click();
-  await fillIn(page, { Name: "Trial", "Budget per_key": "0.0055" });
+  await fillIn(page, { Name: "Trial", "Budget per_key": "0.008" });
   const command = await createKey(page);
   const statuses = [run(command)];
   while (statuses.at(-1) === 200 && statuses.length < 100) statuses.push(run(command));

@@ -13,7 +13,9 @@ import { amountField, exactDollars, money, share, units } from "./amount.js";
 /** The id of whoever each kind of budget counts, by the budget's `by`. @typedef {Record<string, string | number>} Subjects */
 
 /** @type {Record<string, string>} */
-const PAYERS = { token: "each key", user: "each user", tenant: "each tenant", everyone: "everyone together" };
+const PAYERS = { token: "each key", user: "each user", tenant: "each tenant" };
+/** Said of a budget that several keys share. @type {Record<string, string | undefined>} */
+const SHARERS = { everyone: " for everyone together", tenant: " for the whole tenant" };
 
 /** "a month", as in "$20 a month". @param {Row} budget */
 export function period({ per }) {
@@ -57,11 +59,10 @@ function budgetState(budget, state, subject, reload) {
   const [max, spent, held, remaining] = [state.max, state.spent, state.held, state.remaining].map(units);
   const button = hasRole("admin") && action("Change", "quiet", () => change(budget, state, subject, reload));
   if (button) button.ariaLabel = `Change ${budget.name}`;
-  const whose = { everyone: " for everyone together", tenant: " for the whole tenant" }[String(budget.by)] ?? "";
   const note = max !== units(budget.max) && `, in place of the file's ${exactDollars(units(budget.max))}`;
   return gauge({
     name: budget.name,
-    terms: [terms(budget, state.max), whose, note],
+    terms: [terms(budget, state.max), SHARERS[budget.by], note],
     aside: [remaining === 0n && badge("Used up", "bad"), button],
     used: share(spent + held, max),
     left: [h("strong", {}, money(remaining, "down")), " left"],
@@ -78,7 +79,11 @@ function change(budget, state, subject, reload) {
   ask(`Change ${budget.name}`, {
     text: `The new max holds within 30 seconds, ${lasts}. What was spent still counts.`,
     fields: [
-      { ...amountField("max", `Max in dollars ${period(budget)}`), required: true, when: (values) => !values.reset },
+      {
+        ...amountField("max", `Max in dollars ${period(budget)}${SHARERS[budget.by] ?? ""}`),
+        required: true,
+        when: (values) => !values.reset,
+      },
       { name: "reset", label: `Return to the max in the configuration file${configured}`, type: "check" },
     ],
     values: { max: state.max },

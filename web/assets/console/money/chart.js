@@ -50,7 +50,7 @@ export function spendChart(lines, from, to) {
   follow(plot, days.length, point);
   point();
 
-  const scale = TICKS.map((tick) => h("span", {}, exactDollars(tick * step).replace(/^(\$0)\.00$/, "$1")));
+  const scale = TICKS.map((tick) => h("span", {}, exactDollars(tick * step).replace(/\.00$/, "")));
   const dates = [...new Set([from, to])].map((day) => h("span", {}, shortDay(day)));
   const axes = [h("div", { class: "scale", "aria-hidden": "true" }, scale), plot, h("div", { class: "dates" }, dates)];
   return [h("figure", { class: "chart bars" }, axes, legend), asTable(lines)];

@@ -47,7 +47,7 @@ async function report(filter, loadingNames) {
   /** @type {Row[]} */
   const lines = grouped.items;
   const days = `from ${longDay(grouped.from)} to ${longDay(grouped.to)}`;
-  if (daily.items.length === 0) return empty("bars", "No usage", `No priced call matches ${days}.`);
+  if (daily.items.length === 0) return empty("bars", "No usage", `No priced call ${days} matches.`);
 
   const total = (/** @type {(line: Row) => number} */ of) => number(lines.reduce((sum, line) => sum + of(line), 0));
   const figures = stats([
