@@ -10,7 +10,7 @@ import jsonschema_rs
 root = Path(os.environ["ROOT"])
 validator = jsonschema_rs.validator_for(json.loads((root / "docs/tollgate.schema.json").read_text()))
 
-for name in ["infra/tollgate.toml", "infra/starter.toml", "tests/fixtures/complete.toml"]:
+for name in ["infra/tollgate.toml", *root.glob("infra/starters/*.toml"), "tests/fixtures/complete.toml"]:
     validator.validate(tomllib.loads((root / name).read_text()))
 
 for mistake in [

@@ -70,7 +70,7 @@ def tenant():
 @cache
 def token(kind):
     if kind == "member":
-        fields = {"kind": "client", "tenant_id": tenant(), "roles": ["developer", "human_reviewer"]}
+        fields = {"kind": "client", "tenant_id": tenant(), "roles": ["developer", "human_reviewer", "customer"]}
     else:
         fields = {"kind": kind, f"{kind}_id": create(f"{kind}s")["id"]}
     return create("tokens", fields)["raw_token"]

@@ -26,7 +26,7 @@ def before_call(_context, case, _kwargs):
         case.path_parameters = {name: valid.path_parameter(method, path, name) for name in names}
         if turn > 0 and isinstance(case.body, dict) and (named := valid.REFERENCES & case.body.keys()):
             case.body = case.body | {name: value for name, value in valid.body(method, path).items() if name in named}
-    case.headers = dict(case.headers or {}) | gate.visitor() | valid.credentials(definition)
+    case.headers = dict(case.headers or {}) | gate.visitor() | valid.credentials(definition, turn)
 
 
 @schemathesis.hook

@@ -5,12 +5,13 @@ from functools import cache
 import gate
 
 ADMIN = "/api/v1/admin/"
+HELLO = [{"role": "user", "content": "Hello."}]
 
 
-def credentials(operation):
-    """Headers for the first security scheme that the operation requires."""
+def credentials(operation, turn):
+    """Headers for the first security scheme that the operation requires, or now and then a grant if it takes one."""
     schemes = operation.get("security") or [{}]
-    match next(iter(schemes[0]), None):
+    match "grant" if {"grant": []} in schemes and turn % 3 == 2 else next(iter(schemes[0]), None):
         case None:
             return {}
         case "abuseipdb":
@@ -37,6 +38,8 @@ def admin_record(method, path):
 
 def path_parameter(method, path, name):
     match name:
+        case "name" | "subject" if "/budgets/" in path:
+            return {"name": "daily", "subject": "everyone"}[name]
         case _ if path.startswith(ADMIN):
             return admin_record(method, path)
         case "id" | "result_id":
@@ -68,7 +71,15 @@ def body(method, path):
             grant = gate.grant()
             return {"grant": grant["grant"], "agentId": grant["agentId"], "input": {"prompt": "Hello."}}
         case "completions":
-            return {"messages": [{"role": "user", "content": "Hello."}]}
+            return {"model": "example", "messages": HELLO}
+        case "responses" | "embeddings":
+            return {"model": "example", "input": "Hello."}
+        case "messages":
+            return {"model": "example-messages", "messages": HELLO, "max_tokens": 20}
+        case "count_tokens":
+            return {"model": "example-messages", "messages": HELLO}
+        case "{subject}":
+            return {"max": "60"}
         case "login":
             return gate.login()
         case "refresh" | "logout":
@@ -94,4 +105,4 @@ def body(method, path):
 
 
 # The fields of a generated body that are swapped for valid ones, so that its other fields reach the handler.
-REFERENCES = {"agentId", "grant", "hitl_queue_id", "policy_id", "sessionToken", "tenant_id"}
+REFERENCES = {"agentId", "grant", "hitl_queue_id", "model", "policy_id", "sessionToken", "tenant_id"}

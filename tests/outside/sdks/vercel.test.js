@@ -64,7 +64,12 @@ for (const [create, name, path, other] of [
     const key = customer();
     const execute = ({ bridge }) => ({ north: "4 coins" })[bridge];
     const tools = { toll: tool({ inputSchema: z.object({ bridge: z.string() }), execute }) };
-    const { text } = await generateText({ model: model(key), prompt: "What is the toll?", tools, stopWhen: stepCountIs(3) });
+    const { text } = await generateText({
+      model: model(key),
+      prompt: "What is the toll?",
+      tools,
+      stopWhen: stepCountIs(3),
+    });
     assert.equal(text, ANSWER.content);
     await assertCharged(key, TOOL_CALL, ANSWER);
   });
