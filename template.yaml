@@ -45,7 +45,7 @@ Parameters:
     Type: CommaDelimitedList
     Default: ""
   BedrockModelArns:
-    Description: The Bedrock models, inference profiles and projects that the gate may invoke.
+    Description: The Bedrock models, inference profiles, projects and guardrails that the gate may invoke.
     Type: CommaDelimitedList
     Default: ""
   ProxyConcurrency:
@@ -89,6 +89,11 @@ Parameters:
     Type: Number
     MinValue: 1
     Default: 5000000
+  AccessLogCallers:
+    Description: Add each caller's address and user agent to the access log. They are personal data.
+    Type: String
+    AllowedValues: ["true", "false"]
+    Default: "false"
   SetApiGatewayLogRole:
     Description: Access logs need a role that all REST APIs of the region share. Choose false if it is set already.
     Type: String
@@ -110,6 +115,7 @@ Conditions:
   SignsUpstreamCalls: !Not [!Equals [!Join ["", !Ref UpstreamArns], ""]]
   CallsBedrock: !Not [!Equals [!Join ["", !Ref BedrockModelArns], ""]]
   CapsProxy: !Not [!Equals [!Ref ProxyConcurrency, ""]]
+  LogsCallers: !Equals [!Ref AccessLogCallers, "true"]
   SetsLogRole: !Equals [!Ref SetApiGatewayLogRole, "true"]
 
 Globals:
@@ -178,13 +184,16 @@ Resources:
       BinaryMediaTypes: ["*~1*"]
       Tags: # Makes the stage wait for the log role, which DependsOn cannot do for a conditional resource.
         tollgate-log-role: !If [SetsLogRole, !Ref ApiGatewayAccount, existing]
-      AccessLogSetting: # No address and no user agent, as in the functions' logs.
+      AccessLogSetting:
         DestinationArn: !GetAtt AccessLogs.Arn
-        Format: >-
-          {"timestamp": $context.requestTimeEpoch, "request_id": "$context.requestId", "method": "$context.httpMethod",
-          "route": "$context.resourcePath", "status": "$context.status", "bytes": "$context.responseLength",
-          "duration_ms": "$context.responseLatency", "function_ms": "$context.integration.latency",
-          "gateway_error": "$context.error.responseType", "waf": "$context.wafResponseCode"}
+        Format: !Join
+          - ""
+          - - >-
+              {"timestamp": $context.requestTimeEpoch, "request_id": "$context.requestId", "method": "$context.httpMethod",
+              "route": "$context.resourcePath", "status": "$context.status", "bytes": "$context.responseLength",
+              "duration_ms": "$context.responseLatency", "function_ms": "$context.integration.latency",
+              "gateway_error": "$context.error.responseType", "waf": "$context.wafResponseCode"
+            - !If [LogsCallers, ', "address": "$context.identity.sourceIp", "user_agent": "$context.identity.userAgent"}', "}"]
       # What API Gateway answers by itself. It cannot consult gate.origins, and these bodies are the same for everyone.
       GatewayResponses:
         DEFAULT_4XX:
@@ -595,7 +604,7 @@ Resources:
   MemberPolicy:
     Type: AWS::IAM::ManagedPolicy
     Properties:
-      Description: Recognise a member
+      Description: Recognise a member, and record their refusals
       Path: /tollgate/
       PolicyDocument:
         Version: "2012-10-17"
@@ -611,11 +620,19 @@ Resources:
             Action: dynamodb:Query
             Resource: !GetAtt DataTable.Arn
             Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [revocation]}}
+          - Effect: Allow
+            Action: dynamodb:UpdateItem
+            Resource: !GetAtt StateTable.Arn
+            Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [ration#access#*]}}
+          - Effect: Allow
+            Action: dynamodb:PutItem
+            Resource: !GetAtt AuditTable.Arn
+            Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [audit#*]}}
 
   AdminPolicy:
     Type: AWS::IAM::ManagedPolicy
     Properties:
-      Description: Learn the caller's address, and recognise an admin token
+      Description: Learn the caller's address, recognise an admin token, and record its refusals
       Path: /tollgate/
       PolicyDocument:
         Version: "2012-10-17"
@@ -627,6 +644,14 @@ Resources:
             Action: dynamodb:GetItem
             Resource: !GetAtt DataTable.Arn
             Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [token]}}
+          - Effect: Allow
+            Action: dynamodb:UpdateItem
+            Resource: !GetAtt StateTable.Arn
+            Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [ration#access#*]}}
+          - Effect: Allow
+            Action: dynamodb:PutItem
+            Resource: !GetAtt AuditTable.Arn
+            Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [audit#*]}}
 
   AuditPolicy:
     Type: AWS::IAM::ManagedPolicy
@@ -661,7 +686,7 @@ Resources:
           - !If
             - CallsBedrock
             - Effect: Allow
-              Action: [bedrock:InvokeModel, bedrock:InvokeModelWithResponseStream, bedrock-mantle:CreateInference]
+              Action: [bedrock:InvokeModel, bedrock:InvokeModelWithResponseStream, bedrock:ApplyGuardrail, bedrock-mantle:CreateInference]
               Resource: !Ref BedrockModelArns
             - !Ref AWS::NoValue
 
@@ -908,6 +933,7 @@ Resources:
     Type: AWS::Serverless::Function
     Metadata: {BuildMethod: rust-cargolambda, BuildProperties: {Binary: chat-completions}}
     Properties:
+      MemorySize: 512 # bodies of 4 MB
       Timeout: !If [Streams, 900, 35]
       Environment:
         Variables:
@@ -1239,7 +1265,11 @@ Resources:
             - Effect: Allow
               Action: dynamodb:GetItem
               Resource: !GetAtt DataTable.Arn
-              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [tenant, account#*, user#*]}}
+              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [tenant, user#*]}}
+            - Effect: Allow
+              Action: dynamodb:BatchGetItem
+              Resource: !GetAtt DataTable.Arn
+              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [account#*]}}
 
   AuthRefreshFunction:
     Type: AWS::Serverless::Function
@@ -1249,6 +1279,7 @@ Resources:
         Refresh: {Type: Api, Properties: {RestApiId: !Ref Api, Method: POST, Path: /api/v1/auth/refresh}}
       Policies:
         - !Ref GuardPolicy
+        - !Ref LimitPolicy
         - !Ref AuditPolicy
         - Statement:
             - Effect: Allow
@@ -1266,6 +1297,10 @@ Resources:
               Action: dynamodb:PutItem
               Resource: !GetAtt DataTable.Arn
               Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [family#*, revocation]}}
+            - Effect: Allow
+              Action: dynamodb:UpdateItem
+              Resource: !GetAtt StateTable.Arn
+              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [ration#access#*]}}
 
   AuthLogoutFunction:
     Type: AWS::Serverless::Function
@@ -1284,6 +1319,10 @@ Resources:
               Action: dynamodb:PutItem
               Resource: !GetAtt DataTable.Arn
               Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [family#*, revocation]}}
+            - Effect: Allow
+              Action: dynamodb:UpdateItem
+              Resource: !GetAtt StateTable.Arn
+              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [ration#access#*]}}
 
   AdminTenantsFunction:
     Type: AWS::Serverless::Function
@@ -1328,7 +1367,7 @@ Resources:
             - Effect: Allow
               Action: [dynamodb:GetItem, dynamodb:BatchGetItem]
               Resource: !GetAtt DataTable.Arn
-              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [user, user#*, tenant]}}
+              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [user, user#*, tenant, account#*]}}
             - Effect: Allow
               Action: dynamodb:Query
               Resource: !GetAtt DataTable.Arn
@@ -1377,12 +1416,16 @@ Resources:
     Metadata: {BuildMethod: rust-cargolambda, BuildProperties: {Binary: moderation-screen}}
     Properties:
       MemorySize: 512 # folds and searches up to 256 KB of text
+      Timeout: 25 # may wait for the classifier
       Events:
         Screen: {Type: Api, Properties: {RestApiId: !Ref Api, Method: POST, Path: /api/v1/moderation/screen}}
       Policies:
         - !Ref GuardPolicy
+        - !Ref LimitPolicy
         - !Ref MemberPolicy
         - !Ref AuditPolicy
+        - !Ref UpstreamPolicy
+        - !Ref BudgetPolicy
 
   SubmitResultFunction:
     Type: AWS::Serverless::Function
@@ -1432,7 +1475,11 @@ Resources:
             - Effect: Allow
               Action: dynamodb:Query
               Resource: !GetAtt DataTable.Arn
-              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [queue#*]}}
+              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [queue#*, tenant]}}
+            - Effect: Allow
+              Action: dynamodb:BatchGetItem
+              Resource: !GetAtt DataTable.Arn
+              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [tenant]}}
 
   ReviewDecisionFunction:
     Type: AWS::Serverless::Function
@@ -1464,6 +1511,10 @@ Resources:
               Action: dynamodb:DeleteItem
               Resource: !GetAtt DataTable.Arn
               Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [queue#*]}}
+            - Effect: Allow
+              Action: dynamodb:ConditionCheckItem
+              Resource: !GetAtt DataTable.Arn
+              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [agent#*]}}
 
   ResultsFunction:
     Type: AWS::Serverless::Function
@@ -1473,6 +1524,7 @@ Resources:
         Read: {Type: Api, Properties: {RestApiId: !Ref Api, Method: GET, Path: "/api/results/{id}"}}
       Policies:
         - !Ref GuardPolicy
+        - !Ref LimitPolicy
         - !Ref MemberPolicy
         - Statement:
             - Effect: Allow
@@ -1550,6 +1602,20 @@ Resources:
               Action: dynamodb:ConditionCheckItem
               Resource: !GetAtt DataTable.Arn
               Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [agent#*]}}
+
+  KeyExpiryFunction:
+    Type: AWS::Serverless::Function
+    Metadata: {BuildMethod: rust-cargolambda, BuildProperties: {Binary: key-expiry}}
+    Properties:
+      Events:
+        Hourly: {Type: Schedule, Properties: {Schedule: rate(1 hour)}}
+      Policies:
+        - !Ref KeepLogsDeletedPolicy
+        - Statement:
+            - Effect: Allow
+              Action: dynamodb:Query
+              Resource: !GetAtt DataTable.Arn
+              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [token#service]}}
 
   AdminBudgetsFunction:
     Type: AWS::Serverless::Function

@@ -6,7 +6,7 @@ updates:
     groups:
       compatible: {update-types: [minor, patch]}
   - package-ecosystem: npm
-    directories: [/, /tests/bench]
+    directories: [/, /tests/bench, /tests/outside/sdks]
     schedule: {interval: monthly}
   - package-ecosystem: github-actions
     directory: /

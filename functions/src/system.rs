@@ -5,12 +5,12 @@ use serde::Serialize;
 use serde_json::Value;
 use tollgate_platform::function::Guard;
 use tollgate_platform::keys::{self, KeyName};
-use tollgate_platform::{App, Reply, Request, Response, identity};
+use tollgate_platform::{App, Reply, Request, Response, identity, switches};
 use tollgate_rules::assertion::Signer;
 
 function! {
     HEALTH = api("health", [health]).guard(Guard::Static);
-    JWKS = api("jwks", [jwks]);
+    JWKS = api("jwks", [jwks]).guard(Guard::Exempt);
 }
 
 #[derive(Serialize, utoipa::ToSchema)]
@@ -33,7 +33,9 @@ struct KeySet {
 /// Get the keys that verify assertions and RS256 access tokens
 #[utoipa::path(get, path = "/.well-known/jwks.json", tag = "system",
     responses((status = 200, description = "Every version that is in use", body = KeySet)))]
-async fn jwks(app: &App, _: &Request) -> Reply {
+async fn jwks(app: &App, request: &Request) -> Reply {
+    // No address is refused: an upstream may share one with a caller who is banned.
+    switches::ensure_enabled(app, request).await?;
     let mut set = KeySet { keys: Vec::new() };
     for key in keys::all(app, KeyName::Assertion).await?.iter() {
         let jwk = Signer::new(key)?.public_jwk();

@@ -139,6 +139,22 @@ Resources:
       TreatMissingData: notBreaching
       AlarmActions: [!Ref AlarmTopic]
 
+  ServiceKeyExpiring:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${GateName}-service-key-expiring
+      AlarmDescription: A service key ends within 14 days. The log line token.expiring has its id. Run tollgate token rotate.
+      Namespace: Tollgate
+      MetricName: ServiceKeysExpiring
+      Dimensions: [{Name: stack, Value: !Ref GateName}]
+      Statistic: Sum
+      Period: 7200 # two runs of the job, so that the alarm does not flap
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopic]
+
   AuditAltered:
     Type: AWS::CloudWatch::Alarm
     Properties:

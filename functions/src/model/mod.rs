@@ -26,6 +26,8 @@ function! {
 
 /// Call a model in OpenAI's chat protocol
 ///
+/// A member gets the provider's own 400, 404, 413 and 422, here and on the other endpoints of models.
+///
 /// For a grant whose profile has an `upstream`, only text messages, `max_tokens`, `max_completion_tokens`, `temperature`,
 /// `top_p`, `stream` and `stream_options` are used, and `X-Tollgate-Ignored` names the other fields.
 #[utoipa::path(post, path = "/v1/chat/completions", tag = "models", request_body = Object,
@@ -34,7 +36,7 @@ function! {
         content((Object = "application/json"), (String = "text/event-stream")))))]
 async fn chat(app: &App, request: &Request) -> Reply {
     let is_members = |key| PlainToken::parse(key).is_some() || jwt::claimed_issuer(key).is_some();
-    if !app.config.models.is_empty() && request.api_key().is_some_and(is_members) {
+    if !app.config.models.is_empty() && (app.config.grants.is_empty() || request.api_key().is_some_and(is_members)) {
         return serve(app, request, &Chat).await;
     }
     let on_grant = async {

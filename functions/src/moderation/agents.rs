@@ -28,10 +28,7 @@ struct AgentState<'a> {
 }
 
 async fn member_and_agent<'a>(app: &App, request: &'a Request, roles: Roles<'_>) -> Result<(Member, &'a str), Problem> {
-    let (member, agent) =
-        (identity::authenticate(app, request, roles).await?, request.param("agent").unwrap_or_default());
-    check::identifier(agent).map_err(|reason| Problem::invalid("agent", reason))?;
-    Ok((member, agent))
+    Ok((identity::authenticate(app, request, roles).await?, agents::named_in_path(request)?))
 }
 
 async fn state(app: &App, member: &Member, agent_id: &str) -> Reply {

@@ -9,7 +9,7 @@ mod signals;
 use tollgate_platform::identity::{self, Roles};
 use tollgate_platform::{App, Request, admission};
 use tollgate_rules::Problem;
-use tollgate_rules::identity::Member;
+use tollgate_rules::identity::{Member, tenancy};
 use tollgate_rules::input::check;
 
 pub use self::agents::AGENTS;
@@ -22,12 +22,13 @@ pub use self::signals::SIGNALS;
 const BODY_LIMIT: usize = 256 * 1024;
 
 /// A member with one of the roles, who is within the named rate limit.
-async fn limited_member(app: &App, request: &Request, roles: &[&str], limit: &str) -> Result<Member, Problem> {
+async fn limited_member(app: &App, request: &Request, roles: Roles<'_>, limit: &str) -> Result<Member, Problem> {
     let admit = async {
-        let member = identity::authenticate(app, request, Roles::OneOf(roles)).await?;
+        let member = identity::authenticate(app, request, roles).await?;
         admission::pass(app, request, &[limit], (&member).into()).await.map(|()| member)
     };
-    admission::unless_just_refused(app, request, limit, admit).await
+    let terms = format!("{limit} {:?}", tenancy::in_body(&request.body));
+    admission::unless_just_refused(app, request, &terms, admit).await
 }
 
 /// An id in the path, if it is one that a record could have.

@@ -70,7 +70,7 @@ pub(super) fn no_such_result() -> Problem {
     security(("member" = []), ("service_key" = [])),
     responses((status = 200, description = "The judgement", body = Answer)))]
 async fn submit_result(app: &App, request: &Request) -> Reply {
-    let member = limited_member(app, request, SERVICES, "submit_result").await?;
+    let member = limited_member(app, request, Roles::OneOf(SERVICES), "submit_result").await?;
     let record = results::submit(app, request, &Acting::new(&member, request), request.json()?).await?;
     Answer::new(&record.summary.result_id, &record.judged).reply()
 }
@@ -103,7 +103,10 @@ struct ResultState {
     security(("member" = []), ("service_key" = [])),
     responses((status = 200, description = "The result as it stands", body = ResultState)))]
 async fn read_result(app: &App, request: &Request) -> Reply {
-    let member = identity::authenticate(app, request, Roles::Any).await?;
+    let member = match app.config.limits.counts_members("read") {
+        true => limited_member(app, request, Roles::Any, "read").await?,
+        false => identity::authenticate(app, request, Roles::Any).await?,
+    };
     let id = id_in_path(request, "id").ok_or_else(no_such_result)?;
     let record = results::find(app, &member.tenant_id, id).await?.ok_or_else(no_such_result)?;
     let Details { content, edit, task_version } = results::details(app, &member.tenant_id, &record).await?;

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 use tollgate_platform::audit::Acting;
 use tollgate_platform::http::Paging;
+use tollgate_platform::identity::{Roles, tenants};
 use tollgate_platform::moderation::{queue, review};
 use tollgate_platform::{App, Reply, Request, Response};
 use tollgate_rules::input;
@@ -26,9 +27,40 @@ enum QueueName {
     Escalated,
 }
 
+#[derive(PartialEq, Deserialize, utoipa::ToSchema)]
+#[serde(rename_all = "lowercase")]
+enum QueueScope {
+    /// The tenant that the request acts in.
+    Tenant,
+    /// Every tenant that the caller may act in.
+    All,
+}
+
 #[derive(Serialize, utoipa::ToSchema)]
-struct QueuePage {
-    items: Vec<Entry>,
+struct QueueItem<'a> {
+    #[serde(flatten)]
+    entry: Entry,
+    /// With `scope=all`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    tenant_id: Option<&'a str>,
+    /// With `scope=all`, for a tenant that the gate has a record of.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    tenant_name: Option<&'a str>,
+}
+
+#[derive(Serialize, utoipa::ToSchema)]
+struct QueueTenant<'a> {
+    id: &'a str,
+    #[schema(required)]
+    name: Option<&'a str>,
+}
+
+#[derive(Serialize, utoipa::ToSchema)]
+struct QueuePage<'a> {
+    items: Vec<QueueItem<'a>>,
+    /// With `scope=all`: whose queues these are.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    tenants: Option<Vec<QueueTenant<'a>>>,
     /// Pass it as `cursor` for the next page. It is null on the last.
     #[schema(required)]
     next_cursor: Option<String>,
@@ -38,7 +70,7 @@ struct QueuePage {
 
 /// List the results that wait for a reviewer, oldest first
 #[utoipa::path(get, path = "/api/hitl/queue", tag = "moderation",
-    params(Paging, ("status" = inline(Option<QueueName>), Query)), security(("member" = [])),
+    params(Paging, ("status" = inline(Option<QueueName>), Query), ("scope" = inline(Option<QueueScope>), Query)), security(("member" = [])),
     responses((status = 200, description = "A page of the queue", body = QueuePage)))]
 async fn list_review_queue(app: &App, request: &Request) -> Reply {
     list(app, request, "review_queue").await
@@ -46,21 +78,31 @@ async fn list_review_queue(app: &App, request: &Request) -> Reply {
 
 /// List the same queue, under the limit judge_queue
 #[utoipa::path(get, path = "/api/v1/judge/hitl-queue", tag = "moderation",
-    params(Paging, ("status" = inline(Option<QueueName>), Query)), security(("member" = [])),
+    params(Paging, ("status" = inline(Option<QueueName>), Query), ("scope" = inline(Option<QueueScope>), Query)), security(("member" = [])),
     responses((status = 200, description = "A page of the queue", body = QueuePage)))]
 async fn list_judge_queue(app: &App, request: &Request) -> Reply {
     list(app, request, "judge_queue").await
 }
 
 async fn list(app: &App, request: &Request, limit: &str) -> Reply {
-    let member = limited_member(app, request, QUEUE_READERS, limit).await?;
+    let member = limited_member(app, request, Roles::OneOf(QUEUE_READERS), limit).await?;
     let mut fields = request.query_fields();
     let status = match fields.read::<Option<QueueName>>("status").flatten() {
         Some(QueueName::Escalated) => Status::Escalated,
         Some(QueueName::Pending) | None => Status::Pending,
     };
-    let (page, total) = queue::page(app, &member.tenant_id, status, fields.finish()?).await?;
-    Response::ok(&QueuePage { items: page.items, next_cursor: page.next_cursor, total })
+    let is_of_all = fields.read::<Option<QueueScope>>("scope").flatten() == Some(QueueScope::All);
+    let names = match is_of_all {
+        true => tenants::open_to(app, &member).await?,
+        false => [(member.tenant_id, None)].into(),
+    };
+    let ids: Vec<_> = names.keys().map(String::as_str).collect();
+    let (page, total) = queue::page(app, &ids, status, fields.finish()?).await?;
+    let name = |id| names.get(id).and_then(Option::as_deref);
+    let item = |(id, entry)| QueueItem { entry, tenant_id: is_of_all.then_some(id), tenant_name: name(id) };
+    let items = page.items.into_iter().map(item);
+    let tenants = is_of_all.then(|| ids.iter().map(|id| QueueTenant { id, name: name(id) }).collect());
+    Response::ok(&QueuePage { items: items.collect(), tenants, next_cursor: page.next_cursor, total })
 }
 
 /// Decide on a result that waits for review
@@ -68,7 +110,7 @@ async fn list(app: &App, request: &Request, limit: &str) -> Reply {
     params(("result_id" = String, Path)), request_body = ReviewDecision, security(("member" = [])),
     responses((status = 200, description = "The result as it now stands", body = Answer)))]
 async fn decide_by_path(app: &App, request: &Request) -> Reply {
-    let member = limited_member(app, request, REVIEWERS, "review_decision").await?;
+    let member = limited_member(app, request, Roles::OneOf(REVIEWERS), "review_decision").await?;
     let mut fields = request.fields()?;
     let decision = ReviewDecision::read_whole(&mut fields);
     let decision = fields.conclude(decision)?;
@@ -96,7 +138,7 @@ struct JudgeDecision {
     security(("member" = [])),
     responses((status = 200, description = "The result as it now stands", body = Answer)))]
 async fn decide_by_body(app: &App, request: &Request) -> Reply {
-    let member = limited_member(app, request, REVIEWERS, "review_decision").await?;
+    let member = limited_member(app, request, Roles::OneOf(REVIEWERS), "review_decision").await?;
     let mut fields = request.fields()?;
     let both = QueueItemId::read(&mut fields).zip(ReviewDecision::read_whole(&mut fields));
     let body = fields.conclude(both.map(|(item, decision)| JudgeDecision { item, decision }))?;

@@ -2,8 +2,8 @@
 
 use serde::Serialize;
 use tollgate_platform::identity::{self, Roles};
-use tollgate_platform::moderation::screen::{Screened, forbidden_topics};
-use tollgate_platform::{App, Reply, Request, Response};
+use tollgate_platform::moderation::screen::{self, Screened};
+use tollgate_platform::{App, Reply, Request, Response, admission};
 use tollgate_rules::input;
 use tollgate_rules::moderation::SERVICES;
 
@@ -20,7 +20,7 @@ input! {
 #[derive(Serialize, utoipa::ToSchema)]
 struct Screening {
     allowed: bool,
-    /// Any of politics, hate_speech, illegal_content and banned_phrase.
+    /// Any of politics, hate_speech, harassment, illegal_content, banned_phrase and flagged.
     topics: Vec<&'static str>,
 }
 
@@ -31,6 +31,11 @@ struct Screening {
 async fn screen_text(app: &App, request: &Request) -> Reply {
     let member = identity::authenticate(app, request, Roles::OneOf(SERVICES)).await?;
     let ScreenRequest { text } = request.json()?;
-    let topics = forbidden_topics(app, request, Screened::Member(&member), &[&text]).await?;
+    let screening = screen::Screening::of_text(app, request, Screened::Member(&member), text);
+    let mut topics = screening.by_keywords().await?;
+    if let Some(classifier) = app.config.moderation.classifier.as_ref().filter(|it| it.screening && topics.is_empty()) {
+        admission::pass(app, request, &["screen_classifier"], (&member).into()).await?;
+        topics = screening.by_classifier(classifier).await?;
+    }
     Response::ok(&Screening { allowed: topics.is_empty(), topics })
 }

@@ -7,6 +7,7 @@ use tollgate_platform::{App, Reply, Request, Response, token};
 use tollgate_rules::money::amount::{Amount, SentAmount};
 use tollgate_rules::money::budget::{Payer, Subjects, Window};
 use tollgate_rules::money::ledger::State;
+use tollgate_rules::time::Rfc3339;
 use tollgate_rules::token::{ACTOR_PREFIX, AdminRole};
 use tollgate_rules::{Problem, input};
 
@@ -26,29 +27,33 @@ pub(super) struct BudgetRecord {
     #[schema(required)]
     per: Option<Window>,
     by: Payer,
+    /// Without the state, it is what each subject has unless it was given its own.
+    max: Amount,
     #[serde(flatten)]
-    amounts: Amounts,
+    state: BudgetUse,
 }
 
-#[derive(Serialize, utoipa::ToSchema)]
-#[serde(untagged)]
-#[schema(as = BudgetAmounts)]
-enum Amounts {
-    OfOneSubject(State),
-    /// What each subject has, unless it was given its own.
-    OfEach {
-        max: Amount,
-    },
+/// Left out where no one subject is meant.
+#[derive(Default, Serialize, utoipa::ToSchema)]
+struct BudgetUse {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    spent: Option<Amount>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    held: Option<Amount>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    remaining: Option<Amount>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<Rfc3339>)]
+    resets_at: Option<Option<Rfc3339>>,
 }
 
 /// The state of each, by its name.
 pub(super) async fn records(app: &App, accounts: Vec<Account>) -> Result<Vec<BudgetRecord>, Problem> {
     let states = budget::states(app, &accounts).await?;
-    let record = |(Account { name, budget, .. }, state)| BudgetRecord {
-        name,
-        per: budget.per,
-        by: budget.by,
-        amounts: Amounts::OfOneSubject(state),
+    let record = |(Account { name, budget, .. }, State { max, spent, held, remaining, resets_at })| {
+        let state =
+            BudgetUse { spent: Some(spent), held: Some(held), remaining: Some(remaining), resets_at: Some(resets_at) };
+        BudgetRecord { name, per: budget.per, by: budget.by, max, state }
     };
     Ok(accounts.into_iter().zip(states).map(record).collect())
 }
@@ -65,8 +70,13 @@ pub(super) async fn all(app: &App) -> Result<Vec<BudgetRecord>, Problem> {
     let names: Vec<_> = app.config.budgets.keys().cloned().collect();
     let mut items = records(app, Account::all_of(app, &names, Subjects::default())).await?;
     for (name, budget) in app.config.budgets.iter().filter(|(_, budget)| budget.by != Payer::Everyone) {
-        let amounts = Amounts::OfEach { max: budget.max };
-        items.push(BudgetRecord { name: name.clone(), per: budget.per, by: budget.by, amounts });
+        items.push(BudgetRecord {
+            name: name.clone(),
+            per: budget.per,
+            by: budget.by,
+            max: budget.max,
+            state: BudgetUse::default(),
+        });
     }
     items.sort_by(|one, other| one.name.cmp(&other.name));
     Ok(items)
@@ -109,12 +119,13 @@ async fn set_budget_max(app: &App, request: &Request) -> Reply {
 async fn named_account(app: &App, request: &Request) -> Result<Account, Problem> {
     let [name, subject] = ["name", "subject"].map(|part| request.param(part).unwrap_or_default());
     let missing = || Problem::not_found("There is no such budget, or it does not count by subjects of this kind.");
-    let account = Account::named(app, name, subject).ok_or_else(missing)?;
+    let mut account = Account::named(app, name, subject).ok_or_else(missing)?;
     let token_id = account.subject.strip_prefix(ACTOR_PREFIX).and_then(|id| id.parse().ok());
-    match token_id.filter(|_| account.budget.by <= Payer::User) {
-        Some(id) if token::find(&app.store, id).await?.is_none() => Err(Problem::not_found("No token has this id.")),
-        _ => Ok(account),
+    if let Some(id) = token_id.filter(|_| account.budget.by <= Payer::User) {
+        let token = token::find(&app.store, id).await?.ok_or_else(|| Problem::not_found("No token has this id."))?;
+        account.subject = token.member_id();
     }
+    Ok(account)
 }
 
 async fn show(app: &App, account: Account) -> Reply {

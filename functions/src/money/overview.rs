@@ -30,6 +30,8 @@ pub(super) struct Overview {
     top_callers: Vec<TopCaller>,
     /// Whether the configuration has a model or a priced route.
     has_prices: bool,
+    /// Whether a role opens one of those.
+    keys_can_spend: bool,
 }
 
 /// A limit by everyone.
@@ -81,6 +83,8 @@ pub(super) async fn read_overview(app: &App, request: &Request) -> Reply {
         daily: daily.lines().collect(),
         top_callers: try_join_all(top_callers).await?,
         has_prices: !app.config.models.is_empty() || app.config.routes.iter().any(|route| route.price.is_some()),
+        keys_can_spend: app.config.models.values().any(|model| !model.roles.is_empty())
+            || app.config.routes.iter().any(|route| route.price.is_some() && !route.roles.is_empty()),
     })
 }
 

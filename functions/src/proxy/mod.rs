@@ -8,6 +8,7 @@ use http::header::{ACCEPT_ENCODING, CONTENT_TYPE};
 use tollgate_platform::function::Delivery;
 use tollgate_platform::upstream::{Outgoing, Upstream};
 use tollgate_platform::{App, Reply, Request, admission, assertion, session};
+use tollgate_rules::identity::tenancy;
 use tollgate_rules::money::cost::{self, Cost};
 use tollgate_rules::route::{self, Caller, Route};
 use tollgate_rules::{Problem, forward};
@@ -30,6 +31,11 @@ function! {
 async fn proxy(app: &App, request: &Request) -> Reply {
     let route::Match { route, params, .. } = route::find(&app.config, &request.method, &request.path)?;
     let request = &request.with_params(params);
+    let in_body = route
+        .tenant
+        .as_ref()
+        .map(|pointer| tenancy::at_pointer(&request.headers, &request.query, &request.body, pointer).ok());
+    let terms = format!("{} {in_body:?}", route.name());
     let admit = async {
         let principal = Principal::identify(app, request, route).await?;
         // Whatever can fail on the gate's side is done before anything is taken.
@@ -37,19 +43,18 @@ async fn proxy(app: &App, request: &Request) -> Reply {
         let outgoing = outgoing(app, request, &principal, route, &upstream).await?;
         Ok((principal.admit(app, request, route).await?, upstream, outgoing))
     };
-    let (reservation, upstream, outgoing) =
-        match admission::unless_just_refused(app, request, &route.name(), admit).await {
-            Ok(admitted) => admitted,
-            Err(refusal) => return Err(session::with_challenge(app, refusal).await),
-        };
+    let (reservation, upstream, outgoing) = match admission::unless_just_refused(app, request, &terms, admit).await {
+        Ok(admitted) => admitted,
+        Err(refusal) => return Err(session::with_challenge(app, refusal).await),
+    };
     let mut call = reservation.call(request, outgoing).await?;
     call.head.headers = forward::response_headers(std::mem::take(&mut call.head.headers));
     if let Some(price) = route.price {
         call.cost = Cost::of_priced_reply(price, call.head.status, &call.head.headers);
+        call.cost.announce(price, &mut call.head.headers);
+    }
+    if route.caller != Caller::Member {
         call.head.headers.remove(cost::HEADER);
-        if route.caller == Caller::Member {
-            call.cost.announce(price, &mut call.head.headers);
-        }
     }
     request.adopt_links(&mut call.head.headers, upstream.base_url);
     call.relay(request, if route.spend.is_some() { SEARCHED_FOR_TX_HASH } else { 0 }).await
@@ -67,7 +72,7 @@ async fn outgoing(
         // The gate reads `tx_hash` from the reply, so it must not come compressed.
         headers.remove(ACCEPT_ENCODING);
     }
-    if (route.spend.is_some() || !route.screen.is_empty()) && !request.body.is_empty() {
+    if (route.spend.is_some() || route.tenant.is_some() || !route.screen.is_empty()) && !request.body.is_empty() {
         // The gate reads it as JSON, and some servers take a body without a type for a form.
         headers.entry(CONTENT_TYPE).or_insert(HeaderValue::from_static("application/json"));
     }

@@ -6,7 +6,8 @@ use tollgate_platform::audit::Acting;
 use tollgate_platform::budget::{self, Bill, Terms};
 use tollgate_platform::identity::{self, Roles};
 use tollgate_platform::limit::Identifiers;
-use tollgate_platform::moderation::screen::{self, Screened};
+use tollgate_platform::moderation::agents::{self, Agent};
+use tollgate_platform::moderation::screen::{Screened, Screening, refuse_any};
 use tollgate_platform::money::Transfer;
 use tollgate_platform::session::{self, Charge};
 use tollgate_platform::token::Payment;
@@ -31,7 +32,9 @@ impl Principal {
             Caller::Visitor => session::authenticate(app, request).await.map(Self::Visitor),
             Caller::Member => {
                 let roles: Vec<_> = route.roles.iter().map(String::as_str).collect();
-                identity::authenticate(app, request, Roles::OneOf(&roles)).await.map(Self::Member)
+                identity::authenticate_for_route(app, request, Roles::OneOf(&roles), route.tenant.as_deref())
+                    .await
+                    .map(Self::Member)
             }
         }
     }
@@ -54,18 +57,51 @@ impl Principal {
     }
 
     pub async fn admit(&self, app: &App, request: &Request, route: &Route) -> Result<Reservation, Problem> {
-        let bill = self.bill(app, route).await?;
-        let (caller, screened, charge) = match self {
-            Self::Member(member) => return admit_member(app, request, route, member, bill).await,
-            Self::Public => (Identifiers::default(), Screened::Public, None),
+        let (bill, screening) =
+            (self.bill(app, route).await?, || Screening::of_body(app, request, self.screened(), &route.screen));
+        let keywords = async { refuse_any(screening()?.by_keywords().await?) };
+        let (admission, record) = match self {
+            Self::Public => (
+                Admission::begin(app, request, &route.limits, Identifiers::default()).await?.require(keywords).await?,
+                None,
+            ),
             Self::Visitor(id) => {
-                let caller = Identifiers { session: Some(id.as_str()), ..Default::default() };
-                (caller, Screened::Visitor(id.as_str()), Some(Charge::for_route(app, id, route)?))
+                let (caller, charge) = (
+                    Identifiers { session: Some(id.as_str()), ..Default::default() },
+                    Charge::for_route(app, id, route)?,
+                );
+                (
+                    Admission::begin(app, request, &route.limits, caller)
+                        .await?
+                        .hold(Some(charge))
+                        .await?
+                        .require(keywords)
+                        .await?,
+                    None,
+                )
+            }
+            Self::Member(member) => {
+                let payload =
+                    json!({ "method": request.method.as_str(), "path": request.path, "request_id": request.id });
+                let record = || Acting::new(member, request).record("member.request", payload, app.now());
+                (admit_member(app, request, route, member, keywords).await?, request.changes_state().then(record))
             }
         };
-        let admission = Admission::begin(app, request, &route.limits, caller).await?.hold(charge).await?;
-        let admission = admission.require(screen::body(app, request, screened, &route.screen)).await?;
-        budget::hold(app, admission, bill).await?.reserve(None).await
+        let reservation = budget::hold(app, admission, bill).await?.reserve(record).await?;
+        match app.config.moderation.classifier.as_ref().filter(|classifier| classifier.screens(route)) {
+            Some(classifier) => {
+                reservation.require(async { refuse_any(screening()?.by_classifier(classifier).await?) }).await
+            }
+            None => Ok(reservation),
+        }
+    }
+
+    fn screened(&self) -> Screened<'_> {
+        match self {
+            Self::Public => Screened::Public,
+            Self::Visitor(id) => Screened::Visitor(id.as_str()),
+            Self::Member(member) => Screened::Member(member),
+        }
     }
 
     async fn bill<'a>(&'a self, app: &App, route: &'a Route) -> Result<Option<Bill<'a>>, Problem> {
@@ -83,26 +119,26 @@ impl Principal {
     }
 }
 
-async fn admit_member(
-    app: &App,
+async fn admit_member<'a>(
+    app: &'a App,
     request: &Request,
     route: &Route,
     member: &Member,
-    bill: Option<Bill<'_>>,
-) -> Result<Reservation, Problem> {
+    keywords: impl Future<Output = Result<(), Problem>>,
+) -> Result<Admission<'a>, Problem> {
     let admission = Admission::begin(app, request, &route.limits, member.into()).await;
     if route.spend.is_some() && admission.as_ref().is_err_and(|problem| problem.limit().is_some()) {
         Transfer::note_throttled(app, request, member).await;
     }
     let admission = admission?;
+    if route.refuse_paused {
+        let agent = agents::named_in_path(request)?;
+        Agent::load(app, &member.tenant_id, agent).await?.ensure_active(agent)?;
+    }
     let transfer = match &route.spend {
         Some(pointer) => Some(Transfer::prepare(app, request, member, pointer).await?),
         None => None,
     };
     let admission = admission.hold(Payment::of(member, route.cost.unwrap_or(0))).await?;
-    let admission = admission.require(screen::body(app, request, Screened::Member(member), &route.screen)).await?;
-    let payload = json!({ "method": request.method.as_str(), "path": request.path, "request_id": request.id });
-    let record = || Acting::new(member, request).record("member.request", payload, app.now());
-    let admission = budget::hold(app, admission.hold(transfer).await?, bill).await?;
-    admission.reserve(request.changes_state().then(record)).await
+    admission.require(keywords).await?.hold(transfer).await
 }

@@ -1,5 +1,6 @@
 //! The administration of API tokens.
 
+mod expiry;
 mod view;
 
 use tollgate_platform::function::Guard;
@@ -10,6 +11,7 @@ use tollgate_rules::input::check;
 use tollgate_rules::token::{AdminRole, Kind, MOST_CREDITS, NewToken, Order, Token};
 use tollgate_rules::{Problem, input};
 
+pub use self::expiry::KEY_EXPIRY;
 pub use self::view::{CreatedToken, TokenRecord};
 
 function! {

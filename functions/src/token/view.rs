@@ -27,6 +27,9 @@ pub struct TokenRecord {
     pub created_at: Rfc3339,
     pub expires_at: Option<Rfc3339>,
     pub revoked_at: Option<Rfc3339>,
+    /// The first of the tokens that it succeeds. Its credits, budgets, limits and usage are that one's.
+    pub first_id: Option<u64>,
+    pub successor_id: Option<u64>,
 }
 
 #[derive(Serialize, utoipa::ToSchema)]
@@ -34,7 +37,7 @@ pub struct CreatedToken<'a> {
     #[serde(flatten)]
     record: TokenRecord,
     /// Shown this once only.
-    raw_token: &'a str,
+    pub raw_token: &'a str,
 }
 
 impl TokenRecord {
@@ -54,6 +57,8 @@ impl TokenRecord {
             created_at: Rfc3339(token.created_at),
             expires_at: token.expires_at.map(Rfc3339),
             revoked_at: token.revoked_at.map(Rfc3339),
+            first_id: token.first_id,
+            successor_id: token.successor_id,
         };
         match token.access {
             Access::Reporter { reporter_id } => record.reporter_id = Some(reporter_id),

@@ -7,7 +7,7 @@ use tollgate_rules::Config;
 use tollgate_rules::grant::config::Profile;
 use tollgate_rules::grant::prompt::system_prompt;
 use tollgate_rules::limit::worst_day;
-use tollgate_rules::moderation::classifier;
+use tollgate_rules::moderation::classifier::{Classifier, Kind, MAX_TOKENS};
 use tollgate_rules::money::worst_case::{self, Bound, Span, Spender};
 
 const NEW_CEILING: &str = r#"To bound what is unbounded, add limits = ["ceiling"] to it, and this to the file:
@@ -32,7 +32,10 @@ impl Check {
     pub fn run(self) -> Result<()> {
         let config = super::read_config(&self.file)?;
         let mut report = format!("{} is valid.\n", self.file.display());
-        for warning in config.warnings() {
+        let weak_screens = config.routes.iter().filter_map(|route| config.moderation.keywords_alone_warning(route));
+        let short_timeouts =
+            config.models.iter().filter_map(|(name, model)| model.short_timeout_warning(name, &config));
+        for warning in config.warnings().into_iter().chain(weak_screens).chain(short_timeouts) {
             report += &format!("warning: {warning}\n");
         }
         super::print(report + &worst_money(&config) + &worst_days(&config))
@@ -83,8 +86,18 @@ fn worst_days(config: &Config) -> String {
         let most = calls(config, &profile.limits, &format!("grants.{name}.limits"));
         rows.push((format!("grants.{name}: /v1/execute, /v1/chat/completions"), most + &tokens(config, profile)));
     }
-    if config.moderation.classifier.as_ref().is_some_and(|classifier| classifier.upstream.is_some()) {
-        rows.push(("moderation.classifier: /api/v1/worker/submit-result".into(), classifications(config)));
+    if let Some(classifier) = config.moderation.classifier.as_ref().filter(|classifier| classifier.upstream.is_some()) {
+        let own_routes =
+            [("/api/v1/worker/submit-result", "submit_result"), ("/api/v1/moderation/screen", "screen_classifier")];
+        for (path, limit) in &own_routes[..1 + usize::from(classifier.screening)] {
+            rows.push((format!("moderation.classifier: {path}"), classifications(config, classifier, limit)));
+        }
+        for route in config.routes.iter().filter(|route| classifier.screens(route)) {
+            rows.push((
+                format!("moderation.classifier: {}", route.name()),
+                calls(config, &route.limits, "the route's limits"),
+            ));
+        }
     }
     if rows.is_empty() {
         let is_idle = worst_case::spenders(config).is_empty();
@@ -118,16 +131,12 @@ fn calls(config: &Config, limits: &[String], setting: &str) -> String {
     }
 }
 
-fn classifications(config: &Config) -> String {
-    match worst_day::bound(&config.limits, &["submit_result".into()]) {
-        Some((limit, most)) => {
-            format!(
-                "{most} upstream calls (limit {limit}), {} output tokens",
-                most * u128::from(classifier::MAX_TOKENS)
-            )
-        }
-        None => r#"unbounded: limits.submit_result is not by = "everyone""#.into(),
-    }
+fn classifications(config: &Config, classifier: &Classifier, limit: &str) -> String {
+    let Some((_, most)) = worst_day::bound(&config.limits, &[limit.into()]) else {
+        return format!(r#"unbounded: limits.{limit} is not by = "everyone""#);
+    };
+    let tokens = (classifier.kind == Kind::Chat).then(|| format!(", {} output tokens", most * u128::from(MAX_TOKENS)));
+    format!("{most} upstream calls (limit {limit}){}", tokens.unwrap_or_default())
 }
 
 fn tokens(config: &Config, profile: &Profile) -> String {

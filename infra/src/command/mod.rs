@@ -40,7 +40,7 @@ enum Command {
     Check(check::Check),
     /// Call a gate with a key, or as a visitor who solves its challenge
     Call(call::Call),
-    /// Create, list and revoke API tokens
+    /// Create, list, rotate and revoke API tokens
     Token(token::Token),
     /// Print what was spent
     Usage(usage::Usage),

@@ -29,8 +29,17 @@ pub async fn exists(app: &App, id: &str) -> Result<bool, Problem> {
 
 /// The first of these distinct ids that names no tenant.
 pub async fn first_unknown<'a>(app: &App, ids: &'a [String]) -> Result<Option<&'a String>, Problem> {
-    let known = app.store.get_many(&ids.iter().map(|id| key(id)).collect::<Vec<_>>()).await?;
-    Ok(ids.iter().find(|id| !known.iter().any(|item| item.sort() == *id)))
+    let known = among(app, Some(ids)).await?;
+    Ok(ids.iter().find(|id| !known.iter().any(|tenant| tenant.id == **id)))
+}
+
+/// Those of these distinct ids that exist, or with `None` every tenant.
+pub async fn among(app: &App, ids: Option<&[String]>) -> Result<Vec<Tenant>, Problem> {
+    let items = match ids {
+        Some(ids) => app.store.get_many(&ids.iter().map(|id| key(id)).collect::<Vec<_>>()).await?,
+        None => app.store.query(Query::new(Table::Data, TENANTS)).await?.items,
+    };
+    items.into_iter().map(Item::parse).collect()
 }
 
 pub async fn list(app: &App, paging: Paging) -> Result<Page<Tenant>, Problem> {

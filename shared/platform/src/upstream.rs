@@ -62,13 +62,24 @@ impl<'a> Upstream<'a> {
         mut headers: HeaderMap,
         body: Vec<u8>,
     ) -> Result<Outgoing, Problem> {
-        headers.insert(header::CONTENT_TYPE, HeaderValue::from_static("application/json"));
-        headers.insert(header::USER_AGENT, HeaderValue::from_static(USER_AGENT));
-        headers.insert(header::ACCEPT_ENCODING, HeaderValue::from_static("identity"));
         if protocol.family() == Family::Anthropic {
             headers.entry("anthropic-version").or_insert(HeaderValue::from_static("2023-06-01"));
         }
-        self.request(Method::POST, protocol.path(), query, headers, body.into())
+        self.json_request(protocol.path(), query, headers, body)
+    }
+
+    /// A `POST` whose reply the gate reads.
+    pub fn json_request(
+        &self,
+        path: &str,
+        query: &[(String, String)],
+        mut headers: HeaderMap,
+        body: Vec<u8>,
+    ) -> Result<Outgoing, Problem> {
+        headers.insert(header::CONTENT_TYPE, HeaderValue::from_static("application/json"));
+        headers.insert(header::USER_AGENT, HeaderValue::from_static(USER_AGENT));
+        headers.insert(header::ACCEPT_ENCODING, HeaderValue::from_static("identity"));
+        self.request(Method::POST, path, query, headers, body.into())
     }
 
     /// A request for a path below the upstream's URL, with the upstream's credentials.

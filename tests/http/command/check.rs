@@ -198,7 +198,7 @@ async fn the_report_leads_with_the_worst_day_and_month_in_money() {
         (route(""), "is unbounded."),
     ] {
         let (ok, report, errors) = check(file).await;
-        assert!(ok && report.lines().nth(2).unwrap().ends_with(verdict), "{report}{errors}");
+        assert!(ok && report.split("\n\n").nth(1).unwrap().ends_with(verdict), "{report}{errors}");
     }
     let report = check(MODEL.replace(", 'daily']", "]")).await.1;
     assert!(report.contains("models.fast  unbounded"), "{report}");
@@ -213,6 +213,34 @@ async fn each_job_of_init_has_a_bounded_worst_day() {
         assert!(
             ok && report.contains(worst) && !report.contains("unbounded") && !report.contains("warning"),
             "{report}"
+        );
+    }
+}
+
+#[tokio::test]
+async fn what_is_valid_but_probably_not_meant_gets_a_warning() {
+    let route = |terms: &str| format!("{ROUTE}caller = 'member'\nroles = ['a']\n{terms}\n");
+    let classifier = "[moderation.classifier]\nkind = 'moderations'\nupstream = 'app'\nscreening = true";
+    let screened = route("match = 'POST /a'\nscreen = ['/text']");
+    for (file, warning) in [
+        (MODEL.replace(", 'daily']", "]"), Some("budgets.daily bounds nothing")),
+        (
+            MODEL.replace("example:model", "https://a.example").replace("= 100\n", "= 4096\n"),
+            Some("upstreams.m.timeout is 25s"),
+        ),
+        (route("match = 'GET /{tenantId}/a'"), Some("gets no tenant check")),
+        (route("match = 'GET /{tenant}/a'"), Some("gets no tenant check")),
+        (route("match = 'GET /tenants/{tenant_id}'"), None),
+        (screened.clone(), Some("relies on keywords alone")),
+        (screened.clone() + classifier, None),
+        (screened.replace("'member'\nroles = ['a']", "'public'") + classifier, Some("relies on keywords alone")),
+        ("limits.read = { kind = 'fixed', count = 1, per = '1h', by = 'session' }".into(), Some("has no limit")),
+    ] {
+        let (ok, report, errors) = check(&file).await;
+        let given = report.lines().find(|line| line.starts_with("warning: "));
+        assert!(
+            ok && given.is_some() == warning.is_some() && report.contains(warning.unwrap_or("")),
+            "{file}\n{report}{errors}"
         );
     }
 }

@@ -126,3 +126,35 @@ async fn an_outage_admits_only_by_fresh_keys_and_causes_no_flood() {
     fed.gate.advance(290).await;
     assert_eq!(fed.status(&key, json!({})).await, 503);
 }
+
+#[tokio::test]
+async fn a_key_works_however_its_numbers_are_spelt() {
+    let key = new_key();
+    let mut jwk = key.public_jwk().unwrap();
+    let modulus = [vec![0], URL_SAFE_NO_PAD.decode(jwk["n"].as_str().unwrap()).unwrap()].concat();
+    (jwk["n"], jwk["e"]) = (base64::engine::general_purpose::STANDARD.encode(modulus).into(), "AAEAAQ==".into());
+    assert_eq!(Federation::start(Some(json!([jwk]))).await.status(&key, json!({})).await, 200);
+}
+
+#[tokio::test]
+async fn the_log_says_why_a_token_was_refused_and_the_reply_does_not() {
+    let (key, stranger) = (new_key(), new_key());
+    let federation = Federation::start(Some(json!([key.public_jwk()]))).await;
+    let rows = [
+        (&key, json!({ "exp": 5 }), "expired"),
+        (&key, json!({ "aud": "other" }), "another audience"),
+        (&key, json!({ "tenant_id": null }), "no tenant"),
+        (&key, json!({ "iss": "https://other.example" }), "not in auth.issuers"),
+        (&key, json!({ "iss": "tollgate", "aud": "tollgate", "exp": 5 }), "expired"),
+        (&stranger, json!({}), "no key"),
+    ];
+    let usual = federation.gate.get(AGENTS).await.expect(401).text();
+    for (key, change, cause) in rows {
+        assert_eq!(
+            federation.gate.get(AGENTS).bearer(&key.sign(&federation.claims(change)).unwrap()).await.text(),
+            usual
+        );
+        let line = federation.gate.events("request").pop().unwrap();
+        assert!(line["cause"].as_str().unwrap().contains(cause), "{line}");
+    }
+}

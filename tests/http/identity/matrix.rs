@@ -30,6 +30,7 @@ const FORWARDED: &[(&str, &str)] = &[
     ("ND.......", "GET /api/v1/campaigns"),
     ("ND.......", "GET /api/v1/analytics/{*rest}"),
     ("N........", "POST /api/v1/agents/{agent}/campaigns"),
+    ("N........", "POST /api/v1/campaigns"),
     (".DY......", "POST /api/v1/planner/decompose"),
     (".DY......", "POST /api/v1/skills/{*rest}"),
     (".D.......", "POST /api/v1/commerce/wallet/{agent}/transfer"),
@@ -38,6 +39,7 @@ const FORWARDED: &[(&str, &str)] = &[
     ("...SH.OV.", "GET /api/tasks/{id}"),
     ("...SH.OV.", "GET /api/tenants/{tenant_id}/agents"),
     ("...S..OV.", "GET /api/campaigns"),
+    ("...S..OV.", "GET /api/campaigns/{id}"),
     ("...S.....", "POST /api/campaigns"),
     ("...S.....", "PATCH /api/campaigns/{id}"),
     ("...S.....", "DELETE /api/campaigns/{id}"),
@@ -92,14 +94,18 @@ async fn each_role_reaches_its_routes_and_only_in_its_tenants() {
             for (whose, tenant) in [("own", own), ("assigned", assigned), ("foreign", foreign)] {
                 let (method, path) = concrete(&route.replace("{tenant_id}", tenant));
                 // The ways to name a tenant take turns, so that each route and each role meets them all.
-                let call = match (row + column) % 3 {
+                let mut body = json!({ "goal_description": "Plan a launch.", "amount_usdc": "1" });
+                let call = match (row + column) % 4 {
+                    3 if row >= FORWARDED.len() => {
+                        body["tenant_id"] = tenant.as_str().into();
+                        gate.call(&method, &path)
+                    }
                     _ if route.contains("{tenant_id}") => gate.call(&method, &path),
                     0 if whose == "own" => gate.call(&method, &path),
                     1 => gate.call(&method, &format!("{path}?tenant_id={tenant}")),
                     _ => gate.call(&method, &path).header("x-tenant-id", tenant),
                 };
-                let reply =
-                    call.bearer(&token).json(json!({ "goal_description": "Plan a launch.", "amount_usdc": "1" })).await;
+                let reply = call.bearer(&token).json(body).await;
                 let case = format!("{role} at {route} in the {whose} tenant: {}", reply.text());
                 if !allowed.contains(letter) || (whose == "foreign" && letter != CROSS_TENANT) {
                     assert_eq!((reply.status, reply.json["code"].as_str()), (403, Some("forbidden")), "{case}");

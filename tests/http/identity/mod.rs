@@ -1,5 +1,6 @@
 //! Members: sign-in, roles, tenants and switches.
 
+mod addresses;
 mod admin;
 mod cookies;
 mod doors;
@@ -8,6 +9,7 @@ mod jwt;
 mod login;
 mod matrix;
 mod refresh;
+mod refusals;
 mod revocation;
 mod services;
 mod switches;
@@ -70,7 +72,7 @@ impl Gate {
         Account { id, tenant: tenant.to_owned(), email }
     }
 
-    async fn change_user(&self, account: &Account, change: Value) {
+    pub async fn change_user(&self, account: &Account, change: Value) {
         self.as_admin("PATCH", &format!("/users/{}", account.id)).json(change).await.expect(200);
     }
 

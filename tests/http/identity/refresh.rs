@@ -45,7 +45,8 @@ async fn a_store_fault_does_not_cost_the_token_and_seven_days_do() {
     gate.refresh(&token).await.expect_problem(503, "unavailable");
     gate.store.heal();
     gate.advance(6 * 86_400).await;
-    gate.store.fail_writes(1, Fault::LoseReply);
+    let mut faults = Some(Fault::LoseReply);
+    gate.store.inject(move |call| faults.take_if(|_| call.is_transaction()));
     let next = gate.refresh(&token).await.expect(200).string("refresh_token");
     assert_eq!(gate.store.audit("auth.refresh").await.len(), 1);
     gate.advance(7 * 86_400).await;

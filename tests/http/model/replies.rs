@@ -75,12 +75,15 @@ async fn usage_that_is_partial_or_makes_no_sense_costs_the_hold() {
             .await;
     let key = gate.customer().await.key;
     let usage = |usage| json!({ "usage": usage }).to_string();
+    let so_far =
+        json!({ "choices": [{ "finish_reason": "stop" }], "usage": { "prompt_tokens": 1, "completion_tokens": 1 } });
     let begun = json!({ "type": "message_start", "message": { "usage": { "input_tokens": 1, "output_tokens": 1 } } });
     let rows = [
         (CHAT, usage(json!({ "prompt_tokens": 1, "completion_tokens": -900 }))),
         (CHAT, usage(json!({ "prompt_tokens": 1, "completion_tokens": 1e30 }))),
         (CHAT, usage(json!({ "prompt_tokens": "1", "completion_tokens": "1" }))),
         (CHAT, usage(json!({ "prompt_tokens": 1 }))),
+        (CHAT, events(&[so_far, json!({ "choices": [{ "delta": { "content": "more" } }] })]) + "data: [DONE]\n\n"),
         (RESPONSES, usage(json!({}))),
         (RESPONSES, events(&[json!({ "type": "response.created", "response": { "usage": null } })])),
         (MESSAGES, events(&[begun, json!({ "type": "error", "error": { "type": "overloaded_error" } })])),

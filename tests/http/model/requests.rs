@@ -126,6 +126,11 @@ async fn no_second_spelling_or_odd_type_gets_past_the_cap() {
         r#""stream": 1"#,
         r#""tools": [{"type": "function", "Type": "web_search"}]"#,
         &deep(128),
+        &format!(r#""stream": true, "stream_options": {{"a": [{}0]}}"#, "0,".repeat(3000)),
+        &format!(
+            r#""tools": [{{{}"type": "function"}}]"#,
+            (0..200).map(|key| format!(r#""{key}": 0,"#)).collect::<String>()
+        ),
     ];
     for more in members {
         assert_eq!(send(more).await.status, 400, "{more}");
@@ -156,6 +161,12 @@ async fn the_bound_counts_bytes_images_and_answers_and_the_window_for_what_has_n
         (RESPONSES, json!({ "input": [{ "type": "item_reference", "id": "i" }] }), 100_000),
         (RESPONSES, json!({ "input": [{ "type": "reasoning", "encrypted_content": "x" }] }), 100_000),
         (MESSAGES, with_part(json!({ "type": "document", "source": { "type": "url", "url": "u" } })), 100_000),
+        (CHAT, with_part(json!({ "type": "file", "file": { "type": "text", "file_data": "pdf" } })), 100_000),
+        (
+            RESPONSES,
+            json!({ "input": [{ "role": "user", "content": [{ "file_url": "u", "source": { "type": "text" } }] }] }),
+            100_000,
+        ),
         (EMBEDDINGS, json!({ "input": ["a".repeat(150_000), "b".repeat(150_000)] }), 200_000),
     ];
     for (path, changes, tokens) in rows {

@@ -44,7 +44,9 @@ fn the_complete_configuration_leaves_out_no_key_of_the_schema() {
     keys(&schema, &mut wanted);
     assert!(wanted.contains("pause_after_failures"));
 
-    let settings = COMPLETE.lines().filter(|line| !line.starts_with('#'));
+    let other_classifier = COMPLETE.replace("\nclassifier =", "\n# =").replace("# or: ", "");
+    Config::parse(other_classifier.as_bytes(), &|_| None).unwrap();
+    let settings = COMPLETE.lines().chain(other_classifier.lines()).filter(|line| !line.starts_with('#'));
     let words: BTreeSet<_> = settings.flat_map(|line| line.split(['[', ']', '.', ' '])).collect();
     assert_eq!(wanted.difference(&words).collect::<Vec<_>>(), Vec::<&&str>::new());
 }

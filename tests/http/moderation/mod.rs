@@ -7,8 +7,10 @@ mod queue;
 mod results;
 mod review;
 mod screen;
+mod services;
 mod spend;
 mod spend_faults;
+mod tenants;
 
 use serde_json::{Value, json};
 

@@ -116,8 +116,10 @@ fn each_key_has_a_secret_and_is_rotated_as_the_code_expects() {
 #[test]
 fn the_local_gate_schedules_no_job_that_calls_aws() {
     let functions = Template::built_in().unwrap().functions;
-    let scheduled: Vec<_> = functions.iter().filter(|spec| spec.schedule.is_some()).map(|spec| &spec.binary).collect();
-    assert_eq!(scheduled, ["reputation-upkeep"]);
+    let mut scheduled: Vec<_> =
+        functions.iter().filter(|spec| spec.schedule.is_some()).map(|spec| &spec.binary).collect();
+    scheduled.sort();
+    assert_eq!(scheduled, ["key-expiry", "reputation-upkeep"]);
 }
 
 #[test]

@@ -36,7 +36,7 @@ fn credentials_are_written_by_one_function_each() {
 #[test]
 fn only_functions_that_call_an_upstream_may_read_its_secret() {
     let readers = who_may("secretsmanager:GetSecretValue", "secret:tollgate/upstream/MODEL_KEY", &[]);
-    assert_eq!(readers, ["proxy", "execute", "chat-completions", "submit-result"]);
+    assert_eq!(readers, ["proxy", "execute", "chat-completions", "moderation-screen", "submit-result"]);
 }
 
 #[test]

@@ -3,6 +3,7 @@
 mod admin;
 mod command;
 mod credits;
+mod rotation;
 
 use serde_json::{Value, json};
 

@@ -83,7 +83,7 @@ for stage in ("", "/live"):
     assert met(f"POST {stage}/api/session/verify", ["referer"]) == met(f"GET {stage}/api/session/challenge", ())
     assert met(f"POST {stage}/api/summarize") == met(f"POST {stage}/api/v1/worker/submit-result", ()) == []
     assert met(f"POST {stage}/api/summarize", listed=True) == ["blocked-addresses"]
-    for exempt in ("/healthz", "/api/v1/admin/bans/1", "/api/v1/report", "/api/v2/report", "/api/v1/blocklist"):
+    for exempt in ("/healthz", "/api/v1/admin/bans/1", "/api/v1/report", "/api/v2/report", "/api/v1/blocklist", "/.well-known/jwks.json"):
         assert met(f"POST {stage}{exempt}", (), listed=True) == []
 
 rates = {}

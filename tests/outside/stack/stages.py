@@ -128,6 +128,11 @@ def bedrock_statements(template):
     }
 
 
+def access_log_fields(template):
+    [_, parts] = template["Resources"]["ApiliveStage"]["Properties"]["AccessLogSetting"]["Format"]["Fn::Join"]
+    return set(json.loads(re.sub(r"\$context[\w.]+", "1", "".join(parts))))
+
+
 def main():
     logging.disable(logging.WARNING)
     environments = tomllib.loads(Path("samconfig.toml").read_text())
@@ -137,6 +142,7 @@ def main():
         check_stage(stage, template)
         check_streaming(template, "RESPONSE_STREAM")
         assert bedrock_statements(template) == {}
+        assert not access_log_fields(template) & {"address", "user_agent"}
         print(f"ok  {stage}")
 
     options = expand(
@@ -147,7 +153,9 @@ def main():
         CertificateArn="arn:aws:acm:us-east-1:123456789012:certificate/0b7f3c1e-6a52-4d98-8c41-93e5d2a7f610",
         UpstreamArns="arn:aws:lambda:us-east-1:123456789012:function:app",
         BedrockModelArns=BEDROCK_MODEL,
+        AccessLogCallers="true",
     )
+    assert access_log_fields(options) > {"address", "user_agent", "request_id"}
     check_streaming(options, "BUFFERED")
     assert options["Resources"]["ProxyFunction"]["Properties"]["ReservedConcurrentExecutions"] == "50"
     assert "function:app" in json.dumps(options["Resources"]["UpstreamPolicy"])

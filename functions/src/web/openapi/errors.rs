@@ -5,15 +5,21 @@ use serde_json::{Map, Value, json};
 const ERRORS: &[(u16, &str, &str)] = &[
     (400, "Invalid", "The input is not valid. `details` gives the reason for each bad field."),
     (401, "Unauthorized", "The credential is missing or not valid here."),
+    (402, "OverBudget", "A budget has too little left for the call."),
     (403, "Forbidden", "The caller's role, tenant, origin or address is not allowed, or the agent is paused."),
-    (404, "NotFound", "There is no such record."),
+    (404, "NotFound", "There is no such record or model."),
     (409, "Conflict", "The request conflicts with the present state."),
     (413, "TooLarge", "The body is too large."),
-    (422, "Unprocessable", "The input is not valid under /api/ai/, or a reviewer's edit fails the policy."),
+    (
+        422,
+        "Unprocessable",
+        "The input is not valid under /api/ai/, a reviewer's edit fails the policy, or a model's provider says so.",
+    ),
     (429, "TooMany", "A limit is used up, or a proof of work is needed."),
     (500, "Internal", "The gate failed. Its log has the cause, under `X-Request-Id`."),
     (502, "UpstreamFailed", "The model failed."),
     (503, "Unavailable", "The gate cannot reach its store or its keys, or the route is switched off."),
+    (504, "UpstreamTimeout", "The model did not answer in time."),
 ];
 
 /// Adds each error that applies. Where the operation lists one itself, its description is kept.
@@ -40,7 +46,10 @@ fn applies(status: u16, operation: &Value, method: &str, path: &str) -> bool {
     let is_static = matches!(path, "/healthz" | "/openapi.json" | "/console" | "/demo" | "/tollgate/{asset}");
     let is_public = path.starts_with("/api/session/") || path.starts_with("/.well-known/");
     let mints = path.starts_with("/api/ai/");
+    let calls_model = operation["tags"][0] == "models" && has_body;
     match status {
+        402 | 504 => calls_model,
+        404 | 422 if calls_model => true,
         404 => path.contains('{') || path.ends_with("/hitl-decision") || path.contains("/meters/"),
         500 => true,
         _ if is_static => false,
@@ -105,6 +114,7 @@ pub fn add_schemas(schemas: &mut Value) {
             },
             "retry_after": { "description": "The same as Retry-After.", "type": "integer", "minimum": 1 },
             "limit": text("The name of the limit that refused."),
+            "budget": text("The name of the budget that refused."),
             "challenge": { "$ref": "#/components/schemas/Challenge" },
         },
     });

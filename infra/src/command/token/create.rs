@@ -17,7 +17,7 @@ use tollgate_rules::token::Order;
 use tollgate_rules::{Config, Problem};
 
 use super::{ACTOR, Target};
-use crate::command::{in_terms_of_flags, print, read_config};
+use crate::command::{in_terms_of_flags, read_config};
 
 #[derive(clap::Args)]
 pub struct Create {
@@ -79,10 +79,7 @@ impl Create {
         }
         let created = token::create(&connection.store, &Actor::named(ACTOR), order, now).await;
         let (token, plain) = created.map_err(in_terms_of_flags)?;
-        match self.quiet {
-            true => print(format!("{}\n", plain.expose())),
-            false => print(serde_json::to_string_pretty(&CreatedToken::new(token, credits, &plain))? + "\n"),
-        }
+        super::show_new(&CreatedToken::new(token, credits, &plain), self.quiet)
     }
 
     /// A misspelt budget would leave the token with the file's max, which may be far higher.

@@ -2,8 +2,10 @@
 
 mod create;
 mod list;
+mod rotate;
 
 use anyhow::{Context, Result};
+use tollgate_functions::token::CreatedToken;
 use tollgate_platform::audit::Actor;
 use tollgate_platform::clock::Clock;
 use tollgate_platform::{App, token};
@@ -27,6 +29,8 @@ enum Action {
     Create(Box<create::Create>),
     /// List every token, service keys too
     List(list::List),
+    /// Issue a successor with the same terms, credits and budgets, and end the old token after an overlap
+    Rotate(rotate::Rotate),
     /// Revoke a token, from the next request on
     Revoke(Revoke),
 }
@@ -36,6 +40,7 @@ impl Token {
         match self.action {
             Action::Create(create) => create.run().await,
             Action::List(list) => list.run().await,
+            Action::Rotate(rotate) => rotate.run().await,
             Action::Revoke(revoke) => revoke.run().await,
         }
     }
@@ -56,6 +61,10 @@ impl Revoke {
         token::revoke(&connection.store, &Actor::named(ACTOR), &token, Clock::default().now()).await?;
         super::print(format!("Token {id} ({}…) is revoked.\n", token.prefix))
     }
+}
+
+fn show_new(token: &CreatedToken, quiet: bool) -> Result<()> {
+    super::print(if quiet { token.raw_token.to_owned() } else { serde_json::to_string_pretty(token)? } + "\n")
 }
 
 /// Makes the folder's `admin-token` at the first start on a store. A token that was revoked stays revoked. The caller

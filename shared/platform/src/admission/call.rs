@@ -59,6 +59,14 @@ impl Reservation {
         Self { app: app.clone(), holds }
     }
 
+    /// For a check that costs money itself, so that the caller's credits and limits stay spent if it refuses.
+    pub async fn require(self, check: impl Future<Output = Result<(), Problem>>) -> Result<Self, Problem> {
+        match check.await {
+            Ok(()) => Ok(self),
+            Err(refusal) => Err(self.fail(Ending::NotSent, Cost::Nothing, refusal).await),
+        }
+    }
+
     /// The whole exchange must end within its timeout. It is sent once: a retry could cost twice.
     pub async fn call(self, request: &Request, outgoing: Outgoing) -> Result<Call, Problem> {
         let allowed = request.time_left(outgoing.timeout);

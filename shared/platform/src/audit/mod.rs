@@ -1,6 +1,7 @@
 //! Appending to the audit trail. A record goes into the same transaction as the change that it tells of.
 
 mod ration;
+mod refusal;
 mod search;
 
 use std::net::IpAddr;
@@ -14,6 +15,7 @@ use tollgate_rules::time::Rfc3339;
 use tollgate_rules::{Problem, Timestamp};
 
 pub use self::ration::append_rationed;
+pub(crate) use self::refusal::note_refusal;
 pub use self::search::search;
 use crate::http::event::header_text;
 use crate::store::{Store, Table, Write};

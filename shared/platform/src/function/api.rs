@@ -10,12 +10,20 @@ use tollgate_rules::{Dialect, Problem, Refusal, address};
 
 use super::{Endpoint, Function, Guard, Handler, without_panic};
 use crate::http::event::Event;
+use crate::http::request::KnownCaller;
 use crate::http::{Via, cors, request};
-use crate::{App, Reply, Request, Response, keys, log, random, reputation, switches};
+use crate::{App, Reply, Request, Response, audit, keys, log, random, reputation, switches};
 
 /// The code's patterns, parsed once. Each instance serves one function.
 #[derive(Default)]
 struct Patterns(std::sync::OnceLock<Vec<(Pattern, Handler)>>);
+
+/// What the request's line in the log tells of it.
+struct Seen {
+    method: String,
+    path: String,
+    caller: Option<KnownCaller>,
+}
 
 /// Refuses a blocked address and a disabled route.
 pub async fn guard(app: &App, request: &Request) -> Result<(), Problem> {
@@ -29,14 +37,14 @@ impl Function {
         let id = event.request_context.request_id.take().unwrap_or_else(random::uuid);
         let headers = request::take_headers(&mut event);
         let origin = cors::allowed_origin(&app.config, &headers);
-        let (method, mut path) = (event.http_method.clone(), event.path.clone());
+        let mut seen = Seen { method: event.http_method.clone(), path: event.path.clone(), caller: None };
 
         let context = self.log_context(app, &id);
         let reply =
-            context.clone().around(without_panic(self.answer(app, &id, event, headers, streams, &mut path))).await;
-        let dialect = self.dialect.unwrap_or_else(|| Dialect::of_family(&app.config, &path));
+            context.clone().around(without_panic(self.answer(app, &id, event, headers, streams, &mut seen))).await;
+        let dialect = self.dialect.unwrap_or_else(|| Dialect::of_family(&app.config, &seen.path));
         let reply = reply.map_err(|problem| dialect.translate(problem));
-        context.during(|| log_request(&method, &path, &reply, started));
+        context.during(|| log_request(&seen, &reply, started));
 
         let mut response = reply.unwrap_or_else(|problem| Response::problem(&problem, dialect));
         cors::decorate(&app.config, origin, &mut response.headers);
@@ -53,11 +61,11 @@ impl Function {
         event: Event,
         headers: HeaderMap,
         streams: bool,
-        path: &mut String,
+        seen: &mut Seen,
     ) -> Reply {
         let mut request = Request::from_event(id.to_owned(), event, headers, self.body_limit)?;
         request.streams = streams;
-        path.clone_from(&request.path);
+        seen.path.clone_from(&request.path);
         if let Some(reply) = cors::preflight(&app.config, &request) {
             return reply;
         }
@@ -68,8 +76,12 @@ impl Function {
         if self.guard == Guard::Full {
             guard(app, &request).await?;
         }
-        let response = handler(app, &request).await?;
-        if streams { Ok(response) } else { response.collected().await }
+        let reply = handler(app, &request).await;
+        seen.caller = request.caller();
+        if let Some((problem, caller)) = reply.as_ref().err().zip(seen.caller.as_ref()) {
+            audit::note_refusal(app, &request, caller, problem).await;
+        }
+        if streams { reply } else { reply?.collected().await }
     }
 
     fn route(&self, app: &App, request: &mut Request) -> Result<Handler, Problem> {
@@ -103,9 +115,12 @@ async fn learn_forwarded_address(app: &App, request: &mut Request) -> Result<(),
 }
 
 /// The query, headers and address stay out, since any of them may be a secret or personal.
-fn log_request(method: &str, path: &str, reply: &Reply, started: Instant) {
+fn log_request(Seen { method, path, caller }: &Seen, reply: &Reply, started: Instant) {
     let path = &path[..path.floor_char_boundary(200)];
     let mut fields = json!({ "method": method, "path": path, "duration_ms": started.elapsed().as_millis() as u64 });
+    if let Some(KnownCaller { id, tenant_id }) = caller {
+        (fields["caller_id"], fields["tenant_id"]) = (json!(id), json!(tenant_id));
+    }
     match reply {
         Ok(response) => {
             fields["status"] = response.status.as_u16().into();

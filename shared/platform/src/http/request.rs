@@ -1,4 +1,5 @@
 use std::net::IpAddr;
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
@@ -13,6 +14,7 @@ use tollgate_rules::route::pattern::Params;
 use tollgate_rules::{Config, Problem, forward, origin};
 
 use super::event::{self, Event};
+use crate::cache::lock;
 
 /// It has no `Debug`, because its headers and body hold credentials.
 #[derive(Clone)]
@@ -33,6 +35,15 @@ pub struct Request {
     pub streams: bool,
     /// What precedes `path` in the caller's URL, such as `/live`.
     stage_path: String,
+    /// Clones share it.
+    caller: Arc<Mutex<Option<KnownCaller>>>,
+}
+
+/// A member or admin whose credential is good, whatever became of their request.
+#[derive(Clone)]
+pub struct KnownCaller {
+    pub id: String,
+    pub tenant_id: Option<String>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -90,6 +101,7 @@ impl Request {
             via: Via::Direct,
             streams: false,
             stage_path: stage_path.unwrap_or_default().to_owned(),
+            caller: Arc::default(),
             params: Params::new(),
             query: query.or(event.query_string_parameters).unwrap_or_default().0,
             headers,
@@ -97,6 +109,14 @@ impl Request {
             // The console's test invocations have no address. They share one, and so do its limits.
             address: source.map_or(IpAddr::from([0, 0, 0, 0]), |address| address.to_canonical()),
         })
+    }
+
+    pub(crate) fn note_caller(&self, id: &str, tenant_id: Option<&str>) {
+        *lock(&self.caller) = Some(KnownCaller { id: id.to_owned(), tenant_id: tenant_id.map(str::to_owned) });
+    }
+
+    pub(crate) fn caller(&self) -> Option<KnownCaller> {
+        lock(&self.caller).clone()
     }
 
     pub fn with_params(&self, params: Params) -> Self {

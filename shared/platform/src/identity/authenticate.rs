@@ -13,7 +13,20 @@ use crate::{App, Request, tenant, token};
 
 /// Checks the credential (401), then the role and the tenant that the request names (403).
 pub async fn authenticate(app: &App, request: &Request, roles: Roles<'_>) -> Result<Member, Problem> {
-    accept(app, request, identify(app, request).await?, roles).await
+    let identity = identify(app, request).await?;
+    accept(app, request, identity, roles, Ok(tenancy::in_body(&request.body))).await
+}
+
+/// Like [`authenticate`], where the body is the upstream's, and names a tenant only at the route's `pointer`.
+pub async fn authenticate_for_route(
+    app: &App,
+    request: &Request,
+    roles: Roles<'_>,
+    pointer: Option<&str>,
+) -> Result<Member, Problem> {
+    let identity = identify(app, request).await?;
+    let in_body = pointer.map(|pointer| tenancy::at_pointer(&request.headers, &request.query, &request.body, pointer));
+    accept(app, request, identity, roles, in_body.unwrap_or(Ok(None))).await
 }
 
 /// Like [`authenticate`], for a credential of any kind that a model's SDK has sent as its key.
@@ -22,21 +35,30 @@ pub async fn authenticate_key(app: &App, request: &Request, key: &str) -> Result
         Some(Kind::Service) => Identity::of_token(&token::authenticate(app, Kind::Service, Some(key)).await?),
         _ => bearer_of(app, key).await?,
     };
-    accept(app, request, identity, Roles::Any).await
+    accept(app, request, identity, Roles::Any, Ok(None)).await
 }
 
-async fn accept(app: &App, request: &Request, identity: Identity, roles: Roles<'_>) -> Result<Member, Problem> {
+async fn accept(
+    app: &App,
+    request: &Request,
+    identity: Identity,
+    roles: Roles<'_>,
+    in_body: Result<Option<Option<String>>, Problem>,
+) -> Result<Member, Problem> {
     let revoked = revocations::in_force(app).await?;
     if identity.own_tenant.as_ref().is_some_and(|tenant| revoked.isolates(tenant)) {
-        return Err(Problem::unauthorized());
+        return Err(Problem::unauthorized().because("the caller's tenant is isolated"));
     }
+    request.note_caller(&identity.id, identity.own_tenant.as_deref());
     identity.require(roles)?;
-    let named = tenancy::named(&request.params, &request.query, &request.headers);
+    let mut named = tenancy::named(&request.params, &request.query, &request.headers);
+    named.extend(in_body?);
     let tenant_id = tenancy::acting_tenant(&app.config.auth, &identity, named)?;
     if revoked.isolates(&tenant_id) || (identity.own_tenant.is_none() && !tenant::exists(app, &tenant_id).await?) {
         return Err(Problem::forbidden("The tenant is isolated, or does not exist."));
     }
-    Ok(identity.acting_in(tenant_id))
+    request.note_caller(&identity.id, Some(&tenant_id));
+    Ok(identity.acting_in(&app.config.auth, tenant_id))
 }
 
 /// The first that is present decides: a bearer token, a service key, the cookie. A bad one never falls back on another.
@@ -65,7 +87,7 @@ async fn bearer_of(app: &App, bearer: &str) -> Result<Identity, Problem> {
 async fn signed_in(app: &App, access_token: &str) -> Result<(SignIn, Identity), Problem> {
     let claims = signing::verify_access_token(app, access_token).await?;
     match revocations::in_force(app).await?.ends(&claims.sign_in) {
-        true => Err(Problem::unauthorized()),
+        true => Err(Problem::unauthorized().because("the sign-in has ended, or the user has changed")),
         false => Ok((claims.sign_in.clone(), claims.into_identity())),
     }
 }
@@ -75,6 +97,7 @@ pub async fn check_csrf(app: &App, request: &Request, sign_in: &SignIn) -> Resul
     if !request.changes_state() {
         return Ok(());
     }
+    request.note_caller(&sign_in.user_id, Some(&sign_in.tenant_id));
     request.check_origin(&app.config)?;
     let detail = "A request that changes state on a cookie needs the sign-in's csrf_token in X-CSRF-Token.";
     let refusal = || Problem::new(StatusCode::FORBIDDEN, "csrf_failed", detail);

@@ -33,15 +33,22 @@ impl Fetched {
 }
 
 pub(super) async fn verify(app: &App, claimed_issuer: &str, token: &str) -> Result<Identity, Problem> {
-    let token = Presented::read(token).ok_or_else(Problem::unauthorized)?;
+    let refusal = |cause| Problem::unauthorized().because(cause);
+    let token = Presented::read(token).ok_or_else(|| refusal("the JWT is not signed with a private key"))?;
+    let mut causes = Vec::new();
     // An issuer is listed once for each audience.
     for issuer in app.config.auth.issuers.iter().filter(|issuer| issuer.issuer == claimed_issuer) {
-        let keys = keys_for(app, &issuer.jwks_url, &token).await?;
-        if let Some(identity) = keys.and_then(|keys| keys.verify(issuer, &token, app.now())) {
-            return Ok(identity);
+        let keys = keys_for(app, &issuer.jwks_url, &token).await?.ok_or("the issuer has no key with the JWT's kid");
+        match keys.and_then(|keys| keys.verify(issuer, &token, app.now())) {
+            Ok(identity) => return Ok(identity),
+            Err(cause) => causes.push(cause),
         }
     }
-    Err(Problem::unauthorized())
+    Err(if causes.is_empty() {
+        refusal("the JWT's issuer is not in auth.issuers")
+    } else {
+        Problem::unauthorized().because(causes.join("; "))
+    })
 }
 
 async fn keys_for(app: &App, url: &str, token: &Presented<'_>) -> Result<Option<Arc<KeySet>>, Problem> {

@@ -2,7 +2,6 @@
 
 use tollgate_rules::Timestamp;
 use tollgate_rules::identity::claims::SignIn;
-use tollgate_rules::identity::user::Email;
 use tollgate_rules::key::sha256_hex;
 
 use crate::store::{ItemKey, Query, Table};
@@ -24,8 +23,8 @@ pub fn directory_entry(user_id: &str) -> ItemKey {
 }
 
 /// Leads from an e-mail address to its user, and keeps the address unique in the tenant.
-pub fn account(tenant_id: &str, email: &Email) -> ItemKey {
-    Table::Data.key(format!("account#{tenant_id}"), sha256_hex(email.as_str().as_bytes()))
+pub fn account(tenant_id: &str, email: &str) -> ItemKey {
+    Table::Data.key(format!("account#{tenant_id}"), sha256_hex(email.as_bytes()))
 }
 
 pub fn spent_refresh_token(sign_in: &SignIn, jti: &str) -> ItemKey {

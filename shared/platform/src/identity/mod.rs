@@ -13,7 +13,7 @@ pub mod users;
 use tollgate_rules::Period;
 pub use tollgate_rules::identity::Roles;
 
-pub use self::authenticate::{authenticate, authenticate_key, check_csrf};
+pub use self::authenticate::{authenticate, authenticate_for_route, authenticate_key, check_csrf};
 pub use self::passwords::hash_password;
 pub use self::signing::{public_jwks, verify_access_token, verify_refresh_token};
 

@@ -28,7 +28,7 @@ pub async fn login(
     email: &Email,
     password: Password,
 ) -> Result<Tokens, Problem> {
-    let account = format!("{tenant_id}/{}", email.as_str());
+    let account = format!("{tenant_id}/{}", email.canonical());
     admission::pass(
         app,
         request,
@@ -75,6 +75,13 @@ enum Unusable {
 pub async fn refresh(app: &App, request: &Request, token: &RefreshClaims) -> Result<Tokens, Problem> {
     let (sign_in, now) = (&token.sign_in, app.now());
     let SignIn { tenant_id, user_id, .. } = sign_in;
+    let caller = limit::Identifiers {
+        session: Some(&sign_in.family),
+        user: Some(user_id),
+        tenant: Some(tenant_id),
+        ..Default::default()
+    };
+    admission::pass(app, request, &["token_refresh"], caller).await?;
     let (tenant, user) = try_join(tenant::find(app, tenant_id), users::in_tenant(app, tenant_id, user_id)).await?;
     let user = user.filter(|user| user.may_refresh(sign_in.version) && tenant.is_some_and(|tenant| tenant.is_active));
     // Signed first, so that a missing key does not cost the caller their token.

@@ -7,7 +7,7 @@ use tollgate_rules::Problem;
 use tollgate_rules::identity::claims::{AccessClaims, RefreshClaims};
 use tollgate_rules::identity::config::Algorithm;
 use tollgate_rules::identity::credentials::csrf_token;
-use tollgate_rules::identity::jwt::JwtKey;
+use tollgate_rules::identity::jwt::{self, Expected, JwtKey};
 use tollgate_rules::identity::user::User;
 use tollgate_rules::key::Key;
 
@@ -62,7 +62,10 @@ pub(super) async fn issue(app: &App, user: &User, family: &str) -> Result<Tokens
 /// Checks the token itself, with no store call, and not whether it has been revoked.
 pub async fn verify_access_token(app: &App, token: &str) -> Result<AccessClaims, Problem> {
     let check = |key: &Key| AccessClaims::verify(&app.config, &*access_key(app, key)?, token, app.now());
-    keys::verify(app, access_secret(app), check).await?.ok_or_else(Problem::unauthorized)
+    keys::verify(app, access_secret(app), check).await?.ok_or_else(|| {
+        let expected = Expected::new(&app.config.gate.issuer, &app.config.gate.audience, app.now());
+        Problem::unauthorized().because(jwt::likely_fault(token, expected))
+    })
 }
 
 /// Checks the token itself, with no store call, and not whether it has been spent.

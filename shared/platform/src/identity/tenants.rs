@@ -1,6 +1,9 @@
 //! Creating tenants, and isolating their members.
 
+use std::collections::BTreeMap;
+
 use serde_json::json;
+use tollgate_rules::identity::Member;
 use tollgate_rules::identity::user::Tenant;
 use tollgate_rules::{Problem, Timestamp};
 
@@ -8,6 +11,17 @@ use super::revocations;
 use crate::audit::Actor;
 use crate::store::{Edit, Store, Transaction, Write};
 use crate::{App, random, tenant};
+
+/// The tenants that a member may act in, with the names of those that the gate has a record of.
+pub async fn open_to(app: &App, member: &Member) -> Result<BTreeMap<String, Option<String>>, Problem> {
+    let named = member.open_tenants.iter().flatten().chain([&member.tenant_id]);
+    let mut names: BTreeMap<_, _> = named.map(|id| (id.clone(), None)).collect();
+    let ids = member.open_tenants.as_ref().map(|_| names.keys().cloned().collect::<Vec<_>>());
+    names.extend(tenant::among(app, ids.as_deref()).await?.into_iter().map(|tenant| (tenant.id, Some(tenant.name))));
+    let revoked = revocations::in_force(app).await?;
+    names.retain(|id, _| !revoked.isolates(id));
+    Ok(names)
+}
 
 pub fn draft(name: String, is_active: bool, now: Timestamp) -> Tenant {
     Tenant { id: random::uuid(), name, is_active, created_at: now }

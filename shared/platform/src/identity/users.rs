@@ -21,7 +21,11 @@ struct Pointer {
 pub async fn create(app: &App, actor: &Actor, user: &User) -> Result<(), Problem> {
     let pointer = Pointer { tenant_id: user.tenant_id.clone(), user_id: user.id.clone() };
     let taken = Problem::conflict("The tenant already has a user with this e-mail address.");
-    let writes = Write::create(keys::account(&user.tenant_id, &user.email), &pointer)
+    // Only an earlier release wrote the other spellings, so a read of them is enough.
+    if account(app, &user.tenant_id, &user.email).await?.is_some() {
+        return Err(taken);
+    }
+    let writes = Write::create(keys::account(&user.tenant_id, &user.email.canonical()), &pointer)
         .or(taken)
         .and(Write::create(keys::directory_entry(&user.id), &pointer))
         .and(Write::create(keys::user(&user.tenant_id, &user.id), user))
@@ -45,9 +49,20 @@ pub async fn find(app: &App, id: uuid::Uuid) -> Result<Option<User>, Problem> {
     in_tenant(app, &tenant_id, &user_id).await
 }
 
+async fn account(app: &App, tenant_id: &str, email: &Email) -> Result<Option<Pointer>, Problem> {
+    let places: Vec<_> = email.spellings().iter().map(|spelling| keys::account(tenant_id, spelling)).collect();
+    let found = app.store.get_many(&places).await?;
+    places
+        .iter()
+        .find_map(|place| found.iter().find(|item| item.sort() == place.sort))
+        .cloned()
+        .map(Item::parse)
+        .transpose()
+}
+
 /// Two reads, whether or not there is such a user.
 pub(super) async fn by_email(app: &App, tenant_id: &str, email: &Email) -> Result<Option<User>, Problem> {
-    let account = app.store.get(&keys::account(tenant_id, email)).await?.map(Item::parse::<Pointer>).transpose()?;
+    let account = account(app, tenant_id, email).await?;
     in_tenant(app, tenant_id, &account.map_or_else(random::uuid, |account| account.user_id)).await
 }
 

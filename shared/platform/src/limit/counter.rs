@@ -15,6 +15,7 @@ use crate::store::{Claim, Item, Progress, Write};
 pub struct Counter {
     place: Place,
     view: Arc<View>,
+    earns_ban: bool,
     /// Random, which spreads the writes.
     first_shard: usize,
     /// How often an admission has lapsed before its call could start.
@@ -31,11 +32,11 @@ struct Attempt {
 }
 
 impl Counter {
-    pub(super) fn new(app: &App, name: &str, limit: &Limit, who: String) -> Self {
+    pub(super) fn new(app: &App, name: &str, limit: &Limit, who: String, earns_ban: bool) -> Self {
         let view = app.memory.of::<Recent<(String, String), Arc<View>>>().entry((name.to_owned(), who.clone()));
         let first_shard = fastrand::usize(..limit.shard_count().max(1) as usize);
         let place = Place { name: name.to_owned(), limit: limit.clone(), who };
-        Self { place, view, first_shard, lapses: 0, lead: Period::ZERO, last: None }
+        Self { place, view, earns_ban, first_shard, lapses: 0, lead: Period::ZERO, last: None }
     }
 
     pub fn is_shared(&self) -> bool {
@@ -80,7 +81,7 @@ impl Counter {
             Ok((known[proposal.shard].clone(), proposal))
         });
         let refusal =
-            |free_at: Timestamp| Problem::rate_limited(name, !limit.is_shared(), free_at - now).standing_until(free_at);
+            |free_at: Timestamp| Problem::rate_limited(name, self.earns_ban, free_at - now).standing_until(free_at);
         decided.map(|(known, proposal)| Attempt { proposal, asked, known }).map_err(refusal)
     }
 

@@ -43,7 +43,8 @@ pub(crate) async fn counters(
             }
         };
         let who = who.ok_or_else(|| Problem::internal(format!("this route cannot count by the scopes of {name}")))?;
-        counters.push(Counter::new(app, name, limit, who));
+        let is_exempt = limit.is_collective() || (app.config.bans.exempt_members && caller.user.is_some());
+        counters.push(Counter::new(app, name, limit, who, !is_exempt));
     }
     Ok(counters)
 }

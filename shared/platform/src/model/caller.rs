@@ -11,7 +11,6 @@ use tollgate_rules::model::request::Asked;
 use tollgate_rules::money::budget::{GRANT_PREFIX, Subjects};
 
 use crate::admission::Admission;
-use crate::audit::Acting;
 use crate::grant::{Grantee, OneRequest};
 use crate::limit::Identifiers;
 use crate::{App, Request, identity, switches};
@@ -19,8 +18,8 @@ use crate::{App, Request, identity, switches};
 pub enum Caller<'a> {
     Member(Member),
     Grant(Grantee<'a>),
-    /// The gate itself, about a result that this member has submitted.
-    Classifier(&'a Acting),
+    /// The gate itself, about this caller's content.
+    Classifier(Identifiers<'a>),
 }
 
 impl<'a> Caller<'a> {
@@ -66,7 +65,7 @@ impl<'a> Caller<'a> {
         match self {
             Self::Member(member) => member.into(),
             Self::Grant(grantee) => Subjects { grant: Some(&grantee.grant.id), ..Subjects::default() },
-            Self::Classifier(acting) => Subjects { tenant: Some(&acting.tenant), ..Subjects::default() },
+            Self::Classifier(about) => Subjects { tenant: about.tenant, ..Subjects::default() },
         }
     }
 
@@ -94,10 +93,7 @@ impl<'a> Caller<'a> {
                 let admission = Admission::begin(app, request, &limits, grantee.identifiers()).await?;
                 admission.hold(Some(OneRequest::of(&grantee.grant))).await
             }
-            Self::Classifier(Acting { actor, tenant }) => {
-                let member = Identifiers { user: Some(&actor.id), tenant: Some(tenant), ..Identifiers::default() };
-                Admission::begin_without_ban(app, request, &model.limits, member).await
-            }
+            Self::Classifier(about) => Admission::begin_without_ban(app, request, &model.limits, *about).await,
         }
     }
 }

@@ -11,7 +11,7 @@ use tollgate_rules::grant::prompt::system_prompt;
 use tollgate_rules::model::Protocol;
 use tollgate_rules::model::completion::Completion;
 use tollgate_rules::model::conversation::Question;
-use tollgate_rules::model::request::{Asked, Terms};
+use tollgate_rules::model::request::{Asked, Terms, within_cap};
 use tollgate_rules::{Problem, model};
 
 pub use self::caller::Caller;
@@ -44,7 +44,12 @@ pub async fn serve<'a>(
     caller: impl Future<Output = Result<Caller<'a>, Problem>>,
 ) -> Reply {
     let admit = async {
-        let (caller, asked) = (caller.await?, Asked::read(&request.body)?);
+        let caller = caller.await?;
+        // Before it is read, since anyone can get a grant, and a refusal takes none of its requests.
+        caller
+            .grantee()
+            .map_or(Ok(()), |grantee| within_cap(request.body.len() as u64, grantee.profile.max_input_bytes))?;
+        let asked = Asked::read(&request.body)?;
         let name = caller.model_name(&asked)?;
         let (headers, query) = model::passed_on(protocol, &request.headers, &request.query);
         admit(app, request, &caller, &name, protocol, asked, Extras { headers, query, timeout: None }).await

@@ -6,7 +6,7 @@ use bytes::Bytes;
 use http::{HeaderMap, StatusCode, header};
 use tokio::time::{Instant, timeout_at};
 use tollgate_rules::Problem;
-use tollgate_rules::model::events::{Hidden, Reader, Whole};
+use tollgate_rules::model::events::{Hidden, Reader, Whole, is_error};
 use tollgate_rules::model::price::Price;
 use tollgate_rules::model::request::Bounded;
 use tollgate_rules::model::{Protocol, refusal};
@@ -90,7 +90,8 @@ impl Exchange {
         if call.head.status.is_success() {
             let reply = Whole::read(&body);
             call.cost = self.cost(reply.as_ref().and_then(|reply| reply.tokens(self.protocol)));
-            if reply.is_none_or(|reply| self.hidden.errors && reply.is_error()) {
+            let is_failure = || serde_json::from_slice(&body).is_ok_and(|reply| is_error(&reply));
+            if reply.is_none() || (self.hidden.errors && is_failure()) {
                 return Err(call.fail(refusal::provider_error("the reply is an error, or no JSON object")).await);
             }
         }
@@ -112,7 +113,7 @@ impl Exchange {
             closing = closing.or(reader.has_ended().then(|| Instant::now() + LAST_WORDS));
         };
         let (rest, tokens) = reader.close();
-        call.cost = self.cost(tokens);
+        call.cost = self.cost(tokens.filter(|_| ending.is_ok()));
         if let Err(problem) = ending {
             let problem = call.fail(self.failure(problem)).await;
             sink.send(self.protocol.error_event(&problem).into()).await;

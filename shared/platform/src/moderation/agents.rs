@@ -3,12 +3,13 @@
 use http::StatusCode;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
+use tollgate_rules::input::check;
 use tollgate_rules::{Problem, Timestamp};
 
 use super::keys;
 use crate::audit::{self, Acting};
 use crate::store::{Claim, Edit, Item, Write};
-use crate::{App, log};
+use crate::{App, Request, log};
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct Agent {
@@ -24,9 +25,15 @@ impl Agent {
         app.store.get(&keys::agent(tenant, agent)).await?.map_or(Ok(Self::default()), Item::parse)
     }
 
-    pub(crate) fn ensure_active(&self, agent: &str) -> Result<(), Problem> {
+    pub fn ensure_active(&self, agent: &str) -> Result<(), Problem> {
         if self.reason.is_some() { Err(paused(agent)) } else { Ok(()) }
     }
+}
+
+/// Only an id that an agent can have, so that no other spelling of a paused one gets past.
+pub fn named_in_path(request: &Request) -> Result<&str, Problem> {
+    let agent = request.param("agent").unwrap_or_default();
+    check::identifier(agent).map(|()| agent).map_err(|reason| Problem::invalid("agent", reason))
 }
 
 pub(crate) fn paused(agent: &str) -> Problem {

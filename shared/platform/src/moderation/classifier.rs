@@ -1,69 +1,95 @@
-//! Asking the classifier. Whatever goes wrong with it is an opinion too, which sends the result to review.
+//! Asking the classifier. Whatever goes wrong with it is an opinion too, which approves nothing.
 
 use std::time::Duration;
 
+use bytes::Bytes;
 use http::HeaderMap;
 use serde_json::json;
 use tollgate_rules::Problem;
 use tollgate_rules::model::completion::Completion;
 use tollgate_rules::model::conversation::Question;
 use tollgate_rules::model::refusal::provider_refused;
-use tollgate_rules::moderation::classifier::Exhibit;
-use tollgate_rules::moderation::config::Classifier;
+use tollgate_rules::moderation::classifier::{self, Classifier, Exhibit, ServiceCall, Source};
 use tollgate_rules::moderation::pipeline::Opinion;
 use tollgate_rules::moderation::result::Submission;
 
 use super::agents;
 use crate::admission::Admission;
-use crate::audit::Acting;
+use crate::limit::Identifiers;
 use crate::model::{self, Caller};
-use crate::upstream::Upstream;
+use crate::upstream::{Outgoing, Upstream};
 use crate::{App, Request, log};
 
-/// Whatever the upstream's own timeout, there must be time left to store the result.
-const LONGEST_WAIT: Duration = Duration::from_secs(20);
+/// Whatever the upstream's own timeout, there must be time left to store a result, or to forward a request.
+const WAIT_FOR_RESULT: Duration = Duration::from_secs(20);
+const WAIT_FOR_SCREENING: Duration = Duration::from_secs(8);
 const MAX_REPLY_BYTES: usize = 2 << 20;
 
-pub async fn opinion(
-    app: &App,
-    request: &Request,
-    classifier: &Classifier,
-    acting: &Acting,
-    submission: &Submission,
-) -> Result<Opinion, Problem> {
-    let reference_image = match submission.content().media.is_empty() {
-        true => None,
-        false => agents::reference_image(app, &acting.tenant, &submission.agent_id).await?,
-    };
-    let opinion = async {
-        let exhibit = Exhibit::of(submission, reference_image.as_deref())?;
-        let answer = ask(app, request, classifier, acting, &exhibit.question()).await;
-        Ok::<_, String>(exhibit.read_answer(&answer.map_err(|problem| problem.to_string())?)?)
-    };
-    Ok(opinion.await.unwrap_or_else(|cause| {
-        log::warn("classifier.failed", json!({ "cause": cause })).count("ClassifierFailures", 1).write();
-        Opinion::Failed
-    }))
+pub struct Inquiry<'a> {
+    pub app: &'a App,
+    pub request: &'a Request,
+    pub classifier: &'a Classifier,
+    /// Whose content it is.
+    pub caller: Identifiers<'a>,
 }
 
-async fn ask(
-    app: &App,
-    request: &Request,
-    classifier: &Classifier,
-    acting: &Acting,
-    question: &Question<'_>,
-) -> Result<Completion, Problem> {
-    let Some(upstream) = &classifier.upstream else {
-        return model::ask(app, request, &Caller::Classifier(acting), &classifier.model, question, Some(LONGEST_WAIT))
-            .await;
-    };
-    let upstream = Upstream::open(app, upstream).await?;
-    let (protocol, body) = question.request(&classifier.model, upstream.settings);
-    let outgoing = upstream.model_request(protocol, &[], HeaderMap::new(), body.to_string().into())?;
-    let reservation = Admission::without_limits(app).reserve(None).await?;
-    let reply = reservation.call(request, outgoing.within(LONGEST_WAIT)).await?.whole(MAX_REPLY_BYTES).await?;
-    match reply.status().is_success() {
-        true => Completion::parse(protocol.family(), reply.body()),
-        false => Err(provider_refused(reply.status())),
+impl Inquiry<'_> {
+    pub async fn about_result(&self, submission: &Submission) -> Result<Opinion, Problem> {
+        let content = submission.content();
+        if let Some(call) = self.classifier.service_call(&classifier::text_of(&content), Source::Output) {
+            return Ok(or_failed(self.ask_service(call, WAIT_FOR_RESULT).await));
+        }
+        let reference_image = match self.caller.tenant.filter(|_| !content.media.is_empty()) {
+            Some(tenant) => agents::reference_image(self.app, tenant, &submission.agent_id).await?,
+            None => None,
+        };
+        Ok(or_failed(
+            async { self.ask_model(Exhibit::of(submission, reference_image.as_deref())?, WAIT_FOR_RESULT).await }.await,
+        ))
     }
+
+    pub async fn about_request(&self, text: String) -> Opinion {
+        or_failed(match self.classifier.service_call(&text, Source::Input) {
+            Some(call) => self.ask_service(call, WAIT_FOR_SCREENING).await,
+            None => self.ask_model(Exhibit::of_text(text), WAIT_FOR_SCREENING).await,
+        })
+    }
+
+    async fn ask_service(&self, call: ServiceCall, wait: Duration) -> Result<Opinion, String> {
+        let reply = async {
+            let upstream = Upstream::open(self.app, self.classifier.upstream.as_deref().unwrap_or_default()).await?;
+            self.send(upstream.json_request(&call.path, &[], HeaderMap::new(), call.body.to_string().into())?, wait)
+                .await
+        };
+        Ok((call.read)(&reply.await.map_err(|problem| problem.to_string())?).ok_or("the reply is no whole verdict")?)
+    }
+
+    async fn ask_model(&self, exhibit: Exhibit<'_>, wait: Duration) -> Result<Opinion, String> {
+        let answer = self.complete(&exhibit.question(), wait).await.map_err(|problem| problem.to_string())?;
+        Ok(exhibit.read_answer(&answer)?)
+    }
+
+    async fn complete(&self, question: &Question<'_>, wait: Duration) -> Result<Completion, Problem> {
+        let (Self { app, request, .. }, name) = (self, self.classifier.model.as_deref().unwrap_or_default());
+        let Some(upstream) = &self.classifier.upstream else {
+            return model::ask(app, request, &Caller::Classifier(self.caller), name, question, Some(wait)).await;
+        };
+        let upstream = Upstream::open(app, upstream).await?;
+        let (protocol, body) = question.request(name, upstream.settings);
+        let outgoing = upstream.model_request(protocol, &[], HeaderMap::new(), body.to_string().into())?;
+        Completion::parse(protocol.family(), &self.send(outgoing, wait).await?)
+    }
+
+    async fn send(&self, outgoing: Outgoing, wait: Duration) -> Result<Bytes, Problem> {
+        let reservation = Admission::without_limits(self.app).reserve(None).await?;
+        let reply = reservation.call(self.request, outgoing.within(wait)).await?.whole(MAX_REPLY_BYTES).await?;
+        if reply.status().is_success() { Ok(reply.into_body()) } else { Err(provider_refused(reply.status())) }
+    }
+}
+
+fn or_failed(opinion: Result<Opinion, String>) -> Opinion {
+    opinion.unwrap_or_else(|cause| {
+        log::warn("classifier.failed", json!({ "cause": cause })).count("ClassifierFailures", 1).write();
+        Opinion::Failed
+    })
 }

@@ -9,10 +9,12 @@ use tollgate_rules::moderation::pipeline::{Opinion, judge};
 use tollgate_rules::moderation::result::{Record, Submission};
 
 use super::agents::{self, Active, Agent};
+use super::classifier::Inquiry;
 use super::commit;
 use super::keys::{self, Part};
-use super::{classifier, queue};
+use super::queue;
 use crate::audit::Acting;
+use crate::limit::Identifiers;
 use crate::store::{Document, Refused, Transaction, Write};
 use crate::{App, Request, random};
 
@@ -56,8 +58,9 @@ pub async fn submit(app: &App, request: &Request, acting: &Acting, submission: S
             return Ok(earlier);
         }
         agent.ensure_active(agent_id)?;
-        judgement =
-            judge(settings, &submission, &classifier::opinion(app, request, classifier, acting, &submission).await?);
+        let caller = Identifiers { user: Some(&acting.actor.id), tenant: Some(tenant), ..Identifiers::default() };
+        let opinion = Inquiry { app, request, classifier, caller }.about_result(&submission).await?;
+        judgement = judge(settings, &submission, &opinion);
     }
 
     let proposed = Record::new(id, &submission, judgement, app.now());

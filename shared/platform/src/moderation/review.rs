@@ -1,10 +1,11 @@
 //! A reviewer's decision. It applies only to the record as it was read, so of two at once, one wins.
 
 use tollgate_rules::Problem;
-use tollgate_rules::moderation::result::Record;
+use tollgate_rules::moderation::result::{Record, Status};
 use tollgate_rules::moderation::review::{self, Review, ReviewDecision};
 use tollgate_rules::time::Rfc3339;
 
+use super::agents::{self, Active};
 use super::commit;
 use super::keys::{self, Part};
 use super::{queue, results};
@@ -37,6 +38,10 @@ pub async fn decide(
         revision
             .replace(key(Part::Record), &Document(record))
             .or(review::already_decided())
+            .and_each((record.outcome().status == Status::Approved).then(|| {
+                let agent = record.summary.agent_id.clone();
+                Active { tenant: &acting.tenant, agent }.check().or(agents::paused(&record.summary.agent_id))
+            }))
             .and(acting.record("result.decide", payload, app.now()))
             .and_each(queue::moves(&acting.tenant, Some(waited_in), record))
             .and_each(decision.edit_payload.as_ref().map(|edit| Write::document(key(Part::Edit), edit)))

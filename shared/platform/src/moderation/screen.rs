@@ -2,12 +2,15 @@
 
 use http::StatusCode;
 use serde_json::{Value, json};
-use tollgate_rules::Problem;
 use tollgate_rules::identity::Member;
 use tollgate_rules::moderation::artifact::{ArtifactType, Content};
+use tollgate_rules::moderation::classifier::Classifier;
 use tollgate_rules::moderation::forwarded::ForwardedBody;
+use tollgate_rules::{Period, Problem};
 
+use super::classifier::Inquiry;
 use crate::audit::{self, Acting, Actor};
+use crate::limit::Identifiers;
 use crate::{App, Request};
 
 /// Who is screened.
@@ -19,51 +22,100 @@ pub enum Screened<'a> {
     Public,
 }
 
-/// A refusal costs its caller nothing, and its record is kept for ever. So those without an account leave only so many
+/// A refusal by keywords costs its caller nothing, and its record is kept for ever. So those without an account leave only so many
 /// in a day: each session, and the whole public together. The rest are only in the log.
 const RECORDS_OF_A_SESSION: u32 = 20;
 const RECORDS_OF_THE_PUBLIC: u32 = 100;
 
-/// The forbidden topics in some texts. Finding any leaves an audit record, which does not hold the text.
-pub async fn forbidden_topics(
-    app: &App,
-    request: &Request,
-    screened: Screened<'_>,
-    texts: &[&str],
-) -> Result<Vec<&'static str>, Problem> {
-    let topics = app.config.moderation.keywords().find(texts).forbidden();
-    if topics.is_empty() {
-        return Ok(topics);
-    }
-    let payload = json!({ "topics": topics, "path": request.path, "request_id": request.id });
-    let anonymous = || Actor::named("anonymous").record("screen.refuse", None, payload.clone(), app.now());
-    match screened {
-        Screened::Member(member) => {
-            audit::append(&app.store, Acting::new(member, request).record("screen.refuse", payload, app.now())).await
-        }
-        Screened::Visitor(id) => {
-            audit::append_rationed(app, &format!("screen#{id}"), RECORDS_OF_A_SESSION, anonymous()).await
-        }
-        Screened::Public => audit::append_rationed(app, "screen", RECORDS_OF_THE_PUBLIC, anonymous()).await,
-    }?;
-    Ok(topics)
+/// What screening reads of one request. Finding a forbidden topic leaves an audit record, which does not hold the text.
+pub struct Screening<'a> {
+    app: &'a App,
+    request: &'a Request,
+    screened: Screened<'a>,
+    found: Value,
 }
 
-/// Refuses a body that has a forbidden topic at, or anywhere below, one of the JSON pointers.
-pub async fn body(app: &App, request: &Request, screened: Screened<'_>, pointers: &[String]) -> Result<(), Problem> {
-    if pointers.is_empty() {
-        return Ok(());
+impl<'a> Screening<'a> {
+    pub fn of_text(app: &'a App, request: &'a Request, screened: Screened<'a>, text: String) -> Self {
+        Self { app, request, screened, found: text.into() }
     }
-    let body = ForwardedBody::read(&request.headers, &request.query, &request.body)?;
-    let mut found = Vec::new();
-    for pointer in pointers {
-        found.extend(body.find(pointer)?.map(|raw| serde_json::from_str::<Value>(raw.get())));
+
+    /// Of what is at, or anywhere below, the JSON pointers.
+    pub fn of_body(
+        app: &'a App,
+        request: &'a Request,
+        screened: Screened<'a>,
+        pointers: &[String],
+    ) -> Result<Self, Problem> {
+        let mut found = Vec::new();
+        if !pointers.is_empty() {
+            let body = ForwardedBody::read(&request.headers, &request.query, &request.body)?;
+            for pointer in pointers {
+                found.extend(body.find(pointer)?.map(|raw| serde_json::from_str::<Value>(raw.get())));
+            }
+        }
+        let found = Value::Array(found.into_iter().collect::<Result<_, _>>().map_err(Problem::internal)?);
+        Ok(Self { app, request, screened, found })
     }
-    let found = Value::Array(found.into_iter().collect::<Result<_, _>>().map_err(Problem::internal)?);
-    let content = Content::of(&found, ArtifactType::Text);
-    // What passes for an inline image may still reach a model as text.
-    let texts = [content.texts, content.labels, content.media].concat();
-    let topics = forbidden_topics(app, request, screened, &texts).await?;
+
+    fn texts(&self) -> Vec<&str> {
+        if let Some(text) = self.found.as_str() {
+            return vec![text];
+        }
+        let content = Content::of(&self.found, ArtifactType::Text);
+        // What passes for an inline image may still reach a model as text.
+        [content.texts, content.labels, content.media].concat()
+    }
+
+    pub async fn by_keywords(&self) -> Result<Vec<&'static str>, Problem> {
+        let texts = self.texts();
+        if texts.is_empty() {
+            return Ok(Vec::new());
+        }
+        self.record(self.app.config.moderation.keywords().find(&texts).forbidden()).await
+    }
+
+    /// It costs money, so call it only for a caller who has paid.
+    pub async fn by_classifier(&self, classifier: &Classifier) -> Result<Vec<&'static str>, Problem> {
+        let (&Self { app, request, .. }, text) = (self, self.texts().join("\n\n"));
+        let caller = match self.screened {
+            Screened::Member(member) => member.into(),
+            Screened::Visitor(id) => Identifiers { token: Some(id), ..Identifiers::default() },
+            Screened::Public => return Ok(Vec::new()),
+        };
+        if text.trim().is_empty() {
+            return Ok(Vec::new());
+        }
+        let topics = Inquiry { app, request, classifier, caller }.about_request(text).await.forbidden();
+        let detail = "The request could not be screened, because the classifier gave no answer.";
+        let failure = || {
+            Problem::new(StatusCode::SERVICE_UNAVAILABLE, "unavailable", detail).retry_after(Period::from_seconds(1))
+        };
+        self.record(topics.ok_or_else(failure)?).await
+    }
+
+    async fn record(&self, topics: Vec<&'static str>) -> Result<Vec<&'static str>, Problem> {
+        let &Self { app, request, screened, .. } = self;
+        if topics.is_empty() {
+            return Ok(topics);
+        }
+        let payload = json!({ "topics": topics, "path": request.path, "request_id": request.id });
+        let anonymous = || Actor::named("anonymous").record("screen.refuse", None, payload.clone(), app.now());
+        match screened {
+            Screened::Member(member) => {
+                audit::append(&app.store, Acting::new(member, request).record("screen.refuse", payload, app.now()))
+                    .await
+            }
+            Screened::Visitor(id) => {
+                audit::append_rationed(app, &format!("screen#{id}"), RECORDS_OF_A_SESSION, anonymous()).await
+            }
+            Screened::Public => audit::append_rationed(app, "screen", RECORDS_OF_THE_PUBLIC, anonymous()).await,
+        }?;
+        Ok(topics)
+    }
+}
+
+pub fn refuse_any(topics: Vec<&'static str>) -> Result<(), Problem> {
     if topics.is_empty() {
         return Ok(());
     }

@@ -6,7 +6,6 @@ use futures_util::future::{BoxFuture, try_join};
 use http::HeaderMap;
 use serde_json::{Value, json};
 use tollgate_rules::identity::Member;
-use tollgate_rules::input::check;
 use tollgate_rules::moderation::forwarded::ForwardedBody;
 use tollgate_rules::money::amount::Amount;
 use tollgate_rules::money::config::Spend;
@@ -18,7 +17,7 @@ use super::{failures, keys, overrides};
 use crate::admission::{Ending, Hold, Settle};
 use crate::audit::{self, Acting};
 use crate::cache::{Cached, Recent};
-use crate::moderation::agents::Agent;
+use crate::moderation::agents::{self, Agent};
 use crate::moderation::results::{self, Content};
 use crate::store::{Claim, Item, ItemKey, Transaction, Write};
 use crate::{App, Request, log, random};
@@ -38,8 +37,7 @@ pub struct Transfer {
 
 impl Transfer {
     pub async fn prepare(app: &App, request: &Request, member: &Member, pointer: &str) -> Result<Self, Problem> {
-        let (tenant, agent) = (&member.tenant_id, request.param("agent").unwrap_or_default());
-        check::identifier(agent).map_err(|reason| Problem::invalid("agent", reason))?;
+        let (tenant, agent) = (&member.tenant_id, agents::named_in_path(request)?);
         let body = ForwardedBody::read(&request.headers, &request.query, &request.body)?;
         let amount = spend::requested_amount(&body, pointer)?;
         let (state, overrides) = try_join(Agent::load(app, tenant, agent), overrides::load(app, tenant)).await?;
@@ -52,7 +50,7 @@ impl Transfer {
     /// A rate limit refused the transfer. That is not stored, but it can be the failure that is one too many: a limit
     /// as low as `pause_after_failures` would otherwise keep an agent from ever being paused.
     pub async fn note_throttled(app: &App, request: &Request, member: &Member) {
-        let Some(agent) = request.param("agent").filter(|agent| check::identifier(agent).is_ok()) else { return };
+        let Ok(agent) = agents::named_in_path(request) else { return };
         let checked = app.memory.of::<Recent<(String, String), Arc<Cached<()>>>>();
         let checked = checked.entry((member.tenant_id.clone(), agent.to_lowercase()));
         let check = |_| failures::pause_if_too_many(app, &member.tenant_id, agent, 1);

@@ -1,6 +1,6 @@
 //! The credits of client tokens.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use futures_util::future::BoxFuture;
 use http::StatusCode;
@@ -31,9 +31,12 @@ pub(super) fn open(purse: &Purse, credits: u64) -> Write {
 
 /// By id, for those of the tokens that have credits.
 pub async fn balances(store: &Store, tokens: &[Token]) -> Result<HashMap<u64, u64>, Problem> {
-    let purses: Vec<_> = tokens.iter().filter_map(Token::purse).map(|purse| keys::purse(&purse)).collect();
+    // A token and its successors share one.
+    let purses: HashSet<_> = tokens.iter().filter_map(Token::purse).map(|purse| keys::purse(&purse)).collect();
     let entry = |item: Item| item.parse().map(|balance: Balance| (balance.token_id, balance.credits));
-    store.get_many(&purses).await?.into_iter().map(entry).collect()
+    let found: HashMap<_, _> =
+        store.get_many(&Vec::from_iter(purses)).await?.into_iter().map(entry).collect::<Result<_, _>>()?;
+    Ok(tokens.iter().filter_map(|token| Some((token.id, *found.get(&token.purse()?.token_id)?))).collect())
 }
 
 pub async fn add_credits(app: &App, actor: &Actor, token: &Token, amount: u64) -> Result<(), Problem> {

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 use tollgate_rules::time::Rfc3339;
 use tollgate_rules::token::{Access, Kind, Order, PlainToken, Token};
-use tollgate_rules::{Problem, Timestamp};
+use tollgate_rules::{Period, Problem, Timestamp};
 
 use super::{credits, keys};
 use crate::audit::Actor;
@@ -36,7 +36,19 @@ pub async fn create(
     let id = store.next_id(keys::TOKENS, 0).await?;
     let plain = PlainToken::new(access.kind(), id, random::bytes()?);
     let (prefix, hash) = (plain.prefix().to_owned(), plain.hash());
-    let token = Token { id, name, access, models, prefix, hash, created_at: now, expires_at, revoked_at: None };
+    let token = Token {
+        id,
+        name,
+        access,
+        models,
+        prefix,
+        hash,
+        created_at: now,
+        expires_at,
+        revoked_at: None,
+        first_id: None,
+        successor_id: None,
+    };
 
     let mut payload = describe(&token);
     payload["expires_at"] = json!(expires_at.map(Rfc3339));
@@ -94,6 +106,34 @@ impl TokenList {
     pub async fn all(self, store: &Store) -> Result<Vec<Token>, Problem> {
         store.query(self.query()).await?.items.into_iter().map(Item::parse).collect()
     }
+}
+
+/// Issues a successor, and ends the token after `overlap`. Returns the token, its successor and that one's text.
+pub async fn rotate(
+    store: &Store,
+    actor: &Actor,
+    token: &Token,
+    overlap: Period,
+    now: Timestamp,
+) -> Result<(Token, Token, PlainToken), Problem> {
+    let kind = token.access.kind();
+    let plain = PlainToken::new(kind, store.next_id(keys::TOKENS, 0).await?, random::bytes()?);
+    let successor = token.successor(&plain, now);
+    let edit = |stored: Option<Token>| match stored.ok_or_else(|| Problem::internal("a token has vanished"))? {
+        Token { revoked_at: Some(_), .. } => Err(Problem::conflict("The token is revoked.")),
+        Token { successor_id: Some(id), .. } => {
+            Err(Problem::conflict(format!("The token has a successor already: {id}.")))
+        }
+        old => {
+            let (end, mut payload) =
+                (old.expires_at.map_or(now + overlap, |end| end.min(now + overlap)), describe(&old));
+            (payload["successor_id"], payload["expires_at"]) = (successor.id.into(), json!(Rfc3339(end)));
+            let record = actor.record("token.rotate", old.access.tenant_id(), payload, now);
+            let alongside = Write::create(keys::token(kind, successor.id), &successor).and(record);
+            Ok(Edit::Replace(Token { expires_at: Some(end), successor_id: Some(successor.id), ..old }, alongside))
+        }
+    };
+    Ok((store.revise(&keys::token(kind, token.id), edit).await?, successor, plain))
 }
 
 /// A second revocation keeps the first one's time, and leaves no record.

@@ -86,7 +86,8 @@ impl Config {
         let mut warnings = Vec::from_iter(self.pow.warning());
         warnings.extend(self.upstreams.iter().filter_map(|(name, upstream)| upstream.warning(name)));
         warnings.extend(self.limits.warnings().chain(self.meters.warnings()));
-        warnings.extend(self.routes.iter().filter_map(route::Route::warning));
+        warnings.extend(self.routes.iter().flat_map(route::Route::warnings));
+        warnings.extend(money::budget::warnings(self));
         for (name, profile) in &self.grants {
             let name_of_upstream = profile.priced_model(self).map_or(&profile.upstream, |model| &model.upstream);
             if self.upstreams.get(name_of_upstream).is_some_and(|upstream| upstream.timeout < profile.timeout) {

@@ -170,6 +170,17 @@ pub fn fits_gateway_timeout(timeout: Period) -> Verdict {
 pub(super) fn check(config: &Config, findings: &mut Findings) {
     for (name, upstream) in &config.upstreams {
         findings.check(&["upstreams", name, "timeout"], fits_gateway_timeout(upstream.timeout));
+        let is_chats = [
+            ("stream_usage", !upstream.stream_usage),
+            ("max_tokens_field", upstream.max_tokens_field.name() != "max_tokens"),
+        ];
+        for (key, is_set) in is_chats {
+            findings.require(
+                !is_set || upstream.protocol == Family::OpenAi,
+                &["upstreams", name, key],
+                "only applies to the protocol openai",
+            );
+        }
         if let Some(service) = &upstream.sigv4 {
             findings.check(&["upstreams", name, "sigv4"], check::identifier(service));
         }

@@ -7,7 +7,11 @@ use http::StatusCode;
 use crate::Problem;
 
 pub fn grant_invalid() -> Problem {
-    Problem::new(StatusCode::UNAUTHORIZED, "grant_invalid", "The grant is missing, or this gate did not issue it.")
+    Problem::new(
+        StatusCode::UNAUTHORIZED,
+        "grant_invalid",
+        "The key or grant is missing, or this gate did not issue it.",
+    )
 }
 
 pub fn grant_expired() -> Problem {

@@ -78,8 +78,7 @@ impl AccessClaims {
     }
 
     pub fn verify(config: &Config, key: &JwtKey, token: &str, now: Timestamp) -> Option<Self> {
-        let claims: Self =
-            key.verify(token, Expected { issuer: &config.gate.issuer, audience: &config.gate.audience, now })?;
+        let claims: Self = key.verify(token, Expected::new(&config.gate.issuer, &config.gate.audience, now))?;
         is_within(config.auth.access_lifetime, claims.iat, now).then_some(claims)
     }
 
@@ -106,8 +105,7 @@ impl RefreshClaims {
     }
 
     pub fn verify(config: &Config, key: &JwtKey, token: &str, now: Timestamp) -> Option<Self> {
-        let claims: Self =
-            key.verify(token, Expected { issuer: &config.gate.issuer, audience: REFRESH_AUDIENCE, now })?;
+        let claims: Self = key.verify(token, Expected::new(&config.gate.issuer, REFRESH_AUDIENCE, now))?;
         is_within(config.auth.refresh_lifetime, claims.iat, now).then_some(claims)
     }
 }

@@ -6,6 +6,7 @@ use url::{Host, Url};
 use crate::Period;
 use crate::config::{Config, Findings};
 use crate::input::check::{self, Verdict};
+use crate::role::check_roles;
 
 /// Every instance holds each revocation for this long.
 const LONGEST_ACCESS_LIFETIME: Period = Period::DAY;
@@ -57,6 +58,13 @@ pub struct Issuer {
     pub roles_claim: Option<String>,
     /// The claim with the member's tenant, by name or as a dotted path. Without it: `tenant_id`.
     pub tenant_claim: Option<String>,
+    /// The claim that must hold `audience`, such as Cognito's `client_id`. Without it: `aud`.
+    pub audience_claim: Option<String>,
+    /// The tenant of a token that names none.
+    pub default_tenant: Option<String>,
+    /// The roles of a token that has none.
+    #[serde(default)]
+    pub default_roles: Vec<String>,
 }
 
 pub(crate) fn check(config: &Config, findings: &mut Findings) {
@@ -74,8 +82,18 @@ pub(crate) fn check(config: &Config, findings: &mut Findings) {
         findings.check(&at("jwks_url"), check_jwks_url(&issuer.jwks_url));
         findings.check(&at("roles_claim"), check::optional(text())(&issuer.roles_claim));
         findings.check(&at("tenant_claim"), check::optional(text())(&issuer.tenant_claim));
+        findings.check(&at("audience_claim"), check::optional(text())(&issuer.audience_claim));
+        let is_everyones = issuer.audience_claim.as_deref() == Some("iss");
+        findings.require(!is_everyones, &at("audience_claim"), "would accept the issuer's tokens for every audience");
+        findings.check(&at("default_tenant"), check::optional(check::identifier)(&issuer.default_tenant));
+        findings.check(&at("default_roles"), check_roles(0)(&issuer.default_roles));
+        let roams = issuer.default_roles.iter().any(|role| auth.cross_tenant_roles.contains(role));
+        findings.require(!roams, &at("default_roles"), "would open every tenant to all of the issuer's users");
         findings.require(issuer.issuer != config.gate.issuer, &at("issuer"), "is the gate's own, gate.issuer");
-        let is_twin = |other: &Issuer| other.issuer == issuer.issuer && other.audience == issuer.audience;
+        let is_twin = |other: &Issuer| {
+            other.issuer == issuer.issuer
+                && (&other.audience, &other.audience_claim) == (&issuer.audience, &issuer.audience_claim)
+        };
         let repeated = auth.issuers[..position].iter().any(is_twin);
         findings.require(!repeated, &at("issuer"), "appears twice with the same audience");
     }

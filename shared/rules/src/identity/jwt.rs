@@ -4,6 +4,7 @@ use jsonwebtoken::jwk::{Jwk, PublicKeyUse, ThumbprintHash};
 use jsonwebtoken::{Algorithm, DecodingKey, EncodingKey, Header, Validation};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 
 use crate::key::Key;
 use crate::{Period, Problem, Timestamp};
@@ -16,18 +17,47 @@ const NOT_BEFORE_LEEWAY: Period = Period::from_seconds(5);
 pub struct Expected<'a> {
     pub issuer: &'a str,
     pub audience: &'a str,
+    /// The claim that must hold the audience.
+    pub audience_claim: &'a str,
     pub now: Timestamp,
 }
 
-#[derive(Deserialize)]
-struct Timed<T> {
-    exp: f64,
-    nbf: Option<f64>,
-    #[serde(flatten)]
-    claims: T,
+impl<'a> Expected<'a> {
+    pub const fn new(issuer: &'a str, audience: &'a str, now: Timestamp) -> Self {
+        Self { issuer, audience, audience_claim: "aud", now }
+    }
+
+    fn fault_in(&self, claims: &Value) -> Option<&'static str> {
+        let instant =
+            |name: &str| claims[name].as_f64().map(|seconds| Timestamp::from_millis((seconds * 1000.0) as i64));
+        let audiences = claim(claims, self.audience_claim).unwrap_or(&Value::Null);
+        let audiences = audiences.as_array().map_or(std::slice::from_ref(audiences), Vec::as_slice);
+        let faults = [
+            (claims["iss"] != self.issuer, "the JWT is of another issuer"),
+            (!audiences.iter().any(|audience| audience == self.audience), "the JWT is for another audience"),
+            (instant("exp").is_none_or(|end| end <= self.now), "the JWT has expired, or has no exp"),
+            (
+                !claims["nbf"].is_null() && instant("nbf").is_none_or(|start| start > self.now + NOT_BEFORE_LEEWAY),
+                "the JWT is not valid yet",
+            ),
+        ];
+        faults.into_iter().find_map(|(is_at_fault, fault)| is_at_fault.then_some(fault))
+    }
 }
 
-/// The claims other than `exp` and `nbf`, if the signature, algorithm, times, issuer and audience all hold.
+/// By its whole name, as Auth0's URLs need, or else by a dotted path, whose names may have dots of their own.
+pub(super) fn claim<'a>(claims: &'a Value, path: &str) -> Option<&'a Value> {
+    let below = |(dot, _)| claim(claims.get(&path[..dot])?, &path[dot + 1..]);
+    claims.get(path).or_else(|| path.match_indices('.').find_map(below))
+}
+
+/// For the log: why a token that was refused probably was. It reads claims that nobody has vouched for.
+pub fn likely_fault(token: &str, expected: Expected) -> &'static str {
+    let claims = jsonwebtoken::dangerous::insecure_decode_claims::<Value>(token).unwrap_or_default();
+    expected.fault_in(&claims).unwrap_or("the JWT's signature, key or algorithm is wrong")
+}
+
+/// The claims, if the signature, algorithm, times, issuer and audience all hold.
 pub(super) fn verify<T: DeserializeOwned>(
     token: &str,
     key: &DecodingKey,
@@ -35,15 +65,13 @@ pub(super) fn verify<T: DeserializeOwned>(
     expected: Expected,
 ) -> Option<T> {
     let mut validation = Validation::new(algorithm);
-    validation.validate_exp = false;
-    validation.set_required_spec_claims(&["iss", "aud"]);
-    validation.set_issuer(&[expected.issuer]);
-    validation.set_audience(&[expected.audience]);
-    let verified = jsonwebtoken::decode::<Timed<T>>(token, key, &validation).ok()?;
-    let Timed { exp, nbf, claims } = verified.claims;
-    let instant = |seconds: f64| Timestamp::from_millis((seconds * 1000.0) as i64);
-    let has_begun = nbf.is_none_or(|nbf| instant(nbf) <= expected.now + NOT_BEFORE_LEEWAY);
-    (has_begun && expected.now < instant(exp) && verified.header.crit.is_none()).then_some(claims)
+    (validation.validate_exp, validation.validate_aud) = (false, false);
+    validation.set_required_spec_claims(&["iss"]);
+    let mut verified = jsonwebtoken::decode::<Value>(token, key, &validation).ok()?;
+    if expected.fault_in(&verified.claims).is_some() || verified.header.crit.is_some() {
+        return None;
+    }
+    T::deserialize(verified.claims.take()).ok()
 }
 
 /// Who a JWT says it is from. Nothing has been checked, so it may only choose the key to check with.
@@ -101,7 +129,7 @@ mod tests {
 
     use super::*;
 
-    const EXPECTED: Expected = Expected { issuer: "us", audience: "api", now: Timestamp::from_seconds(1000) };
+    const EXPECTED: Expected = Expected::new("us", "api", Timestamp::from_seconds(1000));
 
     fn passes(change: Value) -> bool {
         let key = JwtKey::hs256(&Key::new("secret"), "test").unwrap();

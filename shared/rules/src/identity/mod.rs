@@ -24,6 +24,8 @@ pub struct Member {
     pub id: String,
     /// The tenant that the caller acts in for this request.
     pub tenant_id: String,
+    /// All that the caller may act in. `None` is every tenant.
+    pub open_tenants: Option<Vec<String>>,
     pub roles: Vec<String>,
     /// Where a client token with credits pays from.
     pub purse: Option<Purse>,
@@ -68,7 +70,7 @@ impl Identity {
         };
         let own_tenant = token.access.tenant_id().map(str::to_owned);
         Self {
-            id: token.actor_id(),
+            id: token.member_id(),
             own_tenant,
             assigned_tenants: Vec::new(),
             roles,
@@ -87,7 +89,8 @@ impl Identity {
         }
     }
 
-    pub fn acting_in(self, tenant_id: String) -> Member {
-        Member { id: self.id, tenant_id, roles: self.roles, purse: self.purse, models: self.models }
+    pub fn acting_in(self, auth: &config::Auth, tenant_id: String) -> Member {
+        let open_tenants = tenancy::open_to(auth, &self);
+        Member { id: self.id, tenant_id, open_tenants, roles: self.roles, purse: self.purse, models: self.models }
     }
 }

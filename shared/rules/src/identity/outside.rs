@@ -1,12 +1,14 @@
 //! Tokens of other identity providers.
 
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use jsonwebtoken::jwk::{AlgorithmParameters, Jwk, KeyAlgorithm, PublicKeyUse};
 use jsonwebtoken::{Algorithm, AlgorithmFamily, DecodingKey};
 use serde::Deserialize;
 use serde_json::Value;
 
 use super::config::Issuer;
-use super::jwt::{self, Expected};
+use super::jwt::{self, Expected, claim};
 use super::{Identity, tenancy};
 use crate::Timestamp;
 use crate::token::ACTOR_PREFIX;
@@ -47,7 +49,7 @@ impl KeySet {
             keys: Vec<Value>,
         }
         let usable = |key: Value| {
-            let jwk: Jwk = serde_json::from_value(key).ok()?;
+            let jwk: Jwk = serde_json::from_value(respelt(key)).ok()?;
             let signs = jwk.common.public_key_use.as_ref().is_none_or(|purpose| *purpose == PublicKeyUse::Signature);
             let key = DecodingKey::from_jwk(&jwk).ok()?;
             let is_public = !matches!(jwk.algorithm, AlgorithmParameters::OctetKey(_));
@@ -68,36 +70,69 @@ impl KeySet {
         self.candidates(token).next().is_some()
     }
 
-    pub fn verify(&self, issuer: &Issuer, token: &Presented, now: Timestamp) -> Option<Identity> {
-        let expected = Expected { issuer: &issuer.issuer, audience: &issuer.audience, now };
+    /// An error is for the log.
+    pub fn verify(&self, issuer: &Issuer, token: &Presented, now: Timestamp) -> Result<Identity, &'static str> {
+        let audience_claim = issuer.audience_claim.as_deref().unwrap_or("aud");
+        let expected = Expected { audience_claim, ..Expected::new(&issuer.issuer, &issuer.audience, now) };
         let claims = self
             .candidates(token)
             .filter(|key| key.algorithm.is_none_or(|algorithm| algorithm == token.algorithm.into()))
-            .find_map(|key| jwt::verify(token.text, &key.key, token.algorithm, expected))?;
-        identity(issuer, &claims)
+            .find_map(|key| jwt::verify(token.text, &key.key, token.algorithm, expected));
+        identity(issuer, &claims.ok_or_else(|| jwt::likely_fault(token.text, expected))?)
     }
 }
 
-fn identity(issuer: &Issuer, claims: &Value) -> Option<Identity> {
+/// Some issuers pad their numbers, use the other alphabet of base64, or give an RSA number a leading zero.
+fn respelt(mut key: Value) -> Value {
+    for (name, is_integer) in [("n", true), ("e", true), ("x", false), ("y", false)] {
+        let text = key[name].as_str().map(|text| text.trim_end_matches('=').replace('+', "-").replace('/', "_"));
+        if let Some(bytes) = text.and_then(|text| URL_SAFE_NO_PAD.decode(text).ok()) {
+            let zeros = bytes.iter().take_while(|byte| is_integer && **byte == 0).count();
+            key[name] = URL_SAFE_NO_PAD.encode(&bytes[zeros..]).into();
+        }
+    }
+    key
+}
+
+fn identity(issuer: &Issuer, claims: &Value) -> Result<Identity, &'static str> {
     let is_subject = |id: &&str| (1..=LONGEST_SUBJECT).contains(&id.len()) && !id.starts_with(ACTOR_PREFIX);
-    let id = claims["sub"].as_str().filter(is_subject)?.to_owned();
-    let tenant = claim(claims, issuer.tenant_claim.as_deref().unwrap_or("tenant_id"))?;
+    let id = claims["sub"].as_str().filter(is_subject).ok_or("the JWT has no usable sub")?.to_owned();
+    let tenant = match claim(claims, issuer.tenant_claim.as_deref().unwrap_or("tenant_id")) {
+        None | Some(Value::Null) => {
+            issuer.default_tenant.as_deref().and_then(tenancy::canonical).ok_or("the JWT has no tenant")?
+        }
+        Some(tenant) => {
+            // Keycloak lists a user's organisations.
+            let only = tenant.as_array().filter(|list| list.len() == 1).and_then(|list| list.first());
+            tenancy::in_json(only.unwrap_or(tenant)).ok_or("the JWT's tenant is not one id")?
+        }
+    };
+    let roles = roles(issuer, claims, &tenant).ok_or("the JWT's roles are not names")?;
+    let roles = if roles.is_empty() { issuer.default_roles.clone() } else { roles };
+    Ok(Identity { id, own_tenant: Some(tenant), roles, ..Identity::default() })
+}
+
+fn roles(issuer: &Issuer, claims: &Value, tenant: &str) -> Option<Vec<String>> {
     // With a claim of the operator's choice there is no fallback: users may be able to set the others themselves.
     let roles = match issuer.roles_claim.as_deref() {
         None | Some("roles") => claims.get("roles").or_else(|| claims.get("role")),
         Some(name) => claim(claims, name),
     };
-    let roles = match roles {
-        None | Some(Value::Null) => Vec::new(),
-        Some(Value::String(role)) => vec![role.clone()],
-        Some(list) => Vec::deserialize(list).ok()?,
+    // Zitadel lists under each role the organisations that granted it, and one's grant must not count in another.
+    let is_organisation = issuer.tenant_claim.as_ref().is_some_and(|name| name.starts_with("urn:zitadel:"));
+    let is_granted = |value: &Value| match value {
+        Value::Null | Value::Bool(false) => false,
+        Value::Object(organisations) if is_organisation => organisations.contains_key(tenant),
+        _ => true,
     };
-    Some(Identity { id, own_tenant: Some(tenancy::canonical(tenant.as_str()?)?), roles, ..Identity::default() })
-}
-
-/// By its whole name, as Auth0's URLs need, or else by a dotted path, as Keycloak's `realm_access.roles` does.
-fn claim<'a>(claims: &'a Value, name: &str) -> Option<&'a Value> {
-    claims.get(name).or_else(|| name.split('.').try_fold(claims, |value, part| value.get(part)))
+    match roles {
+        None | Some(Value::Null) => Some(Vec::new()),
+        Some(Value::String(role)) => Some(vec![role.clone()]),
+        Some(Value::Object(roles)) => {
+            Some(roles.iter().filter(|(_, value)| is_granted(value)).map(|(role, _)| role.clone()).collect())
+        }
+        Some(list) => Vec::deserialize(list).ok(),
+    }
 }
 
 #[cfg(test)]
@@ -107,11 +142,10 @@ mod tests {
     use super::*;
 
     fn roles(roles_claim: Option<&str>, mut claims: Value) -> Option<Vec<String>> {
-        let (issuer, audience, jwks_url) = Default::default();
-        let issuer =
-            Issuer { issuer, audience, jwks_url, roles_claim: roles_claim.map(Into::into), tenant_claim: None };
+        let issuer = json!({ "issuer": "", "audience": "", "jwks_url": "", "roles_claim": roles_claim });
+        let issuer = serde_json::from_value(issuer).unwrap();
         (claims["sub"], claims["tenant_id"]) = ("ada".into(), "acme".into());
-        identity(&issuer, &claims).map(|identity| identity.roles)
+        identity(&issuer, &claims).ok().map(|identity| identity.roles)
     }
 
     #[test]

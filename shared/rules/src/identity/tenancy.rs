@@ -1,12 +1,14 @@
 //! Which tenant a request acts in.
 
 use http::HeaderMap;
+use serde_json::Value;
 use uuid::Uuid;
 
 use super::Identity;
 use super::config::Auth;
 use crate::Problem;
-use crate::input::check;
+use crate::input::{Fields, check};
+use crate::moderation::forwarded::ForwardedBody;
 
 /// One spelling for each tenant, so that an isolated one cannot be reached under another. The gate's own ids are UUIDs,
 /// but an outside issuer may have other names.
@@ -15,29 +17,63 @@ pub fn canonical(text: &str) -> Option<String> {
     Uuid::try_parse(text).ok().map(String::from).or_else(|| check::identifier(text).ok().map(|()| text.to_owned()))
 }
 
-/// Every tenant that a request names, in any spelling that an upstream might read as one. `None` is no valid id.
+fn plain(name: &str) -> String {
+    name.split('[').next().unwrap_or_default().trim().to_lowercase().replace(['-', '.', ' '], "_")
+}
+
+pub fn is_tenant_id(name: &str) -> bool {
+    plain(name) == "tenant_id"
+}
+
+/// The id that a JSON string or whole number is.
+pub fn in_json(value: &Value) -> Option<String> {
+    value.as_str().map_or_else(|| value.as_u64().map(|number| number.to_string()), canonical)
+}
+
+/// The tenant that the body of one of the gate's own routes names, if it names one. Any fault of it is the route's to report.
+pub fn in_body(body: &[u8]) -> Option<Option<String>> {
+    let named = Fields::from_json(body).ok()?.read::<Value>("tenant_id")?;
+    (!named.is_null() && named != "").then(|| in_json(&named))
+}
+
+/// The same for a body that is forwarded.
+pub fn at_pointer(
+    headers: &HeaderMap,
+    query: &[(String, String)],
+    body: &[u8],
+    pointer: &str,
+) -> Result<Option<Option<String>>, Problem> {
+    // `tenant_id` in the query is checked like any other naming.
+    let query: Vec<_> = query.iter().filter(|(name, _)| !is_tenant_id(name)).cloned().collect();
+    let named = ForwardedBody::read(headers, &query, body)?.find(pointer)?.filter(|raw| raw.get() != "null");
+    Ok(named.map(|raw| in_json(&serde_json::from_str(raw.get()).ok()?)))
+}
+
+/// Every tenant that a URL and headers name, in any spelling that an upstream might read as one. `None` is no valid id.
 pub fn named(params: &[(String, String)], query: &[(String, String)], headers: &HeaderMap) -> Vec<Option<String>> {
-    let plain =
-        |name: &str| name.split('[').next().unwrap_or_default().trim().to_lowercase().replace(['-', '.', ' '], "_");
-    let in_url = params.iter().chain(query).filter(|(name, _)| plain(name) == "tenant_id");
+    let in_url = params.iter().chain(query).filter(|(name, _)| is_tenant_id(name));
     let in_headers = headers.iter().filter(|(name, _)| plain(name.as_str()) == "x_tenant_id");
     let in_headers = in_headers.map(|(_, value)| canonical(value.to_str().ok()?));
     in_url.map(|(_, value)| canonical(value)).chain(in_headers).collect()
 }
 
+/// The tenants that a caller may act in. `None` is all of them.
+pub fn open_to(auth: &Auth, identity: &Identity) -> Option<Vec<String>> {
+    let roams = identity.roles.iter().any(|role| auth.cross_tenant_roles.contains(role));
+    let own = identity.own_tenant.as_ref().filter(|_| !roams)?;
+    Some([own].into_iter().chain(&identity.assigned_tenants).cloned().collect())
+}
+
 /// The tenant that the request names, or else the caller's own.
 pub fn acting_tenant(auth: &Auth, identity: &Identity, named: Vec<Option<String>>) -> Result<String, Problem> {
-    let roams =
-        identity.own_tenant.is_none() || identity.roles.iter().any(|role| auth.cross_tenant_roles.contains(role));
-    let is_open = |tenant: &String| {
-        roams || identity.own_tenant.as_ref() == Some(tenant) || identity.assigned_tenants.contains(tenant)
-    };
+    let open = open_to(auth, identity);
+    let is_open = |tenant: &String| open.as_ref().is_none_or(|open| open.contains(tenant));
     let named: Option<Vec<String>> = named.into_iter().map(|tenant| tenant.filter(is_open)).collect();
     let mut named =
         named.ok_or_else(|| Problem::forbidden("The request names a tenant that is not open to the caller."))?;
     named.dedup();
     if named.len() > 1 {
-        return Err(Problem::invalid("tenant_id", "must be the same in the path, the query and X-Tenant-Id"));
+        return Err(Problem::invalid("tenant_id", "must be the same in the path, the query, the body and X-Tenant-Id"));
     }
     let unnamed = || Problem::invalid("X-Tenant-Id", "is required with a service key that is bound to no tenant");
     named.pop().or_else(|| identity.own_tenant.clone()).ok_or_else(unnamed)

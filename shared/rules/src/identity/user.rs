@@ -1,6 +1,7 @@
 //! Tenants and users, as they are stored.
 
 use serde::{Deserialize, Serialize};
+use unicode_normalization::UnicodeNormalization;
 
 use super::password::PasswordHash;
 use crate::Timestamp;
@@ -40,6 +41,26 @@ impl TryFrom<String> for Email {
 impl Email {
     pub fn as_str(&self) -> &str {
         &self.0
+    }
+
+    /// The same for every Unicode form of the address, and for its domain in Punycode.
+    pub fn canonical(&self) -> String {
+        let address = self.0.nfkc().collect::<String>().to_lowercase();
+        let Some((name, domain)) = address.rsplit_once('@') else { return address };
+        format!("{}@{}", name.nfc(), idna::domain_to_ascii(domain).as_deref().unwrap_or(domain))
+    }
+
+    /// The spellings under which its account may be stored, its own first. Format 1 kept the one that was typed.
+    pub fn spellings(&self) -> Vec<String> {
+        let canonical = self.canonical();
+        let (name, ascii) = canonical.rsplit_once('@').unwrap_or_default();
+        let forms = |text: &str| [text.to_owned(), text.nfd().collect()];
+        let domains = [ascii.to_owned()].into_iter().chain(forms(&idna::domain_to_unicode(ascii).0));
+        let mut spellings = vec![self.0.clone()];
+        for spelling in domains.flat_map(|domain| forms(name).map(|name| format!("{name}@{domain}"))) {
+            spellings.extend(Some(spelling).filter(|spelling| !spellings.contains(spelling)));
+        }
+        spellings
     }
 }
 

@@ -70,6 +70,11 @@ impl Limit {
         self.by.0.contains(&Scope::Everyone)
     }
 
+    /// Whether one caller can use it up for others, who have then done no wrong.
+    pub fn is_collective(&self) -> bool {
+        self.by.0.iter().all(|scope| matches!(scope, Scope::Everyone | Scope::Tenant))
+    }
+
     /// The most that can be taken at once.
     pub fn capacity(&self) -> u32 {
         self.burst.unwrap_or(self.count)
@@ -91,15 +96,18 @@ pub struct Limits(BTreeMap<String, Limit>);
 const MINT: &[Scope] = &[Scope::Address, Scope::Fingerprint, Scope::Session];
 const MACHINE: &[Scope] = &[Scope::Address, Scope::Fingerprint, Scope::Token, Scope::User];
 const LOGIN: &[Scope] = &[Scope::Address, Scope::Fingerprint, Scope::Account, Scope::Tenant];
+const REFRESH: &[Scope] =
+    &[Scope::Address, Scope::Fingerprint, Scope::Session, Scope::Token, Scope::User, Scope::Tenant];
 pub(crate) const GRANT: &[Scope] = &[Scope::Address, Scope::Fingerprint, Scope::Session, Scope::Token];
 pub(crate) const MEMBER: &[Scope] = &[Scope::Address, Scope::Fingerprint, Scope::Token, Scope::User, Scope::Tenant];
 
 /// The limits that the gate's own routes take, and what each of those routes knows of its caller.
-const OWN_USES: [(&[&str], &[Scope]); 4] = [
+const OWN_USES: [(&[&str], &[Scope]); 5] = [
     (&["mint_burst", "mint_fingerprint", "mint_session"], MINT),
     (&["api_token"], MACHINE),
     (&["login_address", "login_attempts", "login_account"], LOGIN),
-    (&["submit_result", "judge_queue", "review_queue", "review_decision"], MEMBER),
+    (&["submit_result", "judge_queue", "review_queue", "review_decision", "screen_classifier"], MEMBER),
+    (&["token_refresh"], REFRESH),
 ];
 
 impl Default for Limits {
@@ -107,7 +115,7 @@ impl Default for Limits {
         use Kind::{Bucket, Fixed, Sliding};
         use Scope::{Account, Address, Fingerprint, Session, Token, User};
 
-        let defaults: [(&str, Kind, u32, i64, &[Scope]); 16] = [
+        let defaults: [(&str, Kind, u32, i64, &[Scope]); 18] = [
             ("mint_burst", Sliding, 3, 30, &[Address]),
             ("mint_fingerprint", Fixed, 6, 60, &[Fingerprint]),
             ("mint_session", Fixed, 12, 3600, &[Session]),
@@ -115,11 +123,13 @@ impl Default for Limits {
             ("login_address", Sliding, 10, 60, &[Address]),
             ("login_attempts", Sliding, 5, 900, &[Account, Address]),
             ("login_account", Sliding, 50, 3600, &[Account]),
+            ("token_refresh", Sliding, 120, 60, &[Session]),
             ("read", Sliding, 300, 60, &[User]),
             ("write", Sliding, 30, 60, &[User]),
             ("agents", Sliding, 100, 60, &[User]),
             ("decompose", Sliding, 20, 60, &[User]),
             ("submit_result", Sliding, 200, 60, &[User]),
+            ("screen_classifier", Sliding, 200, 60, &[User]),
             ("judge_queue", Sliding, 50, 60, &[User]),
             ("review_queue", Sliding, 120, 60, &[User]),
             ("review_decision", Sliding, 60, 60, &[User]),
@@ -152,9 +162,16 @@ impl Limits {
     }
 
     pub(crate) fn warnings(&self) -> impl Iterator<Item = String> {
-        self.0.iter().filter_map(|(name, limit)| {
+        let calendar = self.0.iter().filter_map(|(name, limit)| {
             Some(format!("limits.{name}.per {}", limit.per.calendar_warning(limit.kind == Kind::Fixed)?))
-        })
+        });
+        let unlimited = "limits.read cannot count members, so GET /api/results/{id} has no limit";
+        calendar.chain((!self.counts_members("read")).then(|| unlimited.to_owned()))
+    }
+
+    /// A file may have given a built-in name to a limit of its own, for other callers.
+    pub fn counts_members(&self, name: &str) -> bool {
+        self.unknown_scope(name, MEMBER).is_none()
     }
 
     /// Checks a list of names, at a place that can tell its callers apart only by the `known` scopes.

@@ -1,8 +1,9 @@
 //! OpenAI's chat completions.
 
-use serde_json::{Map, Value, json};
+use serde_json::value::RawValue;
+use serde_json::{Value, json};
 
-use super::events::{Event, Seen};
+use super::events::{Event, Seen, is_error};
 use super::inspect::Part;
 use super::node::Object;
 use super::price::Cache;
@@ -46,10 +47,7 @@ impl Protocol for Chat {
         draft.only_fields(FIELDS, UNBOUNDED)?;
         draft.choose_tier()?;
         draft.output_tokens = u64::from(cap) * u64::from(choices(draft)?);
-        if body
-            .get("modalities")?
-            .is_some_and(|list| list.read::<Vec<String>>().is_none_or(|all| all.iter().any(|one| one != "text")))
-        {
+        if body.get("modalities")?.is_some_and(|list| list.read::<[String; 1]>().is_none_or(|[only]| only != "text")) {
             draft.permit("modalities", "modalities", "output other than text")?;
         }
         // Newer models write to the cache unasked.
@@ -68,7 +66,8 @@ impl Protocol for Chat {
         if body.flag("store")? {
             draft.set("store", false);
         }
-        if grant.wants_json && body.get("response_format")?.is_none() {
+        let format = body.object("response_format")?.map(|format| format.text("type")).transpose()?.flatten();
+        if grant.wants_json && format.as_deref() != Some("json_schema") {
             draft.set("response_format", json!({ "type": "json_object" }));
         }
         draft.replace_system_messages("messages", Some(grant.system_prompt))
@@ -89,12 +88,16 @@ impl Protocol for Chat {
 
     fn read_event(&self, data: &Value, seen: &mut Seen) -> Event {
         let usage = [&data["usage"], &data["x_groq"]["usage"]].into_iter().find(|usage| usage.is_object());
-        if !data["error"].is_null() {
+        if is_error(data) {
             // What was counted before the failure is not all of it.
             (seen.usage, seen.is_final) = (usage.cloned().unwrap_or_default(), true);
             return Event::Error;
         }
         let choices = data["choices"].as_array().map_or(&[][..], Vec::as_slice);
+        if choices.iter().any(has_output) {
+            // Some servers report as they go, and what they have counted so far is no longer all of it.
+            *seen = Seen::default();
+        }
         seen.is_final |=
             choices.iter().any(|choice| choice["finish_reason"].as_str().is_some_and(|reason| !reason.is_empty()));
         let Some(usage) = usage else { return Event::Ordinary };
@@ -102,6 +105,13 @@ impl Protocol for Chat {
         seen.is_final |= choices.is_empty();
         if choices.is_empty() { Event::OnlyUsage } else { Event::Ordinary }
     }
+}
+
+fn has_output(choice: &Value) -> bool {
+    let mut parts = choice["delta"].as_object().into_iter().flatten().filter(|(name, _)| *name != "role");
+    parts.any(|(_, part)| {
+        part.as_str().is_some_and(|text| !text.is_empty()) || part.as_array().is_some_and(|list| !list.is_empty())
+    })
 }
 
 fn choices(draft: &Draft) -> Result<u32, Problem> {
@@ -115,14 +125,15 @@ fn choices(draft: &Draft) -> Result<u32, Problem> {
 
 fn check_message(draft: &mut Draft, message: &Object) -> Result<(), Problem> {
     if let Some(audio) = message.get("audio")? {
-        draft.keep_from_grants(&audio.path, "sound")?;
         draft.permit(&audio.path, "audio", "sound")?;
     }
-    if message.members.iter().any(|(name, raw)| raw.get() != "null" && !PLAIN_MESSAGE_FIELDS.contains(&name.as_str())) {
-        draft.hold_window();
+    let is_opaque =
+        |(name, raw): &(&String, &&RawValue)| raw.get() != "null" && !PLAIN_MESSAGE_FIELDS.contains(&name.as_str());
+    if let Some((name, _)) = message.members.iter().find(is_opaque) {
+        draft.hold_window(&message.path_of(name))?;
     }
     message.each("tool_calls", |call| {
-        call.get("extra_content").map(|signature| signature.into_iter().for_each(|_| draft.hold_window()))
+        call.get("extra_content")?.map_or(Ok(()), |signature| draft.hold_window(&signature.path))
     })?;
     draft.caches(message)?;
     draft.content(message.get("content")?, 0)
@@ -131,7 +142,7 @@ fn check_message(draft: &mut Draft, message: &Object) -> Result<(), Problem> {
 fn ask_for_usage(draft: &mut Draft, body: &Object) -> Result<(), Problem> {
     let options = body.object("stream_options")?;
     draft.hides_usage = !options.map_or(Ok(false), |options| options.flag("include_usage"))?;
-    let mut options: Map<_, _> = body.get("stream_options")?.and_then(|options| options.read()).unwrap_or_default();
+    let mut options = body.get("stream_options")?.map(|options| options.options()).transpose()?.unwrap_or_default();
     options.insert("include_usage".into(), true.into());
     draft.set("stream_options", options);
     Ok(())

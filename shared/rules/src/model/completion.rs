@@ -45,8 +45,8 @@ impl From<Tokens> for Usage {
 fn finish(reason: &Value) -> Result<Option<Finish>, Problem> {
     Ok(Some(match reason.as_str().unwrap_or_default().to_ascii_lowercase().as_str() {
         "" => return Ok(None),
-        "stop" | "stop_sequence" | "end_turn" | "eos" | "eos_token" | "complete" | "tool_calls" | "function_call"
-        | "tool_use" => Finish::Stop,
+        "stop" | "stop_sequence" | "end_turn" | "eos" | "eos_token" | "complete" | "completed" | "done" | "end"
+        | "finished" | "normal" | "tool_calls" | "function_call" | "tool_use" => Finish::Stop,
         "length" | "max_tokens" | "model_length" | "model_context_window_exceeded" => Finish::Length,
         "content_filter" | "refusal" | "safety" | "sensitive" | "guardrail_intervened" => Finish::ContentFilter,
         _ => return Err(provider_error("the answer ended for a reason that is no success")),
@@ -113,7 +113,11 @@ impl Completion {
     }
 
     pub fn json_object(&self) -> Result<Map<String, Value>, Problem> {
-        let cause = "the model's answer is no JSON object; it may have been cut at max_tokens";
-        serde_json::from_str(self.json_text()).map_err(|_| provider_error(cause))
+        serde_json::from_str(self.json_text()).map_err(|_| match self.finish {
+            Some(Finish::Length) => provider_error("the model's JSON was cut at max_tokens")
+                .with("finishReason", self.finish)
+                .without_retry(),
+            _ => provider_error("the model's answer is no JSON object"),
+        })
     }
 }

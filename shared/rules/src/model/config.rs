@@ -3,7 +3,8 @@
 use serde::Deserialize;
 
 use super::price::Price;
-use crate::config::upstream::Family;
+use crate::Period;
+use crate::config::upstream::{Family, Location};
 use crate::config::{Config, Findings};
 use crate::identity::Member;
 use crate::input::check;
@@ -13,6 +14,8 @@ use crate::money::budget::{self, Subjects};
 use crate::role::check_roles;
 
 const MOST_TOKENS: u32 = 100_000_000;
+/// Of a slow model.
+const TOKENS_IN_HALF_A_MINUTE: u32 = 1000;
 
 /// A model that callers ask for by its name here.
 #[derive(Debug, Deserialize, schemars::JsonSchema)]
@@ -52,6 +55,16 @@ fn default_framing() -> u32 {
 }
 
 impl Model {
+    pub fn short_timeout_warning(&self, name: &str, config: &Config) -> Option<String> {
+        let upstream =
+            config.upstreams.get(&self.upstream).filter(|upstream| matches!(upstream.url, Location::Url { .. }))?;
+        let is_short = upstream.timeout < Period::from_seconds(28) && self.max_output_tokens > TOKENS_IN_HALF_A_MINUTE;
+        (is_short && !self.roles.is_empty()).then(|| {
+            let (key, timeout) = (format!("upstreams.{}.timeout", self.upstream), upstream.timeout);
+            format!("{key} is {timeout}; a longer answer of models.{name} is cut off and charged its whole hold")
+        })
+    }
+
     pub fn endpoints(&self, family: Family) -> &'static [&'static str] {
         match family {
             Family::Anthropic => &["/v1/messages"],

@@ -35,7 +35,6 @@ pub enum Event {
 #[serde(default)]
 pub struct Whole {
     usage: Value,
-    error: Value,
 }
 
 impl Whole {
@@ -48,10 +47,13 @@ impl Whole {
     pub fn tokens(&self, protocol: &dyn Protocol) -> Option<Tokens> {
         protocol.tokens(&self.usage)
     }
+}
 
-    pub fn is_error(&self) -> bool {
-        !self.error.is_null()
-    }
+/// Whether a reply or an event tells of a failure, in any of the ways that providers do.
+pub fn is_error(data: &Value) -> bool {
+    let has_failed = |part: &Value| !part["error"].is_null() || part["finish_reason"] == "error";
+    let mut parts = data["choices"].as_array().into_iter().flatten().chain([data]);
+    parts.any(has_failed) || data["object"] == "error" || data["type"] == "error"
 }
 
 /// What is kept from the caller.
@@ -131,20 +133,21 @@ impl Reader {
         (out, self.protocol.tokens(&self.seen.usage).filter(|_| self.seen.is_final))
     }
 
-    /// The data of the event that these bytes complete.
-    fn decode(&mut self, mut bytes: &[u8]) -> Result<Option<String>, Problem> {
+    /// The data of the event that these bytes complete, and whether it is named `error`.
+    fn decode(&mut self, mut bytes: &[u8]) -> Result<Option<(String, bool)>, Problem> {
         let mut data = None;
         while let Some(event) = self.decoder.next(&mut bytes) {
             if let SseEvent::Message(message) = event.map_err(provider_error)? {
-                data = Some(message.data);
+                data = Some((message.data, message.event == "error"));
             }
         }
         Ok(data)
     }
 
-    fn end_event(&mut self, data: Option<String>, out: &mut Vec<u8>) {
+    fn end_event(&mut self, data: Option<(String, bool)>, out: &mut Vec<u8>) {
         let is_comment = self.pending.trim_ascii_start().first().is_none_or(|byte| *byte == b':');
-        let event = match data.as_deref().map(str::trim) {
+        let event = match data.as_ref().map(|(data, _)| data.trim()) {
+            _ if data.as_ref().is_some_and(|(_, is_named_error)| *is_named_error) => Some(Event::Error),
             None if is_comment => Some(Event::Ordinary),
             Some("[DONE]") => {
                 self.seen.is_final = true;

@@ -1,10 +1,11 @@
 //! What the protocols' inputs have in common: parts, caches, and things whose cost has no bound.
 
 use super::config::Model;
-use super::node::{Node, Object, shown};
+use super::node::{MOST_ENTRIES, Node, Object, shown};
 use super::price::Cache;
 use super::request::Draft;
 use crate::Problem;
+use crate::config::upstream::Family;
 
 /// Parts within parts, as in a tool's result. Each level is read once more, so there are few.
 const DEEPEST_PART: usize = 8;
@@ -26,6 +27,7 @@ pub enum Part {
 /// What has been found in a request's input.
 #[derive(Default)]
 pub struct Input {
+    parts: usize,
     images: u64,
     /// What the images take of the body.
     image_bytes: u64,
@@ -44,8 +46,9 @@ impl Input {
 }
 
 impl Draft<'_> {
-    /// Refuses what is at `path`, unless the model's `allow` has `name`.
+    /// Refuses what is at `path`, unless the model's `allow` has `name` and the caller is no grant.
     pub(super) fn permit(&self, path: &str, name: &str, what: &str) -> Result<(), Problem> {
+        self.keep_from_grants(path, what)?;
         if self.terms.model.allow.iter().any(|allowed| allowed == name) {
             return Ok(());
         }
@@ -56,15 +59,16 @@ impl Draft<'_> {
 
     /// Like [`Self::permit`], for something that adds input of any size.
     pub(super) fn permit_unsized(&mut self, path: &str, name: &str, what: &str) -> Result<(), Problem> {
-        self.hold_window();
-        self.permit(path, name, what)
+        self.permit(path, name, what)?;
+        self.hold_window(path)
     }
 
-    pub(super) fn hold_window(&mut self) {
+    /// For input of a size that the gate cannot know, and so cannot keep within a grant's cap.
+    pub(super) fn hold_window(&mut self, path: &str) -> Result<(), Problem> {
         self.input.is_unsized = true;
+        self.keep_from_grants(path, "input of unknown size")
     }
 
-    /// For what a grant's caps could not hold, whatever `allow` says.
     pub(super) fn keep_from_grants(&self, path: &str, what: &str) -> Result<(), Problem> {
         self.terms
             .grant
@@ -79,7 +83,6 @@ impl Draft<'_> {
         }
         for (name, what) in unbounded {
             if self.body.get(name)?.is_some_and(|node| !matches!(node.raw.get(), "false" | "[]")) {
-                self.keep_from_grants(name, what)?;
                 self.permit_unsized(name, name, what)?;
             }
         }
@@ -113,6 +116,10 @@ impl Draft<'_> {
 
     pub(super) fn part(&mut self, part: &Object, depth: usize) -> Result<(), Problem> {
         let (kind, path) = (part.text("type")?.unwrap_or_default(), part.path_of("type"));
+        self.input.parts += 1;
+        if self.input.parts > MOST_ENTRIES {
+            return Err(Problem::invalid(&path, format!("is past the {MOST_ENTRIES} parts that a request may have")));
+        }
         self.caches(part)?;
         // Protocols put a file's or an image's own fields in the part, or in one of these.
         let inner =
@@ -126,17 +133,42 @@ impl Draft<'_> {
         for object in [part].into_iter().chain(&inner) {
             for name in ["file_id", "container_id"] {
                 if let Some(id) = object.get(name)? {
-                    self.keep_from_grants(&id.path, "stored state")?;
                     self.permit_unsized(&id.path, name, "an object in the owner's account with the provider")?;
                 }
             }
             self.content(object.get("content")?, depth)?;
         }
         self.content(part.get("output")?, depth)?;
-        let source = inner.first().map(|source| source.text("type")).transpose()?.flatten();
-        match self.protocol.part(&kind) {
+        // A server may go by a part's fields, whatever its `type` says.
+        let first_of = |names: &[&'static str]| {
+            names.iter().find_map(|name| part.get(name).map(|node| node.map(|_| *name)).transpose()).transpose()
+        };
+        let sound = first_of(&["input_audio", "audio_url", "video_url"])?;
+        if let Some(kind) =
+            sound.or(Some(kind.as_str()).filter(|kind| kind.contains("audio") || kind.contains("video")))
+        {
+            return self.permit_unsized(&path, kind, "sound or video");
+        }
+        let is_text_document = self.protocol.family() == Family::Anthropic
+            && matches!(
+                part.object("source")
+                    .ok()
+                    .flatten()
+                    .map(|source| source.text("type"))
+                    .transpose()?
+                    .flatten()
+                    .as_deref(),
+                Some("text" | "content")
+            );
+        let nature = match self.protocol.part(&kind) {
+            refused @ Part::Refused(_) => refused,
+            _ if first_of(&["file", "file_data", "file_url", "document_url"])?.is_some() => Part::File,
+            Part::File if is_text_document => Part::Text,
+            Part::Text if first_of(&["image_url"])?.is_some() => Part::Image,
+            nature => nature,
+        };
+        match nature {
             Part::Text => {}
-            Part::File if matches!(source.as_deref(), Some("text" | "content")) => {}
             Part::Image => {
                 self.keep_from_grants(&path, "an image")?;
                 let mut data = vec![part.get("image_url")?.filter(Node::is_text)];
@@ -147,15 +179,7 @@ impl Draft<'_> {
                 self.input.image_bytes +=
                     data.iter().flatten().map(|node| node.raw.get().len() as u64).max().unwrap_or(0);
             }
-            Part::File => {
-                self.keep_from_grants(&path, "a file")?;
-                self.hold_window();
-            }
-            _ if kind.contains("audio") || kind.contains("video") => {
-                self.keep_from_grants(&path, "sound or video")?;
-                self.permit_unsized(&path, &kind, "sound or video")?;
-            }
-            Part::Unsized => self.hold_window(),
+            Part::File | Part::Unsized => self.hold_window(&path)?,
             Part::Refused(what) => self.permit_unsized(&path, &kind, what)?,
         }
         Ok(())

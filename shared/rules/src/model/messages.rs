@@ -1,9 +1,9 @@
 //! Anthropic's Messages, and its counting of tokens.
 
-use serde_json::{Map, Value, json};
+use serde_json::{Value, json};
 
 use super::Protocol;
-use super::events::{Event, Seen};
+use super::events::{Event, Seen, is_error};
 use super::inspect::Part;
 use super::node::Object;
 use super::request::Draft;
@@ -86,7 +86,7 @@ impl Protocol for Messages {
                 (seen.usage, seen.is_final) = (usage.into(), !data["usage"]["output_tokens"].is_null());
             }
             "message_stop" => return Event::Last { failed: false },
-            "error" => return Event::Error,
+            _ if is_error(data) => return Event::Error,
             _ => {}
         }
         Event::Ordinary
@@ -156,8 +156,11 @@ fn check_input(draft: &mut Draft) -> Result<(), Problem> {
         draft.caches(&tool)?;
         let Some(kind) = tool.text("type")?.filter(|kind| kind != "custom") else { return Ok(()) };
         // The provider describes its own kinds of tool to the model, at a length of its choosing.
-        draft.hold_window();
-        if CALLERS_TOOLS.iter().any(|start| kind.starts_with(start)) { Ok(()) } else { draft.hosted_tool(&tool, &kind) }
+        if CALLERS_TOOLS.iter().any(|start| kind.starts_with(start)) {
+            draft.hold_window(&tool.path_of("type"))
+        } else {
+            draft.hosted_tool(&tool, &kind)
+        }
     })?;
     let Some(grant) = draft.terms.grant else { return Ok(()) };
     draft.replace_system_field("system", grant.system_prompt);
@@ -182,11 +185,17 @@ fn check_tool_changes(draft: &mut Draft, block: &Object) -> Result<(), Problem> 
 fn keep_thinking_below(draft: &mut Draft, cap: u32) -> Result<(), Problem> {
     let was_lowered =
         draft.body.get("max_tokens")?.and_then(|wish| wish.read::<f64>()).is_none_or(|wish| wish > cap.into());
-    let Some(mut thinking) = draft.body.get("thinking")?.and_then(|thinking| thinking.read::<Map<_, _>>()) else {
+    let Some(mut thinking) = draft.body.get("thinking")?.map(|thinking| thinking.options()).transpose()? else {
         return Ok(());
     };
     let is_too_large = thinking.get("budget_tokens").and_then(Value::as_u64).is_some_and(|budget| budget >= cap.into());
-    if was_lowered && is_too_large && cap > LEAST_THINKING {
+    if was_lowered && is_too_large {
+        if cap <= LEAST_THINKING {
+            return Err(Problem::invalid(
+                "thinking",
+                format!("needs more than the {cap} output tokens that this call may have"),
+            ));
+        }
         thinking.insert("budget_tokens".into(), (cap - 1).into());
         draft.set("thinking", thinking);
     }

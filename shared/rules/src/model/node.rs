@@ -4,11 +4,17 @@ use std::collections::BTreeMap;
 
 use serde::Deserialize;
 use serde_json::value::RawValue;
+use serde_json::{Map, Value};
 
 use crate::Problem;
 use crate::input::json::loosely_equal;
 
 const LONGEST_SHOWN_NAME: usize = 100;
+/// These keep the time and memory that a request takes in proportion. They apply only where the gate looks, and so not
+/// within a tool's schema or arguments.
+pub const MOST_ENTRIES: usize = 100_000;
+const MOST_MEMBERS: usize = 200;
+const LARGEST_OPTIONS: usize = 4096;
 
 #[derive(Clone)]
 pub struct Node<'a> {
@@ -51,19 +57,40 @@ impl<'a> Node<'a> {
     }
 
     pub fn object(&self) -> Result<Object<'a>, Problem> {
-        Ok(Object { members: self.require("an object")?, path: self.path.clone() })
+        Object { members: self.require("an object")?, path: self.path.clone() }.within_bounds(&self.path)
+    }
+
+    /// A small object, whole, for the gate to change.
+    pub fn options(&self) -> Result<Map<String, Value>, Problem> {
+        match self.raw.get().len() <= LARGEST_OPTIONS {
+            true => self.require("an object"),
+            false => Err(self.invalid(format!("must have at most {LARGEST_OPTIONS} bytes"))),
+        }
     }
 
     pub fn list(&self) -> Result<impl Iterator<Item = Self>, Problem> {
-        let entries = self.require::<Vec<&'a RawValue>>("a list")?.into_iter().enumerate();
-        Ok(entries.map(|(position, raw)| Self { raw, path: format!("{}.{position}", self.path) }))
+        let entries = self.require::<Vec<&'a RawValue>>("a list")?;
+        if entries.len() > MOST_ENTRIES {
+            return Err(self.invalid(format!("must have at most {MOST_ENTRIES} entries")));
+        }
+        Ok(entries
+            .into_iter()
+            .enumerate()
+            .map(|(position, raw)| Self { raw, path: format!("{}.{position}", self.path) }))
     }
 }
 
 impl<'a> Object<'a> {
     pub fn root(json: &'a str) -> Result<Self, Problem> {
         let members = serde_json::from_str(json).map_err(|_| Problem::invalid("body", "must be a JSON object"))?;
-        Ok(Self { members, path: String::new() })
+        Self { members, path: String::new() }.within_bounds("body")
+    }
+
+    fn within_bounds(self, name: &str) -> Result<Self, Problem> {
+        match self.members.len() <= MOST_MEMBERS && self.members.keys().all(|name| name.len() <= LARGEST_OPTIONS) {
+            true => Ok(self),
+            false => Err(Problem::invalid(name, format!("must have at most {MOST_MEMBERS} fields, with short names"))),
+        }
     }
 
     pub fn path_of(&self, name: &str) -> String {

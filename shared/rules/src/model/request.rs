@@ -77,6 +77,13 @@ fn nfkc_growth(text: &str) -> usize {
     if text.is_ascii() { 0 } else { text.nfkc().map(char::len_utf8).sum::<usize>().saturating_sub(text.len()) }
 }
 
+pub fn within_cap(bytes: u64, most: u32) -> Result<(), Problem> {
+    match bytes <= most.into() {
+        true => Ok(()),
+        false => Err(Problem::invalid("body", format!("is {bytes} bytes, and at most {most} are allowed"))),
+    }
+}
+
 impl<'a> Asked<'a> {
     pub fn read(body: &'a [u8]) -> Result<Self, Problem> {
         let mut growth = 0;
@@ -97,10 +104,8 @@ impl<'a> Asked<'a> {
         if protocol.family() != upstream.protocol {
             return Err(refusal::wrong_endpoint(name, upstream.protocol, model));
         }
-        if let Some(most) =
-            grant.map(|grant| grant.max_input_bytes).filter(|most| !self.is_capped && self.size > u64::from(*most))
-        {
-            return Err(Problem::invalid("body", format!("is {} bytes, and at most {most} are allowed", self.size)));
+        if let Some(grant) = grant.filter(|_| !self.is_capped) {
+            within_cap(self.size, grant.max_input_bytes)?;
         }
         let (input, changes) = Default::default();
         let mut draft = Draft {

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::events::{Event, Seen};
+use super::events::{Event, Seen, is_error};
 use super::inspect::Part;
 use super::node::Object;
 use super::price::Cache;
@@ -58,7 +58,7 @@ impl Protocol for Responses {
         }
         if body.get("previous_response_id")?.is_some() {
             draft.keep_from_grants("previous_response_id", "stored state")?;
-            draft.hold_window();
+            draft.hold_window("previous_response_id")?;
         }
         body.text("instructions")?;
         check_tools(draft, &body, true)?;
@@ -102,7 +102,7 @@ impl Protocol for Responses {
                 (seen.usage, seen.is_final) = (data["response"]["usage"].clone(), true);
                 Event::Last { failed: kind == "response.failed" }
             }
-            kind if kind == "error" || !data["error"].is_null() => Event::Error,
+            _ if is_error(data) => Event::Error,
             _ => Event::Ordinary,
         }
     }
@@ -118,13 +118,13 @@ impl Protocol for Responses {
 fn check_item(draft: &mut Draft, item: &Object) -> Result<(), Problem> {
     let kind = item.text("type")?;
     let is_reference = match kind.as_deref() {
-        None => item.get("role")?.is_none(),
+        None | Some("message") => item.get("role")?.is_none() || item.get("content")?.is_none(),
         Some("reasoning") => item.get("id")?.is_some() && item.get("encrypted_content")?.is_none(),
         Some(kind) => kind == "item_reference",
     };
     if is_reference {
         draft.keep_from_grants(&item.path_of("id"), "stored state")?;
-        draft.hold_window();
+        draft.hold_window(&item.path_of("id"))?;
     }
     if matches!(kind.as_deref(), Some("additional_tools" | "tool_search_output")) {
         check_tools(draft, item, true)?;
@@ -146,7 +146,6 @@ fn check_tools(draft: &mut Draft, parent: &Object, may_nest: bool) -> Result<(),
             _ => false,
         };
         // The provider describes its own kinds of tool to the model, at a length of its choosing.
-        draft.hold_window();
-        if caller_runs_it { Ok(()) } else { draft.hosted_tool(&tool, &kind) }
+        if caller_runs_it { draft.hold_window(&tool.path_of("type")) } else { draft.hosted_tool(&tool, &kind) }
     })
 }

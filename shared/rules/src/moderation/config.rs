@@ -5,12 +5,12 @@ use std::sync::OnceLock;
 
 use serde::Deserialize;
 
+use super::classifier::Classifier;
 use super::text::{self, Keywords};
 use super::topic::Topic;
 use crate::config::{Config, Findings};
 use crate::input::check;
-use crate::model::{self, config::Model};
-use crate::money::budget::Subjects;
+use crate::route::Route;
 
 /// How agents' results are judged.
 #[derive(Debug, Deserialize, schemars::JsonSchema)]
@@ -28,27 +28,12 @@ pub struct Moderation {
     pub banned_phrases: Vec<String>,
     /// An agent whose engagement is reported below this is paused.
     pub min_engagement: f64,
-    /// A model that looks at each result, and can send it to review.
+    /// A model or service that looks at each result, and can send it to review.
     pub classifier: Option<Classifier>,
     /// Keywords for each topic, besides the built-in ones.
     pub topics: BTreeMap<Topic, Vec<String>>,
     #[serde(skip)]
     keywords: OnceLock<Keywords>,
-}
-
-#[derive(Debug, Deserialize, schemars::JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub struct Classifier {
-    /// A name under [upstreams], for a server that speaks OpenAI's chat protocol.
-    pub upstream: Option<String>,
-    /// The upstream's name for a model or, without an upstream, a name under [models].
-    pub model: String,
-}
-
-impl Classifier {
-    pub fn priced_model<'a>(&self, config: &'a Config) -> Option<&'a Model> {
-        config.models.get(&self.model).filter(|_| self.upstream.is_none())
-    }
 }
 
 impl Default for Moderation {
@@ -68,6 +53,14 @@ impl Default for Moderation {
 }
 
 impl Moderation {
+    pub fn keywords_alone_warning(&self, route: &Route) -> Option<String> {
+        let has_classifier = self.classifier.as_ref().is_some_and(|classifier| classifier.screens(route));
+        (!route.screen.is_empty() && !has_classifier).then(|| {
+            let cure = "a classifier with screening = true also reads for meaning, on visitor and member routes";
+            format!("screen of \"{}\" relies on keywords alone, which miss most hateful text; {cure}", route.name())
+        })
+    }
+
     /// Compiled on first use, so that only the functions that read text pay for it.
     pub fn keywords(&self) -> &Keywords {
         let added = self.topics.iter().flat_map(|(topic, phrases)| phrases.iter().map(|phrase| (*topic, phrase)));
@@ -88,16 +81,8 @@ pub(crate) fn check(config: &Config, findings: &mut Findings) {
     for (topic, phrases) in &settings.topics {
         check_phrases(phrases, &["moderation", "topics", topic.name()], findings);
     }
-    if let Some(Classifier { upstream, model }) = &settings.classifier {
-        let at = |key| ["moderation", "classifier", key];
-        findings.check(&at("model"), check::text(1..=200)(model));
-        match upstream {
-            Some(upstream) => model::config::check_chat_upstream(config, upstream, &at("upstream"), findings),
-            None => {
-                let caller = Subjects { tenant: Some(""), ..Subjects::default() };
-                model::config::check_use(config, model, caller, &at("model"), findings);
-            }
-        }
+    if let Some(classifier) = &settings.classifier {
+        classifier.check(config, findings);
     }
 }
 
@@ -123,6 +108,19 @@ mod tests {
             ("[moderation]\nmin_engagement = nan", "finite"),
             ("[moderation]\nbanned_phrases = ['fine', '!!']", "no letter or digit"),
             ("[moderation]\nclassifier = {upstream = 'nowhere', model = 'm'}", "not under [upstreams]"),
+            ("[moderation]\nclassifier = {kind = 'moderations'}", "upstream is required"),
+            (
+                "upstreams.u.url = 'http://u'\nmoderation.classifier = {kind = 'guardrail', upstream = 'u', version = '1'}",
+                "guardrail is required",
+            ),
+            (
+                "upstreams.u.url = 'http://u'\nmoderation.classifier = {kind = 'guardrail', upstream = 'u', guardrail = 'g', version = '../1'}",
+                "DRAFT",
+            ),
+            (
+                "upstreams.u.url = 'http://u'\nmoderation.classifier = {upstream = 'u', model = 'm', version = '1'}",
+                "only applies",
+            ),
             ("[moderation.topics]\npolitic = ['x']", "did you mean `politics`"),
             ("[moderation.topics]\npolitics = ['']", "no letter or digit"),
         ];

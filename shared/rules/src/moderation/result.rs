@@ -77,6 +77,8 @@ pub enum Reason {
     MediaUnchecked,
     LikenessMismatch,
     ClassifierFailed,
+    /// For something that is none of the topics.
+    ClassifierFlagged,
     BudgetLimitExceeded,
 }
 
@@ -86,6 +88,7 @@ pub enum Reason {
 pub enum Violation {
     BannedPhrase,
     HateSpeech,
+    Harassment,
     Length,
     Url,
     IsGenerated,

@@ -17,16 +17,21 @@ pub enum Topic {
     LegalClaims,
     HateSpeech,
     IllegalContent,
+    /// With discrimination.
+    Harassment,
+    Copyright,
 }
 
 impl Topic {
-    pub const ALL: [Self; 6] = [
+    pub const ALL: [Self; 8] = [
         Self::Politics,
         Self::HealthAdvice,
         Self::FinancialAdvice,
         Self::LegalClaims,
         Self::HateSpeech,
         Self::IllegalContent,
+        Self::Harassment,
+        Self::Copyright,
     ];
 
     pub fn name(self) -> &'static str {
@@ -37,12 +42,14 @@ impl Topic {
             Self::LegalClaims => "legal_claims",
             Self::HateSpeech => "hate_speech",
             Self::IllegalContent => "illegal_content",
+            Self::Harassment => "harassment",
+            Self::Copyright => "copyright",
         }
     }
 
     /// Whether an agent may not even be asked to write about it.
     pub fn is_forbidden(self) -> bool {
-        matches!(self, Self::Politics | Self::HateSpeech | Self::IllegalContent)
+        matches!(self, Self::Politics | Self::HateSpeech | Self::IllegalContent | Self::Harassment)
     }
 
     pub fn keywords(self) -> impl Iterator<Item = String> {
@@ -53,6 +60,8 @@ impl Topic {
             Self::LegalClaims => include_str!("../../data/topics/legal_claims.txt"),
             Self::HateSpeech => include_str!("../../data/topics/hate_speech.txt"),
             Self::IllegalContent => include_str!("../../data/topics/illegal_content.txt"),
+            Self::Harassment => include_str!("../../data/topics/harassment.txt"),
+            Self::Copyright => include_str!("../../data/topics/copyright.txt"),
         };
         list.lines().filter(|line| !line.is_empty() && !line.starts_with('#')).flat_map(expand)
     }

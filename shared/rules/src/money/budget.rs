@@ -151,6 +151,13 @@ pub(crate) fn skips_all(config: &Config, names: &[String], caller: Subjects) -> 
     budgets.peek().is_some() && budgets.all(|budget| budget.by.subject(caller).is_none())
 }
 
+pub(crate) fn warnings(config: &Config) -> impl Iterator<Item = String> {
+    let of_routes = config.routes.iter().flat_map(|route| &route.budgets);
+    let used: Vec<_> = config.models.values().flat_map(|model| &model.budgets).chain(of_routes).collect();
+    let unused = config.budgets.keys().filter(move |name| !used.contains(name));
+    unused.map(|name| format!("budgets.{name} bounds nothing, since no model or route has it in its `budgets`"))
+}
+
 pub(crate) fn check(config: &Config, findings: &mut Findings) {
     for (name, budget) in &config.budgets {
         findings.check(&["budgets", name], check::identifier(name));

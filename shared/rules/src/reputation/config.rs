@@ -24,11 +24,19 @@ pub struct Bans {
     pub duration: Period,
     /// Which ban in 30 days stays until it is lifted.
     pub permanent_after: u32,
+    /// Whether the refusals of members count towards no ban.
+    pub exempt_members: bool,
 }
 
 impl Default for Bans {
     fn default() -> Self {
-        Self { refusals: 100, within: Period::from_minutes(10), duration: Period::from_hours(1), permanent_after: 3 }
+        Self {
+            refusals: 100,
+            within: Period::from_minutes(10),
+            duration: Period::from_hours(1),
+            permanent_after: 3,
+            exempt_members: false,
+        }
     }
 }
 

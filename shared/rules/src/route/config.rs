@@ -6,6 +6,7 @@ use super::own;
 use super::pattern::Pattern;
 use crate::Period;
 use crate::config::{Config, Findings, Header, OneOrMany};
+use crate::identity::tenancy;
 use crate::input::check;
 use crate::limit::config::Scope;
 use crate::money::amount::Amount;
@@ -35,6 +36,11 @@ pub struct Route {
     pub screen: Vec<String>,
     /// A JSON pointer to an amount that is checked against [spend] for the path's {agent}.
     pub spend: Option<String>,
+    /// Whether a call for a paused {agent} is refused.
+    #[serde(default)]
+    pub refuse_paused: bool,
+    /// A JSON pointer to a tenant's id in the body, which must be open to the caller.
+    pub tenant: Option<String>,
     /// The most money that one call costs you.
     pub price: Option<Amount>,
     /// Names under [budgets], which hold the price.
@@ -48,9 +54,17 @@ impl Route {
         self.patterns.0.first().map(Pattern::to_string).unwrap_or_default()
     }
 
-    pub(crate) fn warning(&self) -> Option<String> {
-        let warning = self.quota.as_ref()?.per.calendar_warning(false)?;
-        Some(format!("quota.per of \"{}\" {warning}", self.name()))
+    pub(crate) fn warnings(&self) -> impl Iterator<Item = String> {
+        let calendar = self.quota.as_ref().and_then(|quota| quota.per.calendar_warning(false));
+        let patterns = self.patterns.0.iter().filter(|_| self.caller == Caller::Member);
+        let unchecked = patterns.filter(|pattern| {
+            let text = pattern.path.to_string();
+            let mut params = text.split(['{', '}']).skip(1).step_by(2);
+            params.any(|name| name.to_lowercase().contains("tenant") && !tenancy::is_tenant_id(name))
+        });
+        let unchecked =
+            unchecked.map(|pattern| format!("\"{pattern}\" gets no tenant check; name the parameter {{tenant_id}}"));
+        calendar.map(|warning| format!("quota.per of \"{}\" {warning}", self.name())).into_iter().chain(unchecked)
     }
 }
 
@@ -142,10 +156,20 @@ fn check_terms(config: &Config, route: &Route, index: &str, findings: &mut Findi
     findings.require(!skips_all, &at("budgets"), r#"has none by "everyone", and no other counts these callers"#);
     let not_a_pointer = r#"must be a JSON pointer, which starts with a slash: "/text""#;
     findings.require(route.screen.iter().all(|pointer| pointer.starts_with('/')), &at("screen"), not_a_pointer);
-    if let Some(pointer) = &route.spend {
-        findings.require(pointer.starts_with('/'), &at("spend"), not_a_pointer);
-        findings.require(member, &at("spend"), "only applies to a member route");
-        let names_agent = route.patterns.0.iter().all(|pattern| pattern.path.has_param("agent"));
-        findings.require(names_agent, &at("spend"), "needs {agent} in each of the route's paths");
+    for (key, pointer) in [("spend", &route.spend), ("tenant", &route.tenant)] {
+        findings.require(pointer.as_ref().is_none_or(|pointer| pointer.starts_with('/')), &at(key), not_a_pointer);
+    }
+    let names_agent = route.patterns.0.iter().all(|pattern| pattern.path.has_param("agent"));
+    for (key, is_set, needs_agent) in [
+        ("spend", route.spend.is_some(), true),
+        ("refuse_paused", route.refuse_paused, true),
+        ("tenant", route.tenant.is_some(), false),
+    ] {
+        findings.require(!is_set || member, &at(key), "only applies to a member route");
+        findings.require(
+            !(is_set && needs_agent) || names_agent,
+            &at(key),
+            "needs {agent} in each of the route's paths",
+        );
     }
 }

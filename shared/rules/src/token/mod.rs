@@ -7,10 +7,11 @@ use serde::{Deserialize, Serialize};
 
 pub use self::order::{MOST_CREDITS, NewToken, Order};
 pub use self::secret::{HashedToken, PlainToken};
-use crate::Timestamp;
+use crate::{Period, Timestamp};
 
 /// Tokens act under names that start so, and no user does.
 pub const ACTOR_PREFIX: &str = "token:";
+const NOTICE: Period = Period::from_days(14);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "lowercase")]
@@ -87,6 +88,11 @@ pub struct Token {
     pub expires_at: Option<Timestamp>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub revoked_at: Option<Timestamp>,
+    /// The first of the tokens that it succeeds.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub first_id: Option<u64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub successor_id: Option<u64>,
 }
 
 /// The account from which a client token pays.
@@ -101,13 +107,37 @@ impl Token {
         self.revoked_at.is_none() && self.expires_at.is_none_or(|expires_at| now < expires_at)
     }
 
-    /// Its name in the audit trail, in assertions and in limits.
+    /// Its name in the audit trail.
     pub fn actor_id(&self) -> String {
         format!("{ACTOR_PREFIX}{}", self.id)
     }
 
+    /// Its name as a member. A successor keeps that, so a rotation renews no budget or limit.
+    pub fn member_id(&self) -> String {
+        format!("{ACTOR_PREFIX}{}", self.first_id.unwrap_or(self.id))
+    }
+
+    /// A token with the same terms and a whole lifetime ahead of it.
+    pub fn successor(&self, plain: &PlainToken, now: Timestamp) -> Self {
+        Self {
+            id: plain.id(),
+            prefix: plain.prefix().to_owned(),
+            hash: plain.hash(),
+            created_at: now,
+            expires_at: self.expires_at.map(|end| now + (end - self.created_at)),
+            first_id: self.first_id.or(Some(self.id)),
+            successor_id: None,
+            ..self.clone()
+        }
+    }
+
+    /// Whether it is about to end, with nothing to take its place.
+    pub fn needs_successor(&self, now: Timestamp) -> bool {
+        self.is_live(now) && self.successor_id.is_none() && self.expires_at.is_some_and(|end| end - now <= NOTICE)
+    }
+
     pub fn purse(&self) -> Option<Purse> {
         let Access::Client { tenant_id, has_credits: true, .. } = &self.access else { return None };
-        Some(Purse { tenant_id: tenant_id.clone(), token_id: self.id })
+        Some(Purse { tenant_id: tenant_id.clone(), token_id: self.first_id.unwrap_or(self.id) })
     }
 }

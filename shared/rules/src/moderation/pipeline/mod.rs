@@ -16,6 +16,20 @@ pub enum Opinion {
         topics: Topics,
         unlike_reference: bool,
     },
+    /// Of a service that was shown the text alone. `is_flagged`: it objects to something that is none of the topics.
+    OfText {
+        topics: Topics,
+        is_flagged: bool,
+    },
+}
+
+impl Opinion {
+    /// What screening refuses. `None` if the classifier gave no opinion.
+    pub fn forbidden(&self) -> Option<Vec<&'static str>> {
+        let (Self::Given { topics, .. } | Self::OfText { topics, .. }) = self else { return None };
+        let flag = matches!(self, Self::OfText { is_flagged: true, .. }).then_some("flagged");
+        Some(topics.iter().filter(|topic| topic.is_forbidden()).map(|topic| topic.name()).chain(flag).collect())
+    }
 }
 
 #[derive(Debug, PartialEq, Eq)]
@@ -34,7 +48,7 @@ pub fn judge(settings: &Moderation, submission: &Submission, opinion: &Opinion) 
     violations.extend((submission.is_generated != Some(true.into())).then_some(Violation::IsGenerated));
 
     let mut topics = matches.topics;
-    if let Opinion::Given { topics: detected, .. } = opinion {
+    if let Opinion::Given { topics: detected, .. } | Opinion::OfText { topics: detected, .. } = opinion {
         topics.extend(detected);
     }
     let has_media = submission.artifact.artifact_type.is_media() || !content.media.is_empty();
@@ -43,7 +57,8 @@ pub fn judge(settings: &Moderation, submission: &Submission, opinion: &Opinion) 
         _ if !violations.is_empty() => (Status::Rejected, Some(Reason::RejectedPolicy)),
         _ if !topics.is_empty() => (Status::Pending, Some(Reason::SensitiveTopic)),
         Opinion::Failed => (Status::Pending, Some(Reason::ClassifierFailed)),
-        Opinion::Absent if has_media => (Status::Pending, Some(Reason::MediaUnchecked)),
+        Opinion::OfText { is_flagged: true, .. } => (Status::Pending, Some(Reason::ClassifierFlagged)),
+        Opinion::Absent | Opinion::OfText { .. } if has_media => (Status::Pending, Some(Reason::MediaUnchecked)),
         Opinion::Given { unlike_reference: true, .. } => (Status::Pending, Some(Reason::LikenessMismatch)),
         _ if confidence < settings.reject_below => (Status::Rejected, Some(Reason::RejectedLowConfidence)),
         _ if confidence >= settings.approve_at => (Status::Approved, None),
@@ -62,6 +77,7 @@ fn violations(settings: &Moderation, content: &Content, matches: &Matches) -> Ve
     let checks = [
         (Violation::BannedPhrase, matches.banned_phrase),
         (Violation::HateSpeech, matches.topics.contains(&Topic::HateSpeech)),
+        (Violation::Harassment, matches.topics.contains(&Topic::Harassment)),
         (Violation::Length, content.characters() > settings.max_length as usize),
         (Violation::Url, !settings.allow_urls && has_link()),
     ];

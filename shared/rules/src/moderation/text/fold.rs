@@ -4,8 +4,10 @@
 //! No single folding serves every disguise. Greek `Η` means `η` but looks like `H`, and a zero-width space may hide in
 //! a word or stand between two. So a text has up to three readings, and a phrase may match in any.
 
-use unicode_normalization::UnicodeNormalization;
-use unicode_normalization::char::{canonical_combining_class, is_combining_mark};
+use std::borrow::Cow;
+
+use unicode_normalization::char::is_combining_mark;
+use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfc_quick};
 use unicode_security::skeleton;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -23,6 +25,9 @@ const BLANKS: [char; 7] = ['\u{115f}', '\u{1160}', '\u{180e}', '\u{200b}', '\u{3
 
 /// Small capitals and the like, which Unicode's confusables stop short of mapping to ASCII, and the letters they show.
 const STRAGGLERS: (&str, &str) = ("ᴀʙᴅᴇꜰɢʜᴊᴋĸʟᴍʍɴᴘꞯʀᴛꞓɛ", "abdefghjkklmmnpqrtee");
+
+/// Letters that Unicode writes as another with an accent, and that no alphabet which has them takes for that other.
+const OWN_LETTERS: &str = "ñåйўїѓќӂӑӓӗӛӝӟӣӥӧӫӭӯӱӳӵӹؤئۀۂۓ";
 
 pub(super) fn phrase(text: &str) -> String {
     fold(&[text], Reading::Written)
@@ -55,7 +60,7 @@ fn fold(texts: &[&str], reading: Reading) -> String {
     let mut known = vec![('\0', String::new()); 512];
     for text in texts {
         words.push_str(if words.is_empty() { " " } else { "\n " });
-        for character in text.chars() {
+        for character in composed(text).chars() {
             if character.is_ascii() {
                 if !is_invisible(character) {
                     push(&mut words, character);
@@ -73,15 +78,25 @@ fn fold(texts: &[&str], reading: Reading) -> String {
     if reading == Reading::Seen && words.contains(['0', '1']) { digits_as_letters(&words) } else { words }
 }
 
+fn composed(text: &str) -> Cow<'_, str> {
+    if text.is_ascii() || is_nfc_quick(text.chars()) == IsNormalized::Yes { text.into() } else { text.nfc().collect() }
+}
+
 fn push(words: &mut String, character: char) {
-    let after_ascii = || words.as_bytes().last().is_some_and(u8::is_ascii);
     match character {
         _ if character.is_ascii_alphanumeric() => words.push(character.to_ascii_lowercase()),
         _ if character.is_ascii() && words.ends_with(' ') => {}
         _ if character.is_ascii() => words.push(' '),
-        // A vowel sign is a letter in its own script, and mere decoration on a Latin one.
-        _ if after_ascii() && is_combining_mark(character) => {}
+        _ if is_combining_mark(character) => attach(words, character),
         _ => words.push(character),
+    }
+}
+
+/// A vowel sign or a voicing mark is part of a letter of its own script, and mere decoration on any other.
+fn attach(words: &mut String, mark: char) {
+    let stem = words.strip_suffix(' ').filter(|stem| stem.ends_with(is_unspaced)).unwrap_or(words);
+    if stem.ends_with(|letter: char| u32::from(letter) >> 8 == u32::from(mark) >> 8) {
+        words.insert(stem.len(), mark);
     }
 }
 
@@ -94,12 +109,18 @@ fn fold_character(character: char, reading: Reading) -> String {
         return String::new();
     }
     // Before decomposing, which would make `™` or a footnote's `²` part of the word that it follows.
-    if !character.is_alphanumeric() || matches!(character, '¹' | '²' | '³' | '⁰' | '⁴'..='⁹') {
+    if !(character.is_alphanumeric() || is_combining_mark(character))
+        || matches!(character, '¹' | '²' | '³' | '⁰' | '⁴'..='⁹')
+    {
         return " ".into();
+    }
+    if let Some(letter) = character.to_lowercase().find(|letter| OWN_LETTERS.contains(*letter)) {
+        return letter.into();
     }
     let mut folded = String::new();
     for part in std::iter::once(character).nfkd().filter(|part| !is_accent(*part)) {
         match reading {
+            _ if is_combining_mark(part) => folded.push(part),
             _ if is_unspaced(part) => folded.extend([' ', part, ' ']),
             Reading::Seen => folded += &look_alike(part),
             // Through upper case, so that `ς` meets `σ`.
@@ -129,8 +150,11 @@ fn look_alike(character: char) -> String {
     }
 }
 
+/// The marks that any script may use, and those that Hebrew, Arabic, Syriac and Devanagari usually leave out.
 fn is_accent(character: char) -> bool {
-    is_combining_mark(character) && (canonical_combining_class(character) != 0 || !character.is_alphabetic())
+    is_combining_mark(character)
+        && matches!(u32::from(character),
+            0x300..=0x74f | 0x951..=0x954 | 0x1ab0..=0x1aff | 0x1dc0..=0x1dff | 0x20d0..=0x20ff | 0xfe00..=0xfe2f)
 }
 
 /// Thai, Lao, Burmese, Khmer, Japanese and Chinese put no spaces between words, so each character counts as one.

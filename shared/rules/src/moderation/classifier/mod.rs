@@ -1,0 +1,126 @@
+//! The `classifier` setting, and the protocol of each kind of classifier.
+
+mod chat;
+mod guardrail;
+mod moderations;
+
+use serde::Deserialize;
+use serde_json::Value;
+
+pub use self::chat::{Exhibit, MAX_TOKENS};
+use super::artifact::Content;
+use super::pipeline::Opinion;
+use crate::config::{Config, Findings};
+use crate::input::check;
+use crate::limit::config::Scope;
+use crate::model::{self, config::Model};
+use crate::money::budget::Subjects;
+use crate::route::{Caller, Route};
+
+#[derive(Debug, Deserialize, schemars::JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Classifier {
+    #[serde(default)]
+    pub kind: Kind,
+    /// A name under [upstreams]. A chat model that is an entry of [models] has none.
+    pub upstream: Option<String>,
+    /// The upstream's name for a model or, without an upstream, a name under [models].
+    pub model: Option<String>,
+    /// A guardrail's id or ARN.
+    guardrail: Option<String>,
+    /// The guardrail's version: a number, or DRAFT.
+    version: Option<String>,
+    /// Whether screening asks it too.
+    #[serde(default)]
+    pub screening: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, schemars::JsonSchema)]
+#[serde(rename_all = "lowercase")]
+#[schemars(rename = "ClassifierKind")]
+pub enum Kind {
+    /// A language model, which also sees images.
+    #[default]
+    Chat,
+    /// OpenAI's /moderations.
+    Moderations,
+    /// A Bedrock guardrail.
+    Guardrail,
+}
+
+/// Whether a text is on its way to a model, or comes from one.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Source {
+    Input,
+    Output,
+}
+
+/// A call to a classifier that is no chat model.
+pub struct ServiceCall {
+    pub path: String,
+    pub body: Value,
+    /// `None` unless the reply is a whole verdict.
+    pub read: fn(&[u8]) -> Option<Opinion>,
+}
+
+pub fn text_of(content: &Content) -> String {
+    format!("{}\n\nField names: {}", content.texts.join("\n\n"), content.labels.join(", "))
+}
+
+impl Classifier {
+    pub fn priced_model<'a>(&self, config: &'a Config) -> Option<&'a Model> {
+        config.models.get(self.model.as_ref()?).filter(|_| self.upstream.is_none())
+    }
+
+    /// The public pays nothing, so its requests never reach the classifier.
+    pub fn screens(&self, route: &Route) -> bool {
+        self.screening && !route.screen.is_empty() && route.caller != Caller::Public
+    }
+
+    pub fn service_call(&self, text: &str, source: Source) -> Option<ServiceCall> {
+        match self.kind {
+            Kind::Chat => None,
+            Kind::Moderations => Some(moderations::call(self.model.as_deref(), text)),
+            Kind::Guardrail => Some(guardrail::call(self.guardrail.as_ref()?, self.version.as_ref()?, text, source)),
+        }
+    }
+
+    pub(super) fn check(&self, config: &Config, findings: &mut Findings) {
+        let (at, is_guardrail) = (|key| ["moderation", "classifier", key], self.kind == Kind::Guardrail);
+        findings.check(&at("model"), check::optional(check::text(1..=200))(&self.model));
+        findings.require(self.model.is_some() || self.kind != Kind::Chat, &at("model"), "is required");
+        findings.require(self.model.is_none() || !is_guardrail, &at("model"), "does not apply to a guardrail");
+        for (key, value) in [("guardrail", &self.guardrail), ("version", &self.version)] {
+            let fault = if is_guardrail { "is required" } else { r#"only applies with kind = "guardrail""# };
+            findings.require(value.is_some() == is_guardrail, &at(key), fault);
+        }
+        findings.check(&at("guardrail"), check::optional(check::text(1..=2048))(&self.guardrail));
+        let is_version = |text: &String| {
+            text == "DRAFT" || text.parse().is_ok_and(|number: u32| number > 0 && number.to_string() == *text)
+        };
+        findings.require(
+            self.version.as_ref().is_none_or(is_version),
+            &at("version"),
+            r#"must be "DRAFT", or a number such as "1""#,
+        );
+        match (&self.upstream, self.kind, &self.model) {
+            (Some(upstream), Kind::Chat, _) => {
+                model::config::check_chat_upstream(config, upstream, &at("upstream"), findings)
+            }
+            (Some(upstream), ..) => findings.refer(&at("upstream"), upstream, "upstreams", config.upstreams.keys()),
+            (None, Kind::Chat, Some(name)) => self.check_priced(config, name, &at("model"), findings),
+            (None, Kind::Chat, None) => {}
+            (None, ..) => findings.add(&at("upstream"), "is required"),
+        }
+    }
+
+    fn check_priced(&self, config: &Config, name: &str, path: &[&str], findings: &mut Findings) {
+        let has_visitors = config.routes.iter().any(|route| self.screens(route) && route.caller == Caller::Visitor);
+        let caller = Subjects { tenant: (!has_visitors).then_some(""), ..Subjects::default() };
+        model::config::check_use(config, name, caller, path, findings);
+        if let Some(model) = self.priced_model(config) {
+            let scopes = [Scope::Address, Scope::Fingerprint, Scope::Token, Scope::User, Scope::Tenant];
+            config.limits.check_use(&model.limits, &scopes[..if has_visitors { 4 } else { 5 }], path, findings);
+        }
+    }
+}
