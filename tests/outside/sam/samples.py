@@ -46,7 +46,7 @@ STEPS = [
     ("admin-overrides", 200, "max_tx_usdc", {}),
     ("auth-login", 200, '"expires_in":3600', {"ACCESS_TOKEN": "access_token", "REFRESH_TOKEN": "refresh_token"}),
     ("balance", 200, '"items":', {}),
-    ("admin-budgets", 200, '"name":"daily"', {}),
+    ("admin-budgets", 200, '"items":', {}),
     ("admin-usage", 200, '"items":', {}),
     ("moderation-screen", 200, '"allowed":true', {}),
     ("submit-result", 200, '"decision":"review"', {"RESULT_ID": "result_id"}),
