@@ -6,6 +6,8 @@ import { after, test } from "node:test";
 
 import { createRemoteJWKSet, exportJWK, generateKeyPair, jwtVerify, SignJWT, UnsecuredJWT } from "jose";
 
+import { PROVIDERS, ZITADEL_ROLES } from "./providers.js";
+
 const { GATE_URL, GATE_DATA, ISSUER_PORT } = process.env;
 const adminToken = readFileSync(`${GATE_DATA}/admin-token`, "utf8").trim();
 
@@ -86,4 +88,53 @@ test("the gate refuses what jose would refuse", async () => {
   ]) {
     assert.equal((await call("GET", "/api/agents", token)).status, 401);
   }
+});
+
+/** @param {string} provider @param {object} [changes] */
+async function callAs(provider, changes) {
+  const claims = {
+    iss: `https://${provider}.example`,
+    aud: "my.app",
+    sub: "ada",
+    ...PROVIDERS[provider][1],
+    ...changes,
+  };
+  const token = new SignJWT(claims).setProtectedHeader({ alg: "RS256", kid: "RS256" }).setExpirationTime("1h");
+  return call("GET", "/api/agents", await token.sign(pairs.RS256.privateKey));
+}
+
+for (const [provider, [{ audience_claim: claim = "aud" }]] of Object.entries(PROVIDERS)) {
+  test(`${provider}: the upstream learns the member, tenant and roles`, async () => {
+    const { status, body } = await callAs(provider);
+    assert.equal(status, 200);
+    assert.deepEqual([body.caller.sub, body.caller.tenant_id, body.caller.roles], ["ada", "42", ["viewer"]]);
+  });
+
+  test(`${provider}: only the whole audience in ${claim} admits`, async () => {
+    for (const wrong of ["another", "my", "my.app.other", undefined]) {
+      const { status } = await callAs(provider, {
+        aud: "my.app",
+        azp: "my.app",
+        client_id: "my.app",
+        [claim]: wrong,
+      });
+      assert.equal(status, 401, `${claim} = ${wrong}`);
+    }
+  });
+}
+
+test("a Zitadel role that another organisation granted admits nobody", async () => {
+  assert.equal(
+    (
+      await callAs("zitadel", {
+        [ZITADEL_ROLES]: { viewer: { 7: "other.example" } },
+      })
+    ).status,
+    403,
+  );
+});
+
+test("a token's own tenant and roles come before the defaults", async () => {
+  assert.equal((await callAs("cognito-access", { tenant_id: "7" })).body.caller.tenant_id, "7");
+  assert.deepEqual((await callAs("firebase", { roles: ["operator"] })).body.caller.roles, ["operator"]);
 });
