@@ -45,7 +45,7 @@ test("an amount keeps every digit, and only nothing shows as $0.00", () => {
 });
 
 browserTest("the next step fits the configuration", async (page) => {
-  const steps = { API: "Give your calls a price", PAGE: "Call your model from a page" };
+  const steps = { API: "Give your calls a price", PAGE: "Make a call from a page" };
   for (const [job, title] of Object.entries(steps)) {
     await new Gate(`STARTER_${job}`).signInAsAdmin(page, "");
     await page.getByRole("heading", { name: title }).waitFor();

@@ -178,3 +178,30 @@ browserTest("a reviewer pauses an agent from its result and resumes it, and a de
   await gate.visit(page, "agents?id=copywriter");
   await page.getByText("Only a reviewer can pause or resume it.").waitFor();
 });
+
+browserTest("a reviewer of two tenants sees both by name, chooses one and decides there", async (page) => {
+  const [own, other] = [await gate.team({ name: "Own" }), await gate.team({ name: MARKUP })];
+  await gate.admin("PATCH", `/users/${own.user.id}`, {
+    assigned_tenants: [other.id],
+  });
+  await own.submit({ text: "Alpha" });
+  const id = await other.submit({ text: "Bravo" });
+  await gate.signInAsReviewer(page, own);
+  await page.getByText("2 waiting").waitFor();
+  assert.ok((await page.locator(".item", { hasText: "Bravo" }).innerText()).includes(MARKUP));
+  await page.getByRole("combobox", { name: "Tenant" }).selectOption({ label: MARKUP });
+  await shown(page, "Bravo");
+  await page.getByRole("link", { name: "copywriter" }).click();
+  await button(page, "Pause").click();
+  await submit(page, "Pause");
+  await page.goBack();
+  await button(page, "Approve").click();
+  await page.getByText("Its agent is paused.").waitFor();
+  await page.goForward();
+  await button(page, "Resume").click();
+  await page.getByText("Not paused").waitFor();
+  await page.goBack();
+  await button(page, "Approve").click();
+  await page.getByText("All clear").waitFor();
+  assert.equal((await other.result(id)).status, "approved");
+});

@@ -5,16 +5,17 @@ import { announce, keepMember, sessions } from "./session.js";
 
 /** A record as docs/openapi.json describes it. @typedef {Record<string, any>} Row */
 /** @typedef {{ items: Row[], next_cursor: string | null, total?: number }} Page */
-/** @typedef {{ query?: Row, body?: unknown, token?: string }} Call */
+/** @typedef {{ query?: Row, body?: unknown, token?: string, tenant?: string | null }} Call */
 
 /** The gate's URL with its stage, and no slash at the end. */
 export const GATE = new URL("../..", import.meta.url).href.replace(/\/$/, "");
 
 /** The reply if it is a success. @param {string} method @param {string} path @param {Call} [call] */
-export async function send(method, path, { query = {}, body, token } = {}) {
+export async function send(method, path, { query = {}, body, token, tenant } = {}) {
   const url = new URL(GATE + path);
   for (const [name, value] of Object.entries(query)) if (value) url.searchParams.set(name, value);
   const headers = new Headers(token ? { authorization: `Bearer ${token}` } : {});
+  if (tenant) headers.set("x-tenant-id", tenant);
   if (body !== undefined) headers.set("content-type", "application/json");
   const request = { method, headers, body: JSON.stringify(body), signal: AbortSignal.timeout(35_000) };
   const response = await fetch(url, request).catch(() => {

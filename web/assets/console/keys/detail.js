@@ -5,7 +5,7 @@ import { admin, found } from "../api.js";
 import { badges, code, facts, muted, number, when } from "../format.js";
 import { costOf, money } from "../money/amount.js";
 import { budgetsOf, isOwn } from "../money/budgets.js";
-import { callerUsageAddress } from "../money/callers.js";
+import { callerUsageAddress, keyAddress } from "../money/callers.js";
 import { spendChart } from "../money/chart.js";
 import { addDays, longDay } from "../money/days.js";
 import { tenantAddress, tokenStatus } from "../pages/shared.js";
@@ -35,10 +35,10 @@ export const keyDetail = {
 
 /** @param {number} id @param {() => void} reload */
 async function content(id, reload) {
-  const caller = `token:${id}`;
+  const key = Number.isSafeInteger(id) ? await found(admin("GET", `/tokens/${id}`)) : undefined;
+  const caller = `token:${key?.first_id ?? id}`;
   const usageLink = (/** @type {Row} */ more = {}) =>
     h("a", { href: callerUsageAddress(caller), ...more }, "See its usage");
-  const key = Number.isSafeInteger(id) ? await found(admin("GET", `/tokens/${id}`)) : undefined;
   if (key?.kind !== "client") {
     const text = "It may be a service key, which only the command line manages.";
     return empty("search", "No key has this id", text, usageLink({ class: "button" }));
@@ -82,21 +82,24 @@ async function content(id, reload) {
 /** Its last day before those of `recent`. Only a key that is that old costs a longer query.
  * @param {Row} key @param {Row} recent @returns {Promise<string | undefined>} */
 async function earlierUse(key, recent) {
-  const from = [key.created_at.slice(0, 10), addDays(recent.to, 1 - KEPT_DAYS)].sort()[1];
+  const from = [key.first_id ? "" : key.created_at.slice(0, 10), addDays(recent.to, 1 - KEPT_DAYS)].sort()[1];
   if (from >= recent.from) return undefined;
-  const query = { caller: `token:${key.id}`, from, to: recent.from, group_by: "day" };
+  const query = { caller: `token:${key.first_id ?? key.id}`, from, to: recent.from, group_by: "day" };
   return (await admin("GET", "/usage", { query })).items.at(-1)?.day;
 }
 
 /** @param {Row} key @param {Row | undefined} tenant @param {ReturnType<typeof reach>} reached */
 function access(key, tenant, { models, routes }) {
   const names = (/** @type {Row[]} */ things) => things.length > 0 && badges(things.map(({ name }) => name));
+  const link = (/** @type {number} */ id) => h("a", { href: keyAddress(id) }, `Key ${id}`);
   return facts([
     ["Tenant", tenant ? h("a", { href: tenantAddress(tenant.id) }, tenant.name) : key.tenant_id],
     ["Roles", badges(key.roles, "info")],
     ["Models", names(models)],
     ["Routes", names(routes)],
     ["Credits", key.credits != null && number(key.credits)],
+    ["Rotated from", key.first_id && h("span", {}, link(key.first_id), ", whose spend and budgets it shares")],
+    ["Replaced by", key.successor_id && link(key.successor_id)],
     ["Created", when(key.created_at)],
     ["Expires", when(key.expires_at)],
   ]);

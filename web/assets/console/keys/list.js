@@ -54,7 +54,7 @@ export const keys = collection({
           const credits = key.credits == null ? "" : ` · ${number(key.credits)} credits`;
           return titled(nameOf(tenants, key.tenant_id), key.roles.join(", ") + credits);
         },
-        "Spent in 30 days": (key) => money(units(costs.get(`token:${key.id}`) ?? "0")),
+        "Spent in 30 days": (key) => money(units(costs.get(`token:${key.first_id ?? key.id}`) ?? "0")),
         Status: tokenStatus,
         Expires: (key) => when(key.expires_at),
       },

@@ -1,7 +1,6 @@
 // What the overview shows until something has been spent.
 
 import { h } from "../../ui/dom.js";
-import { admin } from "../api.js";
 import { code } from "../format.js";
 import { newKeyButton } from "../keys/create.js";
 import { hasRole } from "../session.js";
@@ -19,8 +18,8 @@ budgets = ["daily"]`;
 const PAGE = `const grants = createClient().grants({ profile: "NAME" });
 await grants.execute({ prompt: "Hello." });`;
 
-/** @param {boolean} hasPrices @param {() => void} reload */
-export async function nextStep(hasPrices, reload) {
+/** @param {Row} overview @param {() => void} reload */
+export function nextStep({ has_prices: hasPrices, keys_can_spend: keysCanSpend }, reload) {
   if (!hasPrices) {
     return step(
       "Give your calls a price",
@@ -32,9 +31,7 @@ export async function nextStep(hasPrices, reload) {
       h("pre", {}, PRICED_ROUTE),
     );
   }
-  /** @type {Record<string, Row[]>} */
-  const { models, routes } = await admin("GET", "/offer");
-  if (models.some(({ roles }) => roles.length > 0) || routes.some(({ price }) => price !== null)) {
+  if (keysCanSpend) {
     return step(
       "Create a key, and make a call",
       ["A new key comes with a call to copy. Run it, and its cost shows up here."],
@@ -52,13 +49,10 @@ export async function nextStep(hasPrices, reload) {
     code("tollgate.toml"),
     ".",
   );
-  if (models.length === 0) {
-    return step("Call a priced route", ["Your priced routes need no key. Call one, and its cost shows up here."]);
-  }
   return step(
-    "Call your model from a page",
+    "Make a call from a page",
     [
-      "No model is open to keys. A page reaches one with the client at ",
+      "Nothing with a price is open to keys. Call a priced route, or reach a model with the client at ",
       code("/tollgate/client.js"),
       " and the name of a profile under ",
       code("[grants]"),

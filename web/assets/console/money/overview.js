@@ -32,7 +32,7 @@ export const overview = {
 };
 
 /** @param {Row} state @param {() => void} reload */
-async function content(state, reload) {
+function content(state, reload) {
   /** @type {Record<string, Row[]>} */
   const { budgets, ceilings, daily, top_callers: callers } = state;
   const calls = daily.reduce((sum, line) => sum + line.calls, 0);
@@ -49,7 +49,7 @@ async function content(state, reload) {
   ].filter(Boolean);
   const spending =
     daily.length === 0
-      ? await nextStep(state.has_prices, reload)
+      ? nextStep(state, reload)
       : [
           panel("Daily spend", spendChart(daily, addDays(state.today, -29), state.today), "Last 30 days"),
           panel("Top callers", topCallers(callers), h("a", { href: "#/usage" }, "All usage")),

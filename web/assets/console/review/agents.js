@@ -1,4 +1,4 @@
-// One agent of the reviewer's tenant. The gate keeps no list of agents, so they are looked up by id.
+// One agent of a tenant, by default the reviewer's own. The gate keeps no list of agents, so they are looked up by id.
 
 import { h } from "../../ui/dom.js";
 import { member } from "../api.js";
@@ -15,9 +15,9 @@ const REASONS = new Map([
   ["paused_by_reviewer", "A reviewer paused it."],
 ]);
 
-/** @param {string} id */
-export function agentAddress(id) {
-  return `#/agents?${new URLSearchParams({ id })}`;
+/** @param {string} id @param {string | null} [tenant] */
+export function agentAddress(id, tenant) {
+  return `#/agents?${new URLSearchParams(tenant ? { id, in: tenant } : { id })}`;
 }
 
 /** @type {import("../pages/index.js").Screen} */
@@ -27,30 +27,32 @@ export const agents = {
   realm: "member",
   draw(query) {
     const id = query.get("id");
+    const tenant = query.get("in");
     /** @type {ReturnType<typeof region>} */
     const result = region(async () =>
       id
-        ? standing(id, () => result.reload())
+        ? standing(id, tenant, () => result.reload())
         : empty("search", "Look up an agent", "Type its id, or follow its link from a result in the review queue."),
     );
     const search = form({
       fields: [{ name: "id", label: "Agent ID", required: true, attributes: { autocapitalize: "none" } }],
       values: { id },
       label: "Look up",
-      submit: (values) => (values.id === id ? result.reload() : (location.hash = agentAddress(values.id ?? ""))),
+      submit: (values) =>
+        values.id === id ? result.reload() : (location.hash = agentAddress(values.id ?? "", tenant)),
     });
     const summary = "A paused agent can submit no result, take from no meter and make no transfer.";
     return [heading(this.title, summary), h("div", { class: "inline" }, search), result.element];
   },
 };
 
-/** @param {string} id @param {() => void} reload */
-async function standing(id, reload) {
+/** @param {string} id @param {string | null} tenant @param {() => void} reload */
+async function standing(id, tenant, reload) {
   const path = `/api/v1/moderation/agents/${encodeURIComponent(id)}`;
-  const { paused, reason, reference_image: image } = await member("GET", path);
+  const { paused, reason, reference_image: image } = await member("GET", path, { tenant });
   /** @param {string} verb @param {string} ending @param {object} [body] */
   async function change(verb, ending, body) {
-    await member("POST", `${path}/${ending}`, { body });
+    await member("POST", `${path}/${ending}`, { body, tenant });
     toast(`${verb} ${id}.`);
     reload();
   }
@@ -76,6 +78,7 @@ async function standing(id, reload) {
     { class: "card padded stack" },
     h("div", { class: "row apart" }, title, isReviewer() ? button : muted("Only a reviewer can pause or resume it.")),
     facts([
+      ["Tenant ID", tenant],
       ["Why", paused && (REASONS.get(reason) ?? reason)],
       ["Reference image", image ? "Set" : muted("None")],
     ]),

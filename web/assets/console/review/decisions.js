@@ -86,10 +86,16 @@ export function decisions(result, gone) {
 /** @param {Row} result @param {Row} body @param {string} done */
 async function decide(result, body, done) {
   try {
-    await member("POST", `/api/hitl/queue/${encodeURIComponent(result.result_id)}/decision`, { body });
+    await member("POST", `/api/hitl/queue/${encodeURIComponent(result.result_id)}/decision`, {
+      body,
+      tenant: result.tenant_id,
+    });
     toast(done);
   } catch (error) {
     if (!(error instanceof TollgateError)) throw error;
+    if (error.problem.code === "agent_paused") {
+      throw new Error("Its agent is paused. Resume the agent to approve this result, or reject it.", { cause: error });
+    }
     const violations = error.problem.violations?.map(words).join(", ");
     if (violations) throw new Error(`Your version fails the policy: ${violations.toLowerCase()}.`, { cause: error });
     // Someone else was first, or the task has moved on. Either way it has left the queue.

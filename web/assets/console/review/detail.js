@@ -16,10 +16,8 @@ const REASONS = {
   media_unchecked: "No classifier has looked at its media.",
   likeness_mismatch: "It does not look like the agent's reference image.",
   classifier_failed: "The classifier failed on it.",
-  classifier_flagged:
-    "The classifier objected to it, for something that is none of the sensitive topics.",
-  budget_limit_exceeded:
-    "The transfer was over a spending cap. Approving it moves no money.",
+  classifier_flagged: "The classifier objected to it, for something that is none of the sensitive topics.",
+  budget_limit_exceeded: "The transfer was over a spending cap. Approving it moves no money.",
 };
 
 /** @param {Row} item */
@@ -29,20 +27,13 @@ export function confidence({ confidence_score: score }) {
 
 /** The buttons come with the whole content, so that nobody decides on a preview. @param {Row} item @param {() => void} gone */
 export async function detail(item, gone) {
-  const response = await sendAs(
-    "member",
-    "GET",
-    `/api/results/${encodeURIComponent(item.result_id)}`,
-  );
+  const tenant = item.tenant_id;
+  const response = await sendAs("member", "GET", `/api/results/${encodeURIComponent(item.result_id)}`, { tenant });
   const result = parseExactly(await response.text());
   const topics = item.sensitive_topics_detected.map(words);
-  const meter = h("progress", {
-    value: item.confidence_score,
-    "aria-label": "Confidence",
-  });
+  const meter = h("progress", { value: item.confidence_score, "aria-label": "Confidence" });
   /** @param {string} title @param {import("../../ui/dom.js").Child} body */
-  const section = (title, body) =>
-    h("section", { class: "stack tight" }, h("h3", {}, title), body);
+  const section = (title, body) => h("section", { class: "stack tight" }, h("h3", {}, title), body);
   const trace = result.reasoning_trace;
   const note = result.review?.edit_notes;
   return h(
@@ -60,29 +51,15 @@ export async function detail(item, gone) {
       h("p", { class: "notice warn" }, REASONS[result.reason]),
       section("Content", content(result.artifact.payload)),
       facts([
-        [
-          "Confidence",
-          h(
-            "div",
-            { class: "confidence" },
-            h("strong", {}, confidence(item)),
-            meter,
-          ),
-        ],
-        [
-          "Sensitive topics",
-          topics.length ? badges(topics, "warn") : muted("None"),
-        ],
-        ["Agent", h("a", { href: agentAddress(item.agent_id) }, item.agent_id)],
+        ["Confidence", h("div", { class: "confidence" }, h("strong", {}, confidence(item)), meter)],
+        ["Sensitive topics", topics.length ? badges(topics, "warn") : muted("None")],
+        ["Tenant", item.tenant_label],
+        ["Agent", h("a", { href: agentAddress(item.agent_id, tenant) }, item.agent_id)],
         ["Task", code(item.task_id)],
       ]),
-      section(
-        "Agent's reasoning",
-        trace ? h("p", { class: "prose" }, trace) : muted("It gave none."),
-      ),
-      note &&
-        section("Note from the escalation", h("p", { class: "prose" }, note)),
+      section("Agent's reasoning", trace ? h("p", { class: "prose" }, trace) : muted("It gave none.")),
+      note && section("Note from the escalation", h("p", { class: "prose" }, note)),
     ),
-    decisions(result, gone),
+    decisions({ ...result, tenant_id: tenant }, gone),
   );
 }

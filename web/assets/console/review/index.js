@@ -17,8 +17,27 @@ export const review = {
   realm: "member",
   draw(query, leaving) {
     const escalated = query.get("status") === "escalated";
-    const load = (/** @type {string | null} */ cursor) =>
-      member("GET", "/api/hitl/queue", { query: { status: escalated && "escalated", cursor } });
+    const tenant = query.get("in");
+    const chooser = h("div", { class: "tenant-chooser", hidden: true });
+    /** @type {Row[] | undefined} */
+    let tenants;
+    /** @param {string | null} cursor @returns {Promise<import("../api.js").Page>} */
+    async function load(cursor) {
+      const filter = { status: escalated && "escalated", cursor, scope: !tenant && "all" };
+      const page = await member("GET", "/api/hitl/queue", { query: filter, tenant });
+      if (!tenants) {
+        const all = tenant ? await member("GET", "/api/hitl/queue", { query: { scope: "all", limit: 1 } }) : page;
+        tenants = /** @type {Row[]} */ (all.tenants);
+        if (tenant && !tenants.some(({ id }) => id === tenant)) tenants.push({ id: tenant });
+        chooser.hidden = tenants.length < 2;
+        if (!chooser.hidden) fill(chooser, tenantSelect(tenants, tenant, escalated));
+      }
+      for (const item of page.items) {
+        if (tenant) item.tenant_id = tenant;
+        else if (tenants.length > 1) item.tenant_label = item.tenant_name ?? item.tenant_id;
+      }
+      return page;
+    }
     let idle = false;
     const body = region(async () => {
       idle = false;
@@ -38,17 +57,37 @@ export const review = {
     const tabs = h(
       "nav",
       { class: "tabs", "aria-label": "Queues" },
-      h("a", { href: "#/review", "aria-current": !escalated && "page" }, "Pending"),
-      h("a", { href: "#/review?status=escalated", "aria-current": escalated && "page" }, "Escalated"),
+      h("a", { href: queueAddress(false, tenant), "aria-current": !escalated && "page" }, "Pending"),
+      h("a", { href: queueAddress(true, tenant), "aria-current": escalated && "page" }, "Escalated"),
     );
-    const tools = [tabs, action("Refresh", "", body.reload)];
+    const tools = [chooser, tabs, action("Refresh", "", body.reload)];
     return [heading(this.title, "Results that need a person, oldest first.", tools), body.element];
   },
 };
 
+/** @param {boolean} escalated @param {string | null} tenant */
+function queueAddress(escalated, tenant) {
+  const query = new URLSearchParams(escalated ? { status: "escalated" } : {});
+  if (tenant) query.set("in", tenant);
+  return query.size ? `#/review?${query}` : "#/review";
+}
+
+/** @param {Row[]} tenants @param {string | null} chosen @param {boolean} escalated */
+function tenantSelect(tenants, chosen, escalated) {
+  const options = tenants
+    .map(({ id, name }) => h("option", { value: id }, name ?? id))
+    .sort((one, other) => one.text.localeCompare(other.text));
+  const select = h("select", { "aria-label": "Tenant" }, h("option", { value: "" }, "All tenants"), options);
+  select.value = chosen ?? "";
+  select.addEventListener("change", () => (location.hash = queueAddress(escalated, select.value)));
+  return select;
+}
+
 /** A key clicks the button that names it. One that is held down decides once. @param {KeyboardEvent} event @param {Element} within */
 function press(event, within) {
   if (event.ctrlKey || event.metaKey || event.altKey || event.repeat || document.querySelector("dialog[open]")) return;
+  // Typing a tenant's name must decide nothing.
+  if (event.target instanceof HTMLSelectElement) return;
   const button = [...within.querySelectorAll("button")].find((one) => one.ariaKeyShortcuts === event.key.toUpperCase());
   if (!button) return;
   event.preventDefault();
@@ -124,6 +163,7 @@ function row(item, current, onclick) {
     "button",
     { class: "item", "aria-current": current && "true", onclick },
     h("span", { class: "byline" }, h("strong", {}, item.agent_id), when(item.created_at)),
+    item.tenant_label && h("span", { class: "byline muted" }, h("strong", {}, item.tenant_label)),
     h("span", { class: "preview" }, item.artifact_preview.replace(/\s*\n\s*/g, " · ") || "No text"),
     h("span", { class: "badges" }, badge(confidence(item)), kind, topics),
   );
