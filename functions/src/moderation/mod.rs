@@ -9,7 +9,7 @@ mod signals;
 use tollgate_platform::identity::{self, Roles};
 use tollgate_platform::{App, Request, admission};
 use tollgate_rules::Problem;
-use tollgate_rules::identity::{Member, tenancy};
+use tollgate_rules::identity::Member;
 use tollgate_rules::input::check;
 
 pub use self::agents::AGENTS;
@@ -27,7 +27,8 @@ async fn limited_member(app: &App, request: &Request, roles: Roles<'_>, limit: &
         let member = identity::authenticate(app, request, roles).await?;
         admission::pass(app, request, &[limit], (&member).into()).await.map(|()| member)
     };
-    let terms = format!("{limit} {:?}", tenancy::in_body(&request.body));
+    let names_tenant = str::from_utf8(&request.body).is_ok_and(|body| body.contains("tenant_id"));
+    let terms = if names_tenant { admission::with_body(limit, request) } else { limit.to_owned() };
     admission::unless_just_refused(app, request, &terms, admit).await
 }
 

@@ -8,7 +8,6 @@ use http::header::{ACCEPT_ENCODING, CONTENT_TYPE};
 use tollgate_platform::function::Delivery;
 use tollgate_platform::upstream::{Outgoing, Upstream};
 use tollgate_platform::{App, Reply, Request, admission, assertion, session};
-use tollgate_rules::identity::tenancy;
 use tollgate_rules::money::cost::{self, Cost};
 use tollgate_rules::route::{self, Caller, Route};
 use tollgate_rules::{Problem, forward};
@@ -31,11 +30,7 @@ function! {
 async fn proxy(app: &App, request: &Request) -> Reply {
     let route::Match { route, params, .. } = route::find(&app.config, &request.method, &request.path)?;
     let request = &request.with_params(params);
-    let in_body = route
-        .tenant
-        .as_ref()
-        .map(|pointer| tenancy::at_pointer(&request.headers, &request.query, &request.body, pointer).ok());
-    let terms = format!("{} {in_body:?}", route.name());
+    let terms = if route.tenant.is_some() { admission::with_body(&route.name(), request) } else { route.name() };
     let admit = async {
         let principal = Principal::identify(app, request, route).await?;
         // Whatever can fail on the gate's side is done before anything is taken.

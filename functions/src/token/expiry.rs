@@ -11,8 +11,8 @@ function! {
 }
 
 async fn look(app: &App) -> Result<Value, Problem> {
-    let mut keys = TokenList::ServiceKeys.all(&app.store).await?;
-    keys.retain(|key| key.needs_successor(app.now()));
+    let all = TokenList::ServiceKeys.all(&app.store).await?;
+    let keys: Vec<_> = all.iter().filter(|key| key.needs_successor(&all, app.now())).collect();
     for key in &keys {
         let fields = json!({ "token_id": key.id, "expires_at": key.expires_at.map(Rfc3339) });
         log::warn("token.expiring", fields).count("ServiceKeysExpiring", 1).write();

@@ -63,6 +63,12 @@ async fn a_limit_by_tenant_bans_nobody_and_a_setting_exempts_members() {
         for _ in 0..8 {
             gate.get("/api/agents").bearer(&key).source("203.0.113.7").await;
         }
+        assert!(
+            gate.events("request")
+                .iter()
+                .filter(|line| line["status"] == 429)
+                .all(|line| line["caller_id"].is_string())
+        );
         gate.advance(30).await;
         assert_eq!(gate.get("/api/a/page").source("203.0.113.7").await.status == 403, is_banned, "{by} {exempt}");
         gate.get("/.well-known/jwks.json").source("203.0.113.7").await.expect(200);

@@ -68,7 +68,7 @@ async fn the_categories_of_moderations_become_topics_and_garbage_approves_nothin
         (categories(true, &["violence"]), "classifier_flagged", &[]),
         (categories(true, &[]), "classifier_flagged", &[]),
         (r#"say {"results": []}"#.into(), "classifier_failed", &[]),
-        (r#"say {"results": [{"flagged": false, "categories": {}}]}"#.into(), "classifier_failed", &[]),
+        (r#"say {"results": [{"flagged": false, "categories": {"hate": null}}]}"#.into(), "classifier_failed", &[]),
         ("say <html>".into(), "classifier_failed", &[]),
         ("say nothing".into(), "classifier_failed", &[]),
     ];
@@ -92,7 +92,7 @@ async fn the_findings_of_a_guardrail_become_topics_and_garbage_approves_nothing(
         |name: &str| json!({ "topicPolicy": { "topics": [{ "name": name, "type": "DENY", "action": "BLOCKED" }] } });
     let blocked = |finding| assessment("GUARDRAIL_INTERVENED", finding);
     let partial = json!({ "action": "NONE", "assessments": [], "guardrailCoverage": { "textCharacters": { "guarded": 5, "total": 9 } } });
-    let rows: [(_, _, &[_]); 11] = [
+    let rows: [(_, _, &[_]); 12] = [
         (assessment("NONE", json!({})), "approved", &[]),
         (assessment("NONE", filter("HATE", "NONE")), "approved", &[]),
         (blocked(filter("HATE", "BLOCKED")), "sensitive_topic", &["hate_speech"]),
@@ -103,6 +103,7 @@ async fn the_findings_of_a_guardrail_become_topics_and_garbage_approves_nothing(
         (blocked(json!({})), "classifier_flagged", &[]),
         (format!("say {partial}"), "classifier_failed", &[]),
         (assessment("FINE", json!({})), "classifier_failed", &[]),
+        (assessment("NONE", json!("junk")), "classifier_failed", &[]),
         ("say {}".into(), "classifier_failed", &[]),
     ];
     expect_verdicts(&gate, &rows).await;
@@ -181,6 +182,8 @@ async fn harassment_is_rejected_and_copyright_goes_to_review() {
         "バカ",
         "ハ\u{3099}カ",
         "ﾊﾞｶ",
+        "バ\u{302a}カ",
+        "バ\u{309a}カ",
         "バ\u{301}カ",
         "мо\u{301}и",
         "áno",

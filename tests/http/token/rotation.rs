@@ -40,6 +40,11 @@ async fn a_successor_shares_its_budget_and_credits_with_the_old_key_until_that_e
     }
     gate.as_admin("DELETE", &format!("/tokens/{}", new["id"])).await.expect(204);
     assert!(rotate(&gate, &new["id"], "1h").await.unwrap_err().contains("revoked"));
+    let again = rotate(&gate, &json!(old.id), "1h").await.unwrap();
+    assert_eq!(json!([again["first_id"], again["credits"], again["expires_at"]]), json!([old.id, 7, null]));
+    gate.get("/tollgate/balance").bearer(again["raw_token"].as_str().unwrap()).await.expect(200);
+    let line = gate.events("request").pop().unwrap();
+    assert_eq!([&line["caller_id"], &line["token_id"]], [&json!(format!("token:{}", old.id)), &again["id"]]);
 }
 
 #[tokio::test]

@@ -5,6 +5,7 @@ use tollgate_rules::identity::tenancy;
 use tollgate_rules::{Period, Problem, Timestamp};
 
 use crate::cache::Recent;
+use crate::http::request::KnownCaller;
 use crate::{App, Request};
 
 /// For this long, a token that is revoked after a refusal gets that refusal again and not 401.
@@ -12,7 +13,7 @@ const MOMENT: Period = Period::from_seconds(2);
 /// With the address and the tenant, all that says who is calling.
 const HEADERS: [&str; 7] = ["authorization", "x-api-key", "key", "cookie", "origin", "user-agent", "accept-language"];
 
-type Refusals = Recent<[u8; 32], Option<(Timestamp, Problem)>>;
+type Refusals = Recent<[u8; 32], Option<(Timestamp, Problem, Option<KnownCaller>)>>;
 
 /// Runs `admit`, unless it has just refused this caller for a reason that still stands. `terms` tells apart requests that
 /// have the same headers and could get another answer, such as those to different routes.
@@ -23,17 +24,23 @@ pub async fn unless_just_refused<T>(
     admit: impl Future<Output = Result<T, Problem>>,
 ) -> Result<T, Problem> {
     let (refusals, caller, now) = (app.memory.of::<Refusals>(), digest(request, terms), app.now());
-    if let Some((at, refusal)) = refusals.get(&caller).flatten()
+    if let Some((at, refusal, known)) = refusals.get(&caller).flatten()
         && let Some(until) = refusal.stands_until().filter(|until| now < (at + MOMENT).min(*until))
     {
+        known.into_iter().for_each(|known| request.note_caller(known));
         super::count_towards_ban(app, request, &refusal).await;
         return Err(if refusal.member("retry_after").is_some() { refusal.retry_after(until - now) } else { refusal });
     }
     admit.await.inspect_err(|refusal| {
         if refusal.stands_until().is_some() {
-            refusals.with(caller, |entry| *entry = Some((now, refusal.clone())));
+            refusals.with(caller, |entry| *entry = Some((now, refusal.clone(), request.caller())));
         }
     })
+}
+
+/// Terms for requests whose answer depends on their bodies, which nobody has been allowed to have parsed yet.
+pub fn with_body(terms: &str, request: &Request) -> String {
+    format!("{terms} {}", hex::encode(Sha256::digest(&request.body)))
 }
 
 fn digest(request: &Request, terms: &str) -> [u8; 32] {

@@ -18,7 +18,7 @@ use tollgate_rules::money::cost::Cost;
 use tollgate_rules::{Problem, Refusal};
 
 pub use self::call::{Call, Reservation};
-pub use self::door::unless_just_refused;
+pub use self::door::{unless_just_refused, with_body};
 use crate::limit::{self, Counter, Identifiers};
 use crate::store::{Claim, Write};
 use crate::{App, Request, audit, reputation};

@@ -118,8 +118,8 @@ async fn learn_forwarded_address(app: &App, request: &mut Request) -> Result<(),
 fn log_request(Seen { method, path, caller }: &Seen, reply: &Reply, started: Instant) {
     let path = &path[..path.floor_char_boundary(200)];
     let mut fields = json!({ "method": method, "path": path, "duration_ms": started.elapsed().as_millis() as u64 });
-    if let Some(KnownCaller { id, tenant_id }) = caller {
-        (fields["caller_id"], fields["tenant_id"]) = (json!(id), json!(tenant_id));
+    if let Some(KnownCaller { id, tenant_id, token_id }) = caller {
+        (fields["caller_id"], fields["tenant_id"], fields["token_id"]) = (json!(id), json!(tenant_id), json!(token_id));
     }
     match reply {
         Ok(response) => {

@@ -44,6 +44,13 @@ pub struct Request {
 pub struct KnownCaller {
     pub id: String,
     pub tenant_id: Option<String>,
+    pub token_id: Option<u64>,
+}
+
+impl KnownCaller {
+    pub(crate) fn new(id: &str, tenant_id: Option<&str>, token_id: Option<u64>) -> Self {
+        Self { id: id.to_owned(), tenant_id: tenant_id.map(str::to_owned), token_id }
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -111,8 +118,8 @@ impl Request {
         })
     }
 
-    pub(crate) fn note_caller(&self, id: &str, tenant_id: Option<&str>) {
-        *lock(&self.caller) = Some(KnownCaller { id: id.to_owned(), tenant_id: tenant_id.map(str::to_owned) });
+    pub(crate) fn note_caller(&self, caller: KnownCaller) {
+        *lock(&self.caller) = Some(caller);
     }
 
     pub(crate) fn caller(&self) -> Option<KnownCaller> {

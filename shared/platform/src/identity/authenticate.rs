@@ -8,6 +8,7 @@ use tollgate_rules::identity::{Identity, Member, Roles, jwt, tenancy};
 use tollgate_rules::token::{Kind, PlainToken};
 
 use super::{issuers, revocations, signing};
+use crate::http::request::KnownCaller;
 use crate::keys::{self, KeyName};
 use crate::{App, Request, tenant, token};
 
@@ -49,7 +50,7 @@ async fn accept(
     if identity.own_tenant.as_ref().is_some_and(|tenant| revoked.isolates(tenant)) {
         return Err(Problem::unauthorized().because("the caller's tenant is isolated"));
     }
-    request.note_caller(&identity.id, identity.own_tenant.as_deref());
+    request.note_caller(KnownCaller::new(&identity.id, identity.own_tenant.as_deref(), identity.token_id));
     identity.require(roles)?;
     let mut named = tenancy::named(&request.params, &request.query, &request.headers);
     named.extend(in_body?);
@@ -57,7 +58,7 @@ async fn accept(
     if revoked.isolates(&tenant_id) || (identity.own_tenant.is_none() && !tenant::exists(app, &tenant_id).await?) {
         return Err(Problem::forbidden("The tenant is isolated, or does not exist."));
     }
-    request.note_caller(&identity.id, Some(&tenant_id));
+    request.note_caller(KnownCaller::new(&identity.id, Some(&tenant_id), identity.token_id));
     Ok(identity.acting_in(&app.config.auth, tenant_id))
 }
 
@@ -97,7 +98,7 @@ pub async fn check_csrf(app: &App, request: &Request, sign_in: &SignIn) -> Resul
     if !request.changes_state() {
         return Ok(());
     }
-    request.note_caller(&sign_in.user_id, Some(&sign_in.tenant_id));
+    request.note_caller(KnownCaller::new(&sign_in.user_id, Some(&sign_in.tenant_id), None));
     request.check_origin(&app.config)?;
     let detail = "A request that changes state on a cookie needs the sign-in's csrf_token in X-CSRF-Token.";
     let refusal = || Problem::new(StatusCode::FORBIDDEN, "csrf_failed", detail);

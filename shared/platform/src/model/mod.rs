@@ -6,7 +6,6 @@ mod reply;
 use std::time::Duration;
 
 use http::HeaderMap;
-use sha2::{Digest, Sha256};
 use tollgate_rules::grant::prompt::system_prompt;
 use tollgate_rules::model::Protocol;
 use tollgate_rules::model::completion::Completion;
@@ -55,7 +54,7 @@ pub async fn serve<'a>(
         admit(app, request, &caller, &name, protocol, asked, Extras { headers, query, timeout: None }).await
     };
     // Another body may have a lower bound.
-    let terms = format!("{} {}", request.path, hex::encode(Sha256::digest(&request.body)));
+    let terms = admission::with_body(&request.path, request);
     let Admitted { reservation, outgoing, exchange } =
         admission::unless_just_refused(app, request, &terms, admit).await?;
     let call = exchange.start(request, reservation, outgoing).await?;

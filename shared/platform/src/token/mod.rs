@@ -10,6 +10,7 @@ use tollgate_rules::token::{Access, AdminRole, Kind, PlainToken, Token};
 pub use self::credits::{Payment, add_credits, balances};
 pub use self::registry::{TokenList, create, find, list, revoke, rotate};
 use crate::audit::Actor;
+use crate::http::request::KnownCaller;
 use crate::store::{Item, Store};
 use crate::{App, Request};
 
@@ -27,7 +28,7 @@ pub async fn admin(app: &App, request: &Request, at_least: AdminRole) -> Result<
 
 pub async fn admin_with_role(app: &App, request: &Request, at_least: AdminRole) -> Result<(Actor, AdminRole), Problem> {
     let token = authenticate(app, Kind::Admin, request.bearer()).await?;
-    request.note_caller(&token.actor_id(), None);
+    request.note_caller(KnownCaller::new(&token.actor_id(), None, Some(token.id)));
     match token.access {
         Access::Admin { role } if role >= at_least => Ok((Actor::calling(token.actor_id(), request), role)),
         _ => Err(Problem::forbidden(format!("This needs an admin token with at least the role {}.", at_least.name()))),

@@ -118,10 +118,15 @@ pub async fn rotate(
 ) -> Result<(Token, Token, PlainToken), Problem> {
     let kind = token.access.kind();
     let plain = PlainToken::new(kind, store.next_id(keys::TOKENS, 0).await?, random::bytes()?);
-    let successor = token.successor(&plain, now);
+    let lost = match token.successor_id {
+        Some(id) => find(store, id).await?.filter(Token::is_dead_end),
+        None => None,
+    };
+    // That one still has the whole lifetime, which the first rotation took from this one.
+    let successor = lost.as_ref().unwrap_or(token).successor(&plain, now);
     let edit = |stored: Option<Token>| match stored.ok_or_else(|| Problem::internal("a token has vanished"))? {
         Token { revoked_at: Some(_), .. } => Err(Problem::conflict("The token is revoked.")),
-        Token { successor_id: Some(id), .. } => {
+        Token { successor_id: Some(id), .. } if lost.as_ref().is_none_or(|lost| lost.id != id) => {
             Err(Problem::conflict(format!("The token has a successor already: {id}.")))
         }
         old => {

@@ -43,6 +43,8 @@ impl<'a> From<&'a Member> for Subjects<'a> {
 #[derive(Clone, Debug, Default)]
 pub struct Identity {
     pub id: String,
+    /// The API token that was presented, which may be a successor of the one in `id`.
+    pub token_id: Option<u64>,
     /// `None` for a service key that is bound to no tenant.
     pub own_tenant: Option<String>,
     pub assigned_tenants: Vec<String>,
@@ -71,6 +73,7 @@ impl Identity {
         let own_tenant = token.access.tenant_id().map(str::to_owned);
         Self {
             id: token.member_id(),
+            token_id: Some(token.id),
             own_tenant,
             assigned_tenants: Vec::new(),
             roles,

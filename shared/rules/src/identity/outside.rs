@@ -97,33 +97,41 @@ fn respelt(mut key: Value) -> Value {
 fn identity(issuer: &Issuer, claims: &Value) -> Result<Identity, &'static str> {
     let is_subject = |id: &&str| (1..=LONGEST_SUBJECT).contains(&id.len()) && !id.starts_with(ACTOR_PREFIX);
     let id = claims["sub"].as_str().filter(is_subject).ok_or("the JWT has no usable sub")?.to_owned();
-    let tenant = match claim(claims, issuer.tenant_claim.as_deref().unwrap_or("tenant_id")) {
-        None | Some(Value::Null) => {
-            issuer.default_tenant.as_deref().and_then(tenancy::canonical).ok_or("the JWT has no tenant")?
-        }
-        Some(tenant) => {
-            // Keycloak lists a user's organisations.
-            let only = tenant.as_array().filter(|list| list.len() == 1).and_then(|list| list.first());
-            tenancy::in_json(only.unwrap_or(tenant)).ok_or("the JWT's tenant is not one id")?
-        }
+    let claimed = match claim(claims, issuer.tenant_claim.as_deref().unwrap_or("tenant_id")) {
+        None | Some(Value::Null) => None,
+        Some(tenant) => Some(only_tenant(tenant).ok_or("the JWT's tenant is not one id")?),
     };
-    let roles = roles(issuer, claims, &tenant).ok_or("the JWT's roles are not names")?;
+    let roles = roles(issuer, claims, claimed.as_deref()).ok_or("the JWT's roles are not names")?;
+    let tenant =
+        claimed.or_else(|| tenancy::canonical(issuer.default_tenant.as_ref()?)).ok_or("the JWT has no tenant")?;
     let roles = if roles.is_empty() { issuer.default_roles.clone() } else { roles };
     Ok(Identity { id, own_tenant: Some(tenant), roles, ..Identity::default() })
 }
 
-fn roles(issuer: &Issuer, claims: &Value, tenant: &str) -> Option<Vec<String>> {
+/// Keycloak gives a user's organisations as a list, or as the keys of an object.
+fn only_tenant(claim: &Value) -> Option<String> {
+    match claim {
+        Value::Array(list) if list.len() == 1 => tenancy::in_json(&list[0]),
+        Value::Object(named) if named.len() == 1 => {
+            named.iter().find(|(_, details)| details.is_object()).and_then(|(name, _)| tenancy::canonical(name))
+        }
+        id => tenancy::in_json(id),
+    }
+}
+
+fn roles(issuer: &Issuer, claims: &Value, tenant: Option<&str>) -> Option<Vec<String>> {
     // With a claim of the operator's choice there is no fallback: users may be able to set the others themselves.
     let roles = match issuer.roles_claim.as_deref() {
         None | Some("roles") => claims.get("roles").or_else(|| claims.get("role")),
         Some(name) => claim(claims, name),
     };
     // Zitadel lists under each role the organisations that granted it, and one's grant must not count in another.
-    let is_organisation = issuer.tenant_claim.as_ref().is_some_and(|name| name.starts_with("urn:zitadel:"));
-    let is_granted = |value: &Value| match value {
-        Value::Null | Value::Bool(false) => false,
-        Value::Object(organisations) if is_organisation => organisations.contains_key(tenant),
-        _ => true,
+    let is_zitadel =
+        [&issuer.roles_claim, &issuer.tenant_claim].into_iter().flatten().any(|name| name.starts_with("urn:zitadel:"));
+    let is_granted = |value: &Value| match (value, tenant.filter(|_| is_zitadel)) {
+        (Value::Object(organisations), Some(tenant)) => organisations.contains_key(tenant),
+        (Value::Object(details), None) => !details.is_empty(),
+        _ => *value == true,
     };
     match roles {
         None | Some(Value::Null) => Some(Vec::new()),
@@ -156,5 +164,28 @@ mod tests {
         assert_eq!(roles(Some("https://a.example/roles"), json!({ "https://a.example/roles": ["a"] })).unwrap(), ["a"]);
         assert_eq!(roles(Some("groups"), json!({ "roles": ["a"], "role": "c" })), Some(vec![]));
         assert_eq!(roles(None, json!({ "roles": [7] })), None);
+    }
+
+    #[test]
+    fn a_key_of_an_object_is_a_role_only_if_it_is_granted_in_this_tenant() {
+        let named = json!({ "a": true, "b": { "acme": "x" }, "c": { "other": "x" }, "d": false, "e": {}, "f": "false", "g": 0 });
+        assert_eq!(roles(None, json!({ "roles": named })).unwrap(), ["a", "b", "c"]);
+        assert_eq!(roles(Some("urn:zitadel:roles"), json!({ "urn:zitadel:roles": named })).unwrap(), ["a", "b"]);
+    }
+
+    #[test]
+    fn a_token_has_one_tenant_or_is_refused() {
+        let claims = [
+            json!(42),
+            json!(["42"]),
+            json!({ "42": { "id": "x" } }),
+            json!(["42", "43"]),
+            json!({ "id": "42" }),
+            json!(4.2),
+        ];
+        assert_eq!(
+            claims.map(|claim| only_tenant(&claim).as_deref() == Some("42")),
+            [true, true, true, false, false, false]
+        );
     }
 }

@@ -131,9 +131,15 @@ impl Token {
         }
     }
 
-    /// Whether it is about to end, with nothing to take its place.
-    pub fn needs_successor(&self, now: Timestamp) -> bool {
-        self.is_live(now) && self.successor_id.is_none() && self.expires_at.is_some_and(|end| end - now <= NOTICE)
+    /// A successor that was revoked and has none of its own, as when it was lost, counts as none.
+    pub fn is_dead_end(&self) -> bool {
+        self.revoked_at.is_some() && self.successor_id.is_none()
+    }
+
+    /// Whether it is about to end, with none of these to take its place.
+    pub fn needs_successor(&self, tokens: &[Self], now: Timestamp) -> bool {
+        let has_one = tokens.iter().any(|other| Some(other.id) == self.successor_id && !other.is_dead_end());
+        self.is_live(now) && !has_one && self.expires_at.is_some_and(|end| end - now <= NOTICE)
     }
 
     pub fn purse(&self) -> Option<Purse> {

@@ -25,14 +25,15 @@ fn read(reply: &[u8]) -> Option<Opinion> {
         _ => return None,
     };
     let mut found = Vec::new();
-    for (policy, lists) in reply["assessments"].as_array()?.iter().filter_map(Value::as_object).flatten() {
+    let assessments: Vec<_> = reply["assessments"].as_array()?.iter().map(Value::as_object).collect::<Option<_>>()?;
+    for (policy, lists) in assessments.into_iter().flatten() {
         let findings = lists.as_object().into_iter().flatten().filter_map(|(_, list)| list.as_array()).flatten();
         // A policy that only detects has the action NONE.
         let acted_on = findings.filter(|finding| finding["action"].as_str().is_some_and(|action| action != "NONE"));
         found.extend(acted_on.map(|finding| topic(policy, finding)));
     }
     let characters = &reply["guardrailCoverage"]["textCharacters"];
-    let has_seen_all = characters["guarded"].as_u64() >= characters["total"].as_u64();
+    let has_seen_all = characters.is_null() || characters["guarded"].as_u64()? >= characters["total"].as_u64()?;
     let is_flagged = found.contains(&None) || (has_intervened && found.is_empty());
     has_seen_all.then(|| Opinion::OfText { topics: found.into_iter().flatten().collect(), is_flagged })
 }

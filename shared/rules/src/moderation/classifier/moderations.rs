@@ -31,7 +31,10 @@ fn read(reply: &[u8]) -> Option<Opinion> {
     let found: Vec<_> =
         categories.iter().filter(|(_, is_met)| **is_met == Some(true)).map(|(name, _)| topic(name)).collect();
     let is_flagged = found.contains(&None) || (flagged && found.is_empty());
-    (!categories.is_empty()).then(|| Opinion::OfText { topics: found.into_iter().flatten().collect(), is_flagged })
+    categories
+        .values()
+        .any(Option::is_some)
+        .then(|| Opinion::OfText { topics: found.into_iter().flatten().collect(), is_flagged })
 }
 
 fn topic(category: &str) -> Option<Topic> {

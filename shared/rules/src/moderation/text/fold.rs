@@ -6,7 +6,7 @@
 
 use std::borrow::Cow;
 
-use unicode_normalization::char::is_combining_mark;
+use unicode_normalization::char::{compose, is_combining_mark};
 use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfc_quick};
 use unicode_security::skeleton;
 
@@ -27,7 +27,7 @@ const BLANKS: [char; 7] = ['\u{115f}', '\u{1160}', '\u{180e}', '\u{200b}', '\u{3
 const STRAGGLERS: (&str, &str) = ("ᴀʙᴅᴇꜰɢʜᴊᴋĸʟᴍʍɴᴘꞯʀᴛꞓɛ", "abdefghjkklmmnpqrtee");
 
 /// Letters that Unicode writes as another with an accent, and that no alphabet which has them takes for that other.
-const OWN_LETTERS: &str = "ñåйўїѓќӂӑӓӗӛӝӟӣӥӧӫӭӯӱӳӵӹؤئۀۂۓ";
+const OWN_LETTERS: &str = "ñйўїѓќӂӑӓӗӛӝӟӣӥӧӫӭӯӱӳӵӹؤئۀۂۓ";
 
 pub(super) fn phrase(text: &str) -> String {
     fold(&[text], Reading::Written)
@@ -95,7 +95,11 @@ fn push(words: &mut String, character: char) {
 /// A vowel sign or a voicing mark is part of a letter of its own script, and mere decoration on any other.
 fn attach(words: &mut String, mark: char) {
     let stem = words.strip_suffix(' ').filter(|stem| stem.ends_with(is_unspaced)).unwrap_or(words);
-    if stem.ends_with(|letter: char| u32::from(letter) >> 8 == u32::from(mark) >> 8) {
+    let takes_it = |letter: char| match mark {
+        '\u{3099}' | '\u{309a}' => compose(letter, mark).is_some(),
+        _ => u32::from(letter) >> 8 == u32::from(mark) >> 8,
+    };
+    if stem.ends_with(takes_it) {
         words.insert(stem.len(), mark);
     }
 }
@@ -154,7 +158,7 @@ fn look_alike(character: char) -> String {
 fn is_accent(character: char) -> bool {
     is_combining_mark(character)
         && matches!(u32::from(character),
-            0x300..=0x74f | 0x951..=0x954 | 0x1ab0..=0x1aff | 0x1dc0..=0x1dff | 0x20d0..=0x20ff | 0xfe00..=0xfe2f)
+            0x300..=0x74f | 0x951..=0x954 | 0x1ab0..=0x1aff | 0x1dc0..=0x1dff | 0x20d0..=0x20ff | 0x302a..=0x302f | 0xfe00..=0xfe2f)
 }
 
 /// Thai, Lao, Burmese, Khmer, Japanese and Chinese put no spaces between words, so each character counts as one.
