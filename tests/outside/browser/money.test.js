@@ -266,7 +266,8 @@ browserTest("the overview takes at most five requests, and a reload fetches no f
     };
     const files = (paths) => paths.filter((path) => path.startsWith("/tollgate/")).sort();
     const cold = await load();
-    assert.ok(cold.length <= 5, cold.join());
+    // Typing the token takes one more.
+    assert.ok(cold.length <= 4, cold.join());
     assert.deepEqual(files(cold), ["/tollgate/console/main.css", "/tollgate/console/main.js"]);
     assert.deepEqual(files(await load()), []);
     // A browser fetches an icon unseen by the page, unless the page holds it.

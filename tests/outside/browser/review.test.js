@@ -87,7 +87,7 @@ browserTest("all of a result shows as text, and nothing that it names is loaded"
   assert.equal(await page.locator("main :is(img, video, iframe)").count(), 0);
   assert.deepEqual(await page.locator("article a").evaluateAll((links) => links.map(({ href }) => href)), [
     payload.url,
-    `${gate.url}/console#/agents?id=copywriter`,
+    `${gate.url}/console#/agents?id=copywriter&in=${team.id}`,
   ]);
   assert.deepEqual([loaded, planted], [[], []]);
 });

@@ -26,7 +26,7 @@ export const PROVIDERS = {
   ],
   "keycloak-client": [
     { roles_claim: "resource_access.my.app.roles", tenant_claim: "organization" },
-    { resource_access: { "my.app": { roles: ["viewer"] }, account: { roles: ["operator"] } }, organization: ["42"] },
+    { resource_access: { "my.app": { roles: ["viewer"] }, account: { roles: ["operator"] } }, organization: { 42: {} } },
   ],
   entra: [
     { roles_claim: "roles", tenant_claim: "tid" },

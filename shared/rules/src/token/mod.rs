@@ -126,6 +126,7 @@ impl Token {
             created_at: now,
             expires_at: self.expires_at.map(|end| now + (end - self.created_at)),
             first_id: self.first_id.or(Some(self.id)),
+            revoked_at: None,
             successor_id: None,
             ..self.clone()
         }
