@@ -134,6 +134,25 @@ test("a Zitadel role that another organisation granted admits nobody", async () 
   );
 });
 
+test("Zitadel's roles may come in a list, as its reference shows them", async () => {
+  const roles = [{ viewer: { 42: "acme.example" } }, { operator: { 7: "other.example" } }];
+  assert.deepEqual((await callAs("zitadel", { [ZITADEL_ROLES]: roles })).body.caller?.roles, ["viewer"]);
+  assert.equal((await callAs("entra", { roles })).status, 401);
+});
+
+test("ids in the providers' own forms reach the upstream unchanged", async () => {
+  const [organisation, directory] = ["org_Ab3dEf6hIj9LmN0p", "0f1e2d3c-4b5a-4978-8695-a4b3c2d1e0f9"];
+  for (const [provider, sub, tenant, claims] of [
+    ["auth0", "auth0|0123456789abcdef01234567", organisation, { org_id: organisation }],
+    ["clerk", "user_Ab3dEf6h", organisation, { o: { id: organisation, rol: "viewer" } }],
+    ["entra", "Ab3d-Ef6h_Ij9L", directory, { tid: directory }],
+    ["keycloak-client", directory, "acme", { organization: { acme: { id: directory } } }],
+  ]) {
+    const { caller } = (await callAs(provider, { ...claims, sub })).body;
+    assert.deepEqual([caller?.sub, caller?.tenant_id], [sub, tenant]);
+  }
+});
+
 test("a token's own tenant and roles come before the defaults", async () => {
   assert.equal((await callAs("cognito-access", { tenant_id: "7" })).body.caller.tenant_id, "7");
   assert.deepEqual((await callAs("firebase", { roles: ["operator"] })).body.caller.roles, ["operator"]);

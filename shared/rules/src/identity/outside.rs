@@ -5,7 +5,7 @@ use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use jsonwebtoken::jwk::{AlgorithmParameters, Jwk, KeyAlgorithm, PublicKeyUse};
 use jsonwebtoken::{Algorithm, AlgorithmFamily, DecodingKey};
 use serde::Deserialize;
-use serde_json::Value;
+use serde_json::{Map, Value};
 
 use super::config::Issuer;
 use super::jwt::{self, Expected, claim};
@@ -133,11 +133,16 @@ fn roles(issuer: &Issuer, claims: &Value, tenant: Option<&str>) -> Option<Vec<St
         (Value::Object(details), None) => !details.is_empty(),
         _ => *value == true,
     };
+    let granted = |roles: &Map<String, Value>| -> Vec<_> {
+        roles.iter().filter(|(_, value)| is_granted(value)).map(|(role, _)| role.clone()).collect()
+    };
     match roles {
         None | Some(Value::Null) => Some(Vec::new()),
         Some(Value::String(role)) => Some(vec![role.clone()]),
-        Some(Value::Object(roles)) => {
-            Some(roles.iter().filter(|(_, value)| is_granted(value)).map(|(role, _)| role.clone()).collect())
+        Some(Value::Object(roles)) => Some(granted(roles)),
+        // Zitadel's reference shows that object inside a list.
+        Some(Value::Array(list)) if is_zitadel && list.iter().all(Value::is_object) => {
+            Some(list.iter().filter_map(Value::as_object).flat_map(granted).collect())
         }
         Some(list) => Vec::deserialize(list).ok(),
     }
