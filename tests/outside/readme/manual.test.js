@@ -156,6 +156,19 @@ for (const path of recipes) {
   });
 }
 
+test("on a terminal, init asks for the job until it gets one", () => {
+  const answer = (input) => {
+    const cwd = mkdtempSync(join(SCRATCH, "init."));
+    const options = { cwd, input, encoding: "utf8", timeout: 30_000 };
+    const screen = execFileSync("script", ["--quiet", "--return", "--command", '"$TOLLGATE" init', "/dev/null"], options);
+    return [screen.split("Choose 1, 2 or 3").length - 1, read(join(cwd, "tollgate.toml"))];
+  };
+  const starter = (job) => read(join(ROOT, `infra/starters/${job}.toml`));
+  assert.deepEqual(answer("\n"), [1, starter("api")]);
+  assert.deepEqual(answer("2\n"), [1, starter("page")]);
+  assert.deepEqual(answer("0\n4\nx\n3\n"), [4, starter("keys")]);
+});
+
 test("their links lead to files and headings that exist", () => {
   const anchor = (heading) =>
     heading
