@@ -8,7 +8,7 @@ use tollgate_rules::money::amount::{Amount, SentAmount};
 use tollgate_rules::money::budget::{Payer, Subjects, Window};
 use tollgate_rules::money::ledger::State;
 use tollgate_rules::time::Rfc3339;
-use tollgate_rules::token::{ACTOR_PREFIX, AdminRole};
+use tollgate_rules::token::{AdminRole, id_of_actor};
 use tollgate_rules::{Problem, input};
 
 function! {
@@ -120,8 +120,7 @@ async fn named_account(app: &App, request: &Request) -> Result<Account, Problem>
     let [name, subject] = ["name", "subject"].map(|part| request.param(part).unwrap_or_default());
     let missing = || Problem::not_found("There is no such budget, or it does not count by subjects of this kind.");
     let mut account = Account::named(app, name, subject).ok_or_else(missing)?;
-    let token_id = account.subject.strip_prefix(ACTOR_PREFIX).and_then(|id| id.parse().ok());
-    if let Some(id) = token_id.filter(|_| account.budget.by <= Payer::User) {
+    if let Some(id) = id_of_actor(&account.subject).filter(|_| account.budget.by <= Payer::User) {
         let token = token::find(&app.store, id).await?.ok_or_else(|| Problem::not_found("No token has this id."))?;
         account.subject = token.member_id();
     }

@@ -10,7 +10,7 @@ use tollgate_rules::limit::config::Limit;
 use tollgate_rules::money::amount::Amount;
 use tollgate_rules::money::usage::{Group, Line, Report, Sums};
 use tollgate_rules::time::Rfc3339;
-use tollgate_rules::token::{ACTOR_PREFIX, AdminRole};
+use tollgate_rules::token::{AdminRole, id_of_actor};
 
 use super::budgets::{self, BudgetRecord};
 
@@ -95,7 +95,7 @@ async fn ceiling(app: &App, name: &str, terms: &Limit) -> Result<Ceiling, Proble
 
 async fn top_caller(app: &App, line: Line, role: AdminRole) -> Result<TopCaller, Problem> {
     let caller = line.groups.into_iter().find_map(|(_, value)| value).unwrap_or_default();
-    let name = match caller.strip_prefix(ACTOR_PREFIX).and_then(|id| id.parse().ok()) {
+    let name = match id_of_actor(&caller) {
         Some(id) if role == AdminRole::Admin => token::find(&app.store, id).await?.and_then(|token| token.name),
         _ => None,
     };

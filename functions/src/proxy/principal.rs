@@ -10,6 +10,7 @@ use tollgate_platform::moderation::agents::{self, Agent};
 use tollgate_platform::moderation::screen::{Screened, Screening, refuse_any};
 use tollgate_platform::money::Transfer;
 use tollgate_platform::session::{self, Charge};
+use tollgate_platform::store::Write;
 use tollgate_platform::token::Payment;
 use tollgate_platform::{App, Request};
 use tollgate_rules::Problem;
@@ -57,36 +58,22 @@ impl Principal {
     }
 
     pub async fn admit(&self, app: &App, request: &Request, route: &Route) -> Result<Reservation, Problem> {
-        let (bill, screening) =
-            (self.bill(app, route).await?, || Screening::of_body(app, request, self.screened(), &route.screen));
+        let bill = self.bill(app, route).await?;
+        let screening = || Screening::of_body(app, request, self.screened(), &route.screen);
         let keywords = async { refuse_any(screening()?.by_keywords().await?) };
-        let (admission, record) = match self {
-            Self::Public => (
-                Admission::begin(app, request, &route.limits, Identifiers::default()).await?.require(keywords).await?,
-                None,
-            ),
+        let admission = match self {
+            Self::Public => {
+                Admission::begin(app, request, &route.limits, Identifiers::default()).await?.require(keywords).await?
+            }
             Self::Visitor(id) => {
-                let (caller, charge) = (
-                    Identifiers { session: Some(id.as_str()), ..Default::default() },
-                    Charge::for_route(app, id, route)?,
-                );
-                (
-                    Admission::begin(app, request, &route.limits, caller)
-                        .await?
-                        .hold(Some(charge))
-                        .await?
-                        .require(keywords)
-                        .await?,
-                    None,
-                )
+                let caller = Identifiers { session: Some(id.as_str()), ..Default::default() };
+                let charge = Charge::for_route(app, id, route)?;
+                let admission = Admission::begin(app, request, &route.limits, caller).await?;
+                admission.hold(Some(charge)).await?.require(keywords).await?
             }
-            Self::Member(member) => {
-                let payload =
-                    json!({ "method": request.method.as_str(), "path": request.path, "request_id": request.id });
-                let record = || Acting::new(member, request).record("member.request", payload, app.now());
-                (admit_member(app, request, route, member, keywords).await?, request.changes_state().then(record))
-            }
+            Self::Member(member) => admit_member(app, request, route, member, keywords).await?,
         };
+        let record = self.record(app, request);
         let reservation = budget::hold(app, admission, bill).await?.reserve(record).await?;
         match app.config.moderation.classifier.as_ref().filter(|classifier| classifier.screens(route)) {
             Some(classifier) => {
@@ -94,6 +81,15 @@ impl Principal {
             }
             None => Ok(reservation),
         }
+    }
+
+    /// Only a member's request that may change something is audited.
+    fn record(&self, app: &App, request: &Request) -> Option<Write> {
+        let Self::Member(member) = self else { return None };
+        request.changes_state().then(|| {
+            let payload = json!({ "method": request.method.as_str(), "path": request.path, "request_id": request.id });
+            Acting::new(member, request).record("member.request", payload, app.now())
+        })
     }
 
     fn screened(&self) -> Screened<'_> {

@@ -11,6 +11,8 @@ use tollgate_rules::{Problem, forward};
 use crate::{App, aws, keys};
 
 const USER_AGENT: &str = concat!("tollgate/", env!("CARGO_PKG_VERSION"));
+/// Of a reply that the gate reads for itself, such as a classifier's.
+pub(crate) const LARGEST_ANSWER: usize = 2 << 20;
 
 /// A request that is ready to go. Only a reservation can send it.
 pub struct Outgoing {

@@ -18,10 +18,8 @@ use super::token_log::TokenLog;
 use super::{Grantee, OneRequest};
 use crate::admission::{self, Admission, Call};
 use crate::http::Stream;
-use crate::upstream::Upstream;
+use crate::upstream::{LARGEST_ANSWER, Upstream};
 use crate::{App, Request};
-
-const MAX_REPLY_BYTES: usize = 2 << 20;
 
 /// A call that has been paid for, with the head of the provider's reply in.
 pub struct ModelCall {
@@ -65,7 +63,7 @@ impl ModelCall {
     /// The whole answer, and how long the model took.
     pub async fn finish(self) -> Result<(Completion, Duration), Problem> {
         let Self { call, mut token_log, started } = self;
-        let completion = Completion::parse(Family::OpenAi, call.whole(MAX_REPLY_BYTES).await.map_err(failure)?.body())?;
+        let completion = Completion::parse(Family::OpenAi, call.whole(LARGEST_ANSWER).await.map_err(failure)?.body())?;
         token_log.usage = completion.usage.unwrap_or_default();
         Ok((completion, started.elapsed()))
     }

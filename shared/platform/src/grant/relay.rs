@@ -1,7 +1,5 @@
 //! Passes a streamed answer on, chunk by chunk, each one rebuilt.
 
-use std::time::Duration;
-
 use bytes::Bytes;
 use serde_json::{Value, json};
 use tollgate_rules::grant::envelope::Envelope;
@@ -12,12 +10,10 @@ use tollgate_rules::{Dialect, Problem};
 
 use super::ModelCall;
 use super::model::failure;
-use crate::http::{Sink, Stream};
+use crate::http::{LAST_WORDS, Sink, Stream};
 use crate::log;
 
 const DONE: &str = "data: [DONE]\n\n";
-/// Time to tell the caller that the time is up.
-const LAST_WORDS: Duration = Duration::from_secs(1);
 
 pub struct Relay {
     model: ModelCall,

@@ -10,6 +10,6 @@ mod stream;
 pub use page::{Page, Paging};
 pub use request::{Request, Via};
 pub use response::{Body, LARGEST_BUFFERED_REPLY, Response};
-pub use stream::{Sink, Stream};
+pub use stream::{LAST_WORDS, Sink, Stream};
 
 pub type Reply = Result<Response, tollgate_rules::Problem>;

@@ -17,6 +17,8 @@ use crate::log;
 
 /// A caller who has kept the task waiting for this long may be why its upstream gave up.
 const SLOW_CALLER: Duration = Duration::from_secs(1);
+/// How long a provider has to close a stream after its last event, and the gate to tell a caller that time is up.
+pub const LAST_WORDS: Duration = Duration::from_secs(1);
 
 pub type Ended = Shared<BoxFuture<'static, Result<(), Problem>>>;
 

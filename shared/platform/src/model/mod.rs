@@ -17,7 +17,7 @@ pub use self::caller::Caller;
 use self::reply::Exchange;
 use crate::admission::{self, Reservation};
 use crate::budget::{self, Bill};
-use crate::upstream::{Outgoing, Upstream};
+use crate::upstream::{LARGEST_ANSWER, Outgoing, Upstream};
 use crate::{App, Reply, Request, switches};
 
 /// A call that has been paid for.
@@ -76,7 +76,7 @@ pub async fn ask(
     let Admitted { reservation, outgoing, exchange } =
         admit(app, request, caller, name, protocol, Asked::read(body.as_bytes())?.already_capped(), extras).await?;
     let call = exchange.start(request, reservation, outgoing).await?;
-    Completion::parse(protocol.family(), exchange.whole(call, reply::LARGEST_ANSWER).await?.body())
+    Completion::parse(protocol.family(), exchange.whole(call, LARGEST_ANSWER).await?.body())
 }
 
 async fn admit(

@@ -1,7 +1,5 @@
 //! A provider's reply: read for its usage, settled, and passed on as it is.
 
-use std::time::Duration;
-
 use bytes::Bytes;
 use http::{HeaderMap, StatusCode, header};
 use tokio::time::{Instant, timeout_at};
@@ -15,16 +13,12 @@ use tollgate_rules::money::cost::{self, Cost, Tokens};
 use super::Caller;
 use crate::admission::{Call, Reservation};
 use crate::grant::{self, TokenLog};
-use crate::http::{Body, LARGEST_BUFFERED_REPLY, Sink, Stream};
+use crate::http::{Body, LARGEST_BUFFERED_REPLY, LAST_WORDS, Sink, Stream};
 use crate::upstream::Outgoing;
 use crate::{Reply, Request, Response};
 
-/// Of a reply that the gate reads for itself, or that is an error.
-pub const LARGEST_ANSWER: usize = 2 << 20;
 /// The most embeddings that one call can ask for take about half of this.
 const LARGEST_REPLY: usize = 64 << 20;
-/// How long a provider has to close a stream after its last event, and the gate to tell a caller that time is up.
-const LAST_WORDS: Duration = Duration::from_secs(1);
 
 pub struct Exchange {
     protocol: &'static dyn Protocol,

@@ -17,13 +17,12 @@ use super::agents;
 use crate::admission::Admission;
 use crate::limit::Identifiers;
 use crate::model::{self, Caller};
-use crate::upstream::{Outgoing, Upstream};
+use crate::upstream::{LARGEST_ANSWER, Outgoing, Upstream};
 use crate::{App, Request, log};
 
 /// Whatever the upstream's own timeout, there must be time left to store a result, or to forward a request.
 const WAIT_FOR_RESULT: Duration = Duration::from_secs(20);
 const WAIT_FOR_SCREENING: Duration = Duration::from_secs(8);
-const MAX_REPLY_BYTES: usize = 2 << 20;
 
 pub struct Inquiry<'a> {
     pub app: &'a App,
@@ -43,9 +42,9 @@ impl Inquiry<'_> {
             Some(tenant) => agents::reference_image(self.app, tenant, &submission.agent_id).await?,
             None => None,
         };
-        Ok(or_failed(
-            async { self.ask_model(Exhibit::of(submission, reference_image.as_deref())?, WAIT_FOR_RESULT).await }.await,
-        ))
+        let opinion =
+            async { self.ask_model(Exhibit::of(submission, reference_image.as_deref())?, WAIT_FOR_RESULT).await };
+        Ok(or_failed(opinion.await))
     }
 
     pub async fn about_request(&self, text: String) -> Opinion {
@@ -82,7 +81,7 @@ impl Inquiry<'_> {
 
     async fn send(&self, outgoing: Outgoing, wait: Duration) -> Result<Bytes, Problem> {
         let reservation = Admission::without_limits(self.app).reserve(None).await?;
-        let reply = reservation.call(self.request, outgoing.within(wait)).await?.whole(MAX_REPLY_BYTES).await?;
+        let reply = reservation.call(self.request, outgoing.within(wait)).await?.whole(LARGEST_ANSWER).await?;
         if reply.status().is_success() { Ok(reply.into_body()) } else { Err(provider_refused(reply.status())) }
     }
 }

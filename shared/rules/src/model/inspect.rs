@@ -9,6 +9,7 @@ use crate::config::upstream::Family;
 
 /// Parts within parts, as in a tool's result. Each level is read once more, so there are few.
 const DEEPEST_PART: usize = 8;
+pub(super) const OWNERS: &str = "an object in the owner's account with the provider";
 
 /// What a part of the input costs.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -133,7 +134,7 @@ impl Draft<'_> {
         for object in [part].into_iter().chain(&inner) {
             for name in ["file_id", "container_id"] {
                 if let Some(id) = object.get(name)? {
-                    self.permit_unsized(&id.path, name, "an object in the owner's account with the provider")?;
+                    self.permit_unsized(&id.path, name, OWNERS)?;
                 }
             }
             self.content(object.get("content")?, depth)?;

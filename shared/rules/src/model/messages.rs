@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::Protocol;
 use super::events::{Event, Seen, is_error};
-use super::inspect::Part;
+use super::inspect::{OWNERS, Part};
 use super::node::Object;
 use super::request::Draft;
 use super::usage::{count, count_or_zero};
@@ -18,7 +18,6 @@ const FIELDS: &[&str] = &[
     "output_config", "output_format", "service_tier", "speed", "stop_sequences", "stream", "system", "temperature",
     "thinking", "tool_choice", "tools", "top_k", "top_p",
 ];
-const OWNERS: &str = "an object in the owner's account with the provider";
 const UNBOUNDED: &[(&str, &str)] = &[
     ("billing_policy", OWNERS),
     ("compaction", "a further pass"),

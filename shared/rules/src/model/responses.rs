@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::events::{Event, Seen, is_error};
-use super::inspect::Part;
+use super::inspect::{OWNERS, Part};
 use super::node::Object;
 use super::price::Cache;
 use super::request::Draft;
@@ -19,7 +19,6 @@ const FIELDS: &[&str] = &[
     "reasoning", "safety_identifier", "service_tier", "store", "stream", "stream_options", "temperature", "text",
     "tool_choice", "tools", "top_logprobs", "top_p", "truncation", "user",
 ];
-const OWNERS: &str = "an object in the owner's account with the provider";
 const UNBOUNDED: &[(&str, &str)] = &[
     ("access_programs", OWNERS),
     ("background", "background work"),

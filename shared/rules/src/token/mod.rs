@@ -13,6 +13,11 @@ use crate::{Period, Timestamp};
 pub const ACTOR_PREFIX: &str = "token:";
 const NOTICE: Period = Period::from_days(14);
 
+/// The id of the token that acts under this name, if a token does.
+pub fn id_of_actor(name: &str) -> Option<u64> {
+    name.strip_prefix(ACTOR_PREFIX)?.parse().ok()
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "lowercase")]
 #[schema(as = TokenKind)]
