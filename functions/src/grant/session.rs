@@ -1,5 +1,5 @@
 use serde::Serialize;
-use tollgate_platform::admission::{self, Admission};
+use tollgate_platform::admission::{self, Admission, RefusalScope};
 use tollgate_platform::function::Guard;
 use tollgate_platform::keys::{self, KeyName};
 use tollgate_platform::session::{self, Charge};
@@ -59,7 +59,7 @@ async fn pay(app: &App, request: &Request, cost: u32) -> Result<(), Problem> {
         return Err(session::demand_proof(app).await);
     };
     let charge = Admission::without_limits(app).hold(Some(Charge::new(app, &token.id(), cost)));
-    match admission::unless_just_refused(app, request, &request.path, charge).await {
+    match admission::unless_just_refused(app, request, RefusalScope::named(&request.path), charge).await {
         Ok(paid) => paid.reserve(None).await.map(drop),
         Err(refusal) => Err(session::with_challenge(app, refusal).await),
     }

@@ -6,8 +6,9 @@ mod review;
 mod screen;
 mod signals;
 
+use tollgate_platform::admission::{self, RefusalScope};
 use tollgate_platform::identity::{self, Roles};
-use tollgate_platform::{App, Request, admission};
+use tollgate_platform::{App, Request};
 use tollgate_rules::Problem;
 use tollgate_rules::identity::Member;
 use tollgate_rules::input::check;
@@ -28,8 +29,7 @@ async fn limited_member(app: &App, request: &Request, roles: Roles<'_>, limit: &
         admission::pass(app, request, &[limit], (&member).into()).await.map(|()| member)
     };
     let names_tenant = str::from_utf8(&request.body).is_ok_and(|body| body.contains("tenant_id"));
-    let terms = if names_tenant { admission::with_body(limit, request) } else { limit.to_owned() };
-    admission::unless_just_refused(app, request, &terms, admit).await
+    admission::unless_just_refused(app, request, RefusalScope { name: limit, with_body: names_tenant }, admit).await
 }
 
 /// An id in the path, if it is one that a record could have.

@@ -5,9 +5,10 @@ mod principal;
 
 use http::HeaderValue;
 use http::header::{ACCEPT_ENCODING, CONTENT_TYPE};
+use tollgate_platform::admission::{self, RefusalScope};
 use tollgate_platform::function::Delivery;
 use tollgate_platform::upstream::{Outgoing, Upstream};
-use tollgate_platform::{App, Reply, Request, admission, assertion, session};
+use tollgate_platform::{App, Reply, Request, assertion, session};
 use tollgate_rules::money::cost::{self, Cost};
 use tollgate_rules::route::{self, Caller, Route};
 use tollgate_rules::{Problem, forward};
@@ -30,7 +31,7 @@ function! {
 async fn proxy(app: &App, request: &Request) -> Reply {
     let route::Match { route, params, .. } = route::find(&app.config, &request.method, &request.path)?;
     let request = &request.with_params(params);
-    let terms = if route.tenant.is_some() { admission::with_body(&route.name(), request) } else { route.name() };
+    let scope = RefusalScope { name: &route.name(), with_body: route.tenant.is_some() };
     let admit = async {
         let principal = Principal::identify(app, request, route).await?;
         // Whatever can fail on the gate's side is done before anything is taken.
@@ -38,7 +39,7 @@ async fn proxy(app: &App, request: &Request) -> Reply {
         let outgoing = outgoing(app, request, &principal, route, &upstream).await?;
         Ok((principal.admit(app, request, route).await?, upstream, outgoing))
     };
-    let (reservation, upstream, outgoing) = match admission::unless_just_refused(app, request, &terms, admit).await {
+    let (reservation, upstream, outgoing) = match admission::unless_just_refused(app, request, scope, admit).await {
         Ok(admitted) => admitted,
         Err(refusal) => return Err(session::with_challenge(app, refusal).await),
     };

@@ -1,9 +1,10 @@
 //! Admits a reporter or a consumer.
 
+use tollgate_platform::admission::{self, RefusalScope};
 use tollgate_platform::limit::Identifiers;
 use tollgate_platform::reputation::holders::{self, Registered};
 use tollgate_platform::token::Machine;
-use tollgate_platform::{App, Request, admission, switches};
+use tollgate_platform::{App, Request, switches};
 use tollgate_rules::Problem;
 use tollgate_rules::reputation::holder::Holder;
 
@@ -20,5 +21,5 @@ pub async fn admit<H: Holder>(
         let caller = Identifiers { token: Some(&token_id.to_string()), ..Default::default() };
         admission::pass(app, request, &["api_token"], caller).await.map(|()| holder)
     };
-    admission::unless_just_refused(app, request, &request.path, admit).await
+    admission::unless_just_refused(app, request, RefusalScope::named(&request.path), admit).await
 }

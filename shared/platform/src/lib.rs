@@ -35,3 +35,7 @@ pub mod usage;
 pub use self::app::App;
 pub use self::function::Function;
 pub use self::http::{Reply, Request, Response};
+
+/// That of the functions and of the command. A request makes hundreds of small allocations, which are slower with glibc's.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;

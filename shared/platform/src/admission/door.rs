@@ -1,10 +1,13 @@
 //! Refuses a caller who was just refused, before their credential costs a store call. Nobody is ever admitted from here.
 
+use std::sync::Mutex;
+
 use sha2::{Digest, Sha256};
 use tollgate_rules::identity::tenancy;
+use tollgate_rules::key::sha256_hex;
 use tollgate_rules::{Period, Problem, Timestamp};
 
-use crate::cache::Recent;
+use crate::cache::{Recent, lock};
 use crate::http::request::KnownCaller;
 use crate::{App, Request};
 
@@ -13,39 +16,78 @@ const MOMENT: Period = Period::from_seconds(2);
 /// With the address and the tenant, all that says who is calling.
 const HEADERS: [&str; 7] = ["authorization", "x-api-key", "key", "cookie", "origin", "user-agent", "accept-language"];
 
-type Refusals = Recent<[u8; 32], Option<(Timestamp, Problem, Option<KnownCaller>)>>;
+/// Tells apart requests that have the same headers and could get another answer.
+#[derive(Clone, Copy)]
+pub struct RefusalScope<'a> {
+    /// Such as the route's.
+    pub name: &'a str,
+    /// The answer depends on the body, which nobody has been allowed to have parsed yet.
+    pub with_body: bool,
+}
 
-/// Runs `admit`, unless it has just refused this caller for a reason that still stands. `terms` tells apart requests that
-/// have the same headers and could get another answer, such as those to different routes.
+impl<'a> RefusalScope<'a> {
+    pub fn named(name: &'a str) -> Self {
+        Self { name, with_body: false }
+    }
+}
+
+#[derive(Clone)]
+struct Refused {
+    at: Timestamp,
+    refusal: Problem,
+    caller: Option<KnownCaller>,
+}
+
+#[derive(Default)]
+struct Refusals {
+    by_digest: Recent<[u8; 32], Option<Refused>>,
+    latest: Mutex<Timestamp>,
+}
+
+impl Refusals {
+    /// The caller's refusal, and who they turned out to be.
+    fn recall(&self, request: &Request, scope: RefusalScope, now: Timestamp) -> Option<(Problem, Option<KnownCaller>)> {
+        // Most requests come when nobody has just been refused, and are spared the hash of their body.
+        if now >= *lock(&self.latest) + MOMENT {
+            return None;
+        }
+        let Refused { at, refusal, caller } = self.by_digest.get(&digest(request, scope))??;
+        let until = refusal.stands_until().filter(|until| now < (at + MOMENT).min(*until))?;
+        Some((if refusal.member("retry_after").is_some() { refusal.retry_after(until - now) } else { refusal }, caller))
+    }
+
+    fn remember(&self, request: &Request, scope: RefusalScope, at: Timestamp, refusal: &Problem) {
+        let refused = Refused { at, refusal: refusal.clone(), caller: request.caller() };
+        self.by_digest.with(digest(request, scope), |entry| *entry = Some(refused));
+        let mut latest = lock(&self.latest);
+        *latest = at.max(*latest);
+    }
+}
+
+/// Runs `admit`, unless it has just refused this caller for a reason that still stands.
 pub async fn unless_just_refused<T>(
     app: &App,
     request: &Request,
-    terms: &str,
+    scope: RefusalScope<'_>,
     admit: impl Future<Output = Result<T, Problem>>,
 ) -> Result<T, Problem> {
-    let (refusals, caller, now) = (app.memory.of::<Refusals>(), digest(request, terms), app.now());
-    if let Some((at, refusal, known)) = refusals.get(&caller).flatten()
-        && let Some(until) = refusal.stands_until().filter(|until| now < (at + MOMENT).min(*until))
-    {
+    let (refusals, now) = (app.memory.of::<Refusals>(), app.now());
+    if let Some((refusal, known)) = refusals.recall(request, scope, now) {
         known.into_iter().for_each(|known| request.note_caller(known));
         super::count_towards_ban(app, request, &refusal).await;
-        return Err(if refusal.member("retry_after").is_some() { refusal.retry_after(until - now) } else { refusal });
+        return Err(refusal);
     }
     admit.await.inspect_err(|refusal| {
         if refusal.stands_until().is_some() {
-            refusals.with(caller, |entry| *entry = Some((now, refusal.clone(), request.caller())));
+            refusals.remember(request, scope, now, refusal);
         }
     })
 }
 
-/// Terms for requests whose answer depends on their bodies, which nobody has been allowed to have parsed yet.
-pub fn with_body(terms: &str, request: &Request) -> String {
-    format!("{terms} {}", hex::encode(Sha256::digest(&request.body)))
-}
-
-fn digest(request: &Request, terms: &str) -> [u8; 32] {
+fn digest(request: &Request, RefusalScope { name, with_body }: RefusalScope) -> [u8; 32] {
     let tenants = tenancy::named(&request.params, &request.query, &request.headers);
-    let mut digest = Sha256::new_with_prefix(format!("{terms:?} {} {tenants:?}", request.address));
+    let body = with_body.then(|| sha256_hex(&request.body));
+    let mut digest = Sha256::new_with_prefix(format!("{name:?} {body:?} {} {tenants:?}", request.address));
     for name in HEADERS {
         for value in request.headers.get_all(name) {
             // No header's value holds a line break.

@@ -20,11 +20,14 @@ use tollgate_rules::money::cost::Cost;
 use tollgate_rules::{Problem, Refusal};
 
 pub use self::call::{Call, Reservation};
-pub use self::door::{unless_just_refused, with_body};
+pub use self::door::{RefusalScope, unless_just_refused};
 use self::slots::Slots;
 use crate::limit::{self, Counter, Identifiers};
 use crate::store::{Claim, Write};
 use crate::{App, Request, audit, reputation};
+
+/// A store that has been too slow for this many admissions in a row is as good as down.
+const MOST_RENEWALS: usize = 3;
 
 /// How a call ended.
 #[derive(Clone, Copy)]
@@ -225,9 +228,13 @@ impl<'a> Admission<'a> {
 
     /// Whether all that was taken still stands, now that the call is about to start.
     async fn confirm(&mut self) -> Result<(), Problem> {
-        let (app, holds) = (self.app, &self.holds);
-        let confirm = || async move { try_join_all(holds.iter().map(|hold| hold.confirm(app))).await.map(drop) };
-        self.slots.keep_current(app, confirm).await
+        for _ in 0..=MOST_RENEWALS {
+            try_join_all(self.holds.iter().map(|hold| hold.confirm(self.app))).await?;
+            if !self.slots.renew_lapsed(self.app).await? {
+                return Ok(());
+            }
+        }
+        Err(Problem::unavailable("the store is too slow for a limit with so short a period"))
     }
 
     async fn refuse(mut self, refusal: Problem) -> Problem {

@@ -5,9 +5,6 @@ use tollgate_rules::Problem;
 use crate::App;
 use crate::limit::Counter;
 
-/// A store that has been too slow for this many admissions in a row is as good as down.
-const MOST_RENEWALS: usize = 3;
-
 #[derive(Default)]
 pub(super) struct Slots {
     pub own: Vec<Counter>,
@@ -21,18 +18,9 @@ impl Slots {
     }
 
     /// Takes again what has lapsed, since calls that were admitted at different times would otherwise all start together
-    /// after a stall. `confirm` runs after the last write.
-    pub async fn keep_current<F>(&mut self, app: &App, confirm: impl Fn() -> F) -> Result<(), Problem>
-    where
-        F: Future<Output = Result<(), Problem>>,
-    {
-        for _ in 0..=MOST_RENEWALS {
-            confirm().await?;
-            if !(renew_lapsed(app, &mut self.own).await? | renew_lapsed(app, &mut self.shared).await?) {
-                return Ok(());
-            }
-        }
-        Err(Problem::unavailable("the store is too slow for a limit with so short a period"))
+    /// after a stall. Returns whether anything had.
+    pub async fn renew_lapsed(&mut self, app: &App) -> Result<bool, Problem> {
+        Ok(renew_lapsed(app, &mut self.own).await? | renew_lapsed(app, &mut self.shared).await?)
     }
 }
 

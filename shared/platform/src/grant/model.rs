@@ -16,7 +16,7 @@ use tollgate_rules::{Problem, Refusal};
 use super::relay::Relay;
 use super::token_log::TokenLog;
 use super::{Grantee, OneRequest};
-use crate::admission::{self, Admission, Call};
+use crate::admission::{self, Admission, Call, RefusalScope};
 use crate::http::Stream;
 use crate::upstream::{LARGEST_ANSWER, Upstream};
 use crate::{App, Request};
@@ -48,7 +48,7 @@ impl ModelCall {
             let admission = Admission::begin(app, request, &profile.limits, grantee.identifiers()).await?;
             admission.hold(Some(OneRequest::of(grant))).await?.reserve(None).await
         };
-        let reservation = admission::unless_just_refused(app, request, &grant.id, admit).await?;
+        let reservation = admission::unless_just_refused(app, request, RefusalScope::named(&grant.id), admit).await?;
 
         let (started, token_log) = (Instant::now(), TokenLog::new(&grant.subject, prompt.max_tokens.into()));
         let allowed = Duration::from_millis(grant.budgets.timeout_ms.into());

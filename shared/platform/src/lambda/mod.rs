@@ -21,10 +21,6 @@ use crate::{App, Function, Response, log};
 /// Where the configuration layer is mounted.
 const DEFAULT_CONFIG_FILE: &str = "/opt/tollgate.toml";
 
-/// A request makes hundreds of small allocations, and glibc's allocator took a tenth of its CPU.
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
-
 pub fn run(function: &'static Function) -> ExitCode {
     // Lambda gives an instance one request at a time, so more threads would only cost start-up time.
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();

@@ -15,7 +15,7 @@ use tollgate_rules::{Problem, model};
 
 pub use self::caller::Caller;
 use self::reply::Exchange;
-use crate::admission::{self, Reservation};
+use crate::admission::{self, RefusalScope, Reservation};
 use crate::budget::{self, Bill};
 use crate::upstream::{LARGEST_ANSWER, Outgoing, Upstream};
 use crate::{App, Reply, Request, switches};
@@ -54,9 +54,9 @@ pub async fn serve<'a>(
         admit(app, request, &caller, &name, protocol, asked, Extras { headers, query, timeout: None }).await
     };
     // Another body may have a lower bound.
-    let terms = admission::with_body(&request.path, request);
+    let scope = RefusalScope { name: &request.path, with_body: true };
     let Admitted { reservation, outgoing, exchange } =
-        admission::unless_just_refused(app, request, &terms, admit).await?;
+        admission::unless_just_refused(app, request, scope, admit).await?;
     let call = exchange.start(request, reservation, outgoing).await?;
     exchange.relay(request, call).await
 }

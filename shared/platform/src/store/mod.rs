@@ -11,6 +11,7 @@ mod pledge;
 mod query;
 mod retry;
 mod revised;
+mod telemetry;
 mod transaction;
 mod turns;
 mod write;
@@ -44,7 +45,8 @@ pub struct Store {
 
 impl Store {
     pub fn new(settings: aws_sdk_dynamodb::config::Builder, stack: &str) -> Self {
-        let client = Client::from_conf(settings.retry_classifier(retry::NoSdkRetries).build());
+        let settings = settings.retry_classifier(retry::NoSdkRetries).interceptor(telemetry::NoSdkTelemetry);
+        let client = Client::from_conf(settings.build());
         Self { client, stack: stack.to_owned(), turns: Arc::default() }
     }
 

@@ -80,6 +80,8 @@ impl PathPattern {
         for segment in &self.0 {
             let tail = remaining.strip_prefix('/')?;
             let end = match segment {
+                // Most patterns that a path is tried on differ here, which takes no search to see.
+                Segment::Literal(literal) if !tail.starts_with(literal) => return None,
                 Segment::Rest(_) => tail.len(),
                 _ => tail.find('/').unwrap_or(tail.len()),
             };

@@ -55,8 +55,14 @@ struct Standing<P: Pledge> {
 /// How a set of pledges was received.
 struct Offered<P: Pledge> {
     standing: Vec<Standing<P>>,
-    /// The first that does not stand: its refusal, or `None` if it has to wait for others.
-    obstacle: Option<Option<P::Refusal>>,
+    /// That of the first that does not stand.
+    obstacle: Option<Obstacle<P::Refusal>>,
+}
+
+enum Obstacle<R> {
+    Refusal(R),
+    /// It may pass once they are concluded.
+    OpenPledges,
 }
 
 impl<P: Pledge> Offered<P> {
@@ -92,9 +98,10 @@ impl Store {
             let serials: Vec<_> = offered.serials().chain(fenced.serials()).collect();
             let verdict = (!serials.is_empty()).then(|| verdict::keeping(&id, serials));
             // A refusal with no reason asks for another attempt.
-            let outcome = match offered.obstacle.take().or(fenced.obstacle.map(|_| None)) {
-                Some(reason) => Err(Refused { reason: reason.map(R::from), current: None }),
-                None => match alongside().await? {
+            let outcome = match (offered.obstacle.take(), &fenced.obstacle) {
+                (Some(Obstacle::Refusal(reason)), _) => Err(Refused { reason: Some(reason.into()), current: None }),
+                (Some(Obstacle::OpenPledges), _) | (None, Some(_)) => Err(Refused { reason: None, current: None }),
+                (None, None) => match alongside().await? {
                     Ok(writes) => {
                         self.transact(writes.map(Some).and_each(verdict.clone().map(|write| write.or(None)))).await?
                     }
@@ -131,7 +138,7 @@ impl Store {
         clock: &Clock,
         id: &str,
         pledge: &P,
-    ) -> Result<Result<Standing<P>, Option<P::Refusal>>, Problem> {
+    ) -> Result<Result<Standing<P>, Obstacle<P::Refusal>>, Problem> {
         let now = clock.now();
         let key = pledge.key(now);
         let marked = || Mark::new(id, now, pledge.terms()).leave(pledge.offer(key.clone(), now));
@@ -143,7 +150,7 @@ impl Store {
         }
         Ok(match (own.into_iter().next(), item) {
             (Some(mark), Some(seen)) => Ok(Standing { key, mark, seen }),
-            (_, item) => Err(pledge.refusal(item.as_ref(), now)?),
+            (_, item) => Err(pledge.refusal(item.as_ref(), now)?.map_or(Obstacle::OpenPledges, Obstacle::Refusal)),
         })
     }
 
