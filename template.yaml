@@ -811,6 +811,19 @@ Resources:
             Resource: !GetAtt StateTable.Arn
             Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [grant#*]}}
 
+  VerdictPolicy:
+    Type: AWS::IAM::ManagedPolicy
+    Properties:
+      Description: Delete a transaction's verdict once its pledges are concluded
+      Path: /tollgate/
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - Effect: Allow
+            Action: dynamodb:DeleteItem
+            Resource: !GetAtt DataTable.Arn
+            Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [verdict#*]}}
+
   KeepLogsDeletedPolicy:
     Type: AWS::IAM::ManagedPolicy
     Properties:
@@ -904,6 +917,7 @@ Resources:
         - !Ref UpstreamPolicy
         - !Ref BudgetPolicy
         - !Ref GrantPolicy
+        - !Ref VerdictPolicy
         - Statement:
             - Effect: Allow
               Action: secretsmanager:GetSecretValue
@@ -938,10 +952,6 @@ Resources:
               Condition:
                 ForAnyValue:StringLike: {dynamodb:LeadingKeys: [verdict#*]}
                 ForAllValues:StringLike: {dynamodb:LeadingKeys: [verdict#*, result#*, queue#*, spend-failure#*, agent#*, audit#*]}
-            - Effect: Allow
-              Action: dynamodb:DeleteItem
-              Resource: !GetAtt DataTable.Arn
-              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [verdict#*]}}
             - Effect: Allow # a pause stops the agent's work that is under way
               Action: dynamodb:GetItem
               Resource: !GetAtt StateTable.Arn
@@ -1337,6 +1347,7 @@ Resources:
       Policies:
         - !Ref GuardPolicy
         - !Ref LimitPolicy
+        - !Ref VerdictPolicy
         - Statement:
             - Effect: Allow
               Action: dynamodb:GetItem
@@ -1358,10 +1369,6 @@ Resources:
               Condition:
                 ForAnyValue:StringLike: {dynamodb:LeadingKeys: [verdict#*]}
                 ForAllValues:StringLike: {dynamodb:LeadingKeys: [verdict#*, report#*]}
-            - Effect: Allow
-              Action: dynamodb:DeleteItem
-              Resource: !GetAtt DataTable.Arn
-              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [verdict#*]}}
 
   BlocklistFunction:
     Type: AWS::Serverless::Function
@@ -1626,6 +1633,7 @@ Resources:
         - !Ref AuditPolicy
         - !Ref UpstreamPolicy
         - !Ref BudgetPolicy
+        - !Ref VerdictPolicy
         - Statement:
             - Effect: Allow
               Action: dynamodb:GetItem
@@ -1647,10 +1655,6 @@ Resources:
               Condition:
                 ForAnyValue:StringLike: {dynamodb:LeadingKeys: [verdict#*]}
                 ForAllValues:StringLike: {dynamodb:LeadingKeys: [verdict#*, result#*, queue#*, signal#*, audit#*]}
-            - Effect: Allow
-              Action: dynamodb:DeleteItem
-              Resource: !GetAtt DataTable.Arn
-              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [verdict#*]}}
             - Effect: Allow
               Action: dynamodb:UpdateItem
               Resource: !GetAtt StateTable.Arn
@@ -1692,6 +1696,7 @@ Resources:
         - !Ref LimitPolicy
         - !Ref MemberPolicy
         - !Ref AuditPolicy
+        - !Ref VerdictPolicy
         - Statement:
             - Effect: Allow
               Action: dynamodb:GetItem
@@ -1719,10 +1724,6 @@ Resources:
               Condition:
                 ForAnyValue:StringLike: {dynamodb:LeadingKeys: [verdict#*]}
                 ForAllValues:StringLike: {dynamodb:LeadingKeys: [verdict#*, result#*, queue#*, signal#*, audit#*]}
-            - Effect: Allow
-              Action: dynamodb:DeleteItem
-              Resource: !GetAtt DataTable.Arn
-              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [verdict#*]}}
             - Effect: Allow
               Action: dynamodb:UpdateItem
               Resource: !GetAtt StateTable.Arn
@@ -1805,6 +1806,7 @@ Resources:
         - !Ref GuardPolicy
         - !Ref MemberPolicy
         - !Ref AuditPolicy
+        - !Ref VerdictPolicy
         - Statement:
             - Effect: Allow
               Action: [dynamodb:GetItem, dynamodb:UpdateItem]
@@ -1830,10 +1832,6 @@ Resources:
               Condition:
                 ForAnyValue:StringLike: {dynamodb:LeadingKeys: [verdict#*]}
                 ForAllValues:StringLike: {dynamodb:LeadingKeys: [verdict#*, meter-receipt#*, audit#*]}
-            - Effect: Allow
-              Action: dynamodb:DeleteItem
-              Resource: !GetAtt DataTable.Arn
-              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [verdict#*]}}
             - Effect: Allow
               Action: dynamodb:UpdateItem
               Resource: !GetAtt StateTable.Arn

@@ -14,6 +14,10 @@ import { echo, secretsIn, Service } from "./services.js";
 import { Store } from "./store.js";
 
 const DEFAULTS = readFileSync(new URL("../../../infra/tollgate.toml", import.meta.url), "utf8");
+const TEMPLATE = readFileSync(new URL("../../../template.yaml", import.meta.url), "utf8");
+const ALLOCATOR_SETTINGS = Object.fromEntries(
+  TEMPLATE.matchAll(/^ +(MIMALLOC_\w+): "(\w+)"/gm).map(([, name, value]) => [name, value]),
+);
 const KEYS = ["visitor", "assertion", "grant", "member", "pseudonym"];
 /** For an instance in the transfer mode that the template deploys by default. */
 export const STREAMING = { TOLLGATE_STREAMING: "true" };
@@ -92,7 +96,7 @@ async function startStack(folder, toml, cleanups) {
     AWS_ENDPOINT_URL: "http://127.0.0.1:1",
     AWS_ENDPOINT_URL_DYNAMODB: services.store.url,
     AWS_ENDPOINT_URL_SECRETS_MANAGER: services.secrets.url,
-    MIMALLOC_PURGE_DELAY: "0", // as in template.yaml
+    ...ALLOCATOR_SETTINGS,
     TOLLGATE_CA_FILE: certificate.rootFile,
     TOLLGATE_CONFIG: config,
     TOLLGATE_STACK: name,
