@@ -152,6 +152,10 @@ async fn the_bound_counts_bytes_images_and_answers_and_the_window_for_what_has_n
     let image = |url: &str| with_part(json!({ "type": "image_url", "image_url": { "url": url } }));
     let bytes = |path, changes: &Value| request(path, changes.clone()).to_string().len() + 1024;
     let ligature = json!({ "input": "\u{fdfa}" });
+    let citing = |kind: &str, citations: Value| {
+        with_part(json!({ "type": kind, "source": { "type": "text", "data": "A. B." }, "citations": citations }))
+    };
+    let (uncited, answer) = (citing("document", json!({ "enabled": false })), citing("text", json!([{}])));
     let rows = [
         (CHAT, json!({}), bytes(CHAT, &json!({}))),
         (RESPONSES, ligature.clone(), bytes(RESPONSES, &ligature) + 30),
@@ -164,6 +168,10 @@ async fn the_bound_counts_bytes_images_and_answers_and_the_window_for_what_has_n
         (RESPONSES, json!({ "input": [{ "type": "item_reference", "id": "i" }] }), 100_000),
         (RESPONSES, json!({ "input": [{ "type": "reasoning", "encrypted_content": "x" }] }), 100_000),
         (MESSAGES, with_part(json!({ "type": "document", "source": { "type": "url", "url": "u" } })), 100_000),
+        (MESSAGES, citing("document", json!({ "enabled": true })), 100_000),
+        (MESSAGES, citing("search_result", json!({ "enabled": true })), 100_000),
+        (MESSAGES, uncited.clone(), bytes(MESSAGES, &uncited)),
+        (MESSAGES, answer.clone(), bytes(MESSAGES, &answer)),
         (CHAT, with_part(json!({ "type": "file", "file": { "type": "text", "file_data": "pdf" } })), 100_000),
         (
             RESPONSES,

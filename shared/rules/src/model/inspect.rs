@@ -169,6 +169,7 @@ impl Draft<'_> {
             nature => nature,
         };
         match nature {
+            Part::Text if asks_for_citations(part)? => self.hold_window(&part.path_of("citations"))?,
             Part::Text => {}
             Part::Image => {
                 self.keep_from_grants(&path, "an image")?;
@@ -192,6 +193,12 @@ impl Draft<'_> {
     pub(super) fn hosted_tool(&mut self, tool: &Object, kind: &str) -> Result<(), Problem> {
         self.permit_unsized(&tool.path_of("type"), kind, "a tool that the provider runs")
     }
+}
+
+/// The provider then marks every sentence, at a length of its choosing. A list is an earlier answer's citations.
+fn asks_for_citations(part: &Object) -> Result<bool, Problem> {
+    let settings = part.get("citations")?.filter(|citations| !citations.is_list());
+    settings.map_or(Ok(false), |settings| settings.object()?.flag("enabled"))
 }
 
 /// Some servers take a PDF in an image's place, and go by the media type that it declares.
