@@ -8,9 +8,9 @@ use tollgate_rules::config::upstream::{self, Family, Location};
 use tollgate_rules::model::Protocol;
 use tollgate_rules::{Problem, forward};
 
+use crate::net::USER_AGENT;
 use crate::{App, aws, keys};
 
-const USER_AGENT: &str = concat!("tollgate/", env!("CARGO_PKG_VERSION"));
 /// Of a reply that the gate reads for itself, such as a classifier's.
 pub(crate) const LARGEST_ANSWER: usize = 2 << 20;
 

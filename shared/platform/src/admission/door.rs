@@ -1,6 +1,6 @@
 //! Refuses a caller who was just refused, before their credential costs a store call. Nobody is ever admitted from here.
 
-use std::sync::Mutex;
+use std::sync::{LazyLock, Mutex};
 
 use sha2::{Digest, Sha256};
 use tollgate_rules::identity::tenancy;
@@ -46,21 +46,20 @@ struct Refusals {
 
 impl Refusals {
     /// The caller's refusal, and who they turned out to be.
-    fn recall(&self, request: &Request, scope: RefusalScope, now: Timestamp) -> Option<(Problem, Option<KnownCaller>)> {
+    fn recall(&self, digest: impl FnOnce() -> [u8; 32], now: Timestamp) -> Option<(Problem, Option<KnownCaller>)> {
         // Most requests come when nobody has just been refused, and are spared the hash of their body.
         if now >= *lock(&self.latest) + MOMENT {
             return None;
         }
-        let Refused { at, refusal, caller } = self.by_digest.get(&digest(request, scope))??;
+        let Refused { at, refusal, caller } = self.by_digest.get(&digest())??;
         let until = refusal.stands_until().filter(|until| now < (at + MOMENT).min(*until))?;
         Some((if refusal.member("retry_after").is_some() { refusal.retry_after(until - now) } else { refusal }, caller))
     }
 
-    fn remember(&self, request: &Request, scope: RefusalScope, at: Timestamp, refusal: &Problem) {
-        let refused = Refused { at, refusal: refusal.clone(), caller: request.caller() };
-        self.by_digest.with(digest(request, scope), |entry| *entry = Some(refused));
+    fn remember(&self, digest: [u8; 32], refused: Refused) {
         let mut latest = lock(&self.latest);
-        *latest = at.max(*latest);
+        *latest = refused.at.max(*latest);
+        self.by_digest.with(digest, |entry| *entry = Some(refused));
     }
 }
 
@@ -72,14 +71,15 @@ pub async fn unless_just_refused<T>(
     admit: impl Future<Output = Result<T, Problem>>,
 ) -> Result<T, Problem> {
     let (refusals, now) = (app.memory.of::<Refusals>(), app.now());
-    if let Some((refusal, known)) = refusals.recall(request, scope, now) {
+    let digest = LazyLock::new(|| digest(request, scope));
+    if let Some((refusal, known)) = refusals.recall(|| *digest, now) {
         known.into_iter().for_each(|known| request.note_caller(known));
         super::count_towards_ban(app, request, &refusal).await;
         return Err(refusal);
     }
     admit.await.inspect_err(|refusal| {
         if refusal.stands_until().is_some() {
-            refusals.remember(request, scope, now, refusal);
+            refusals.remember(*digest, Refused { at: now, refusal: refusal.clone(), caller: request.caller() });
         }
     })
 }

@@ -15,6 +15,7 @@ use tollgate_rules::{Problem, Timestamp};
 use crate::App;
 use crate::cache::{Cached, Recent};
 use crate::keys::{MAX_AGE, RECHECK_AFTER};
+use crate::net::USER_AGENT;
 
 const TIMEOUT: Duration = Duration::from_millis(2500);
 const LARGEST_DOCUMENT: usize = 256 * 1024;
@@ -74,7 +75,7 @@ async fn keys_for(app: &App, url: &str, token: &Presented<'_>) -> Result<Option<
 
 async fn fetch(app: &App, url: &str) -> Result<KeySet, String> {
     let request =
-        http::Request::get(url).header(header::ACCEPT, "application/json").header(header::USER_AGENT, "tollgate");
+        http::Request::get(url).header(header::ACCEPT, "application/json").header(header::USER_AGENT, USER_AGENT);
     let request = request.body(Bytes::new()).map_err(|error| error.to_string())?;
     let reply = tokio::time::timeout(TIMEOUT, app.client.fetch(request, LARGEST_DOCUMENT)).await;
     let reply = reply.map_err(|_| "timed out")?.map_err(|error| error.to_string())?;

@@ -26,6 +26,8 @@ use rustls::pki_types::pem::PemObject;
 
 use self::connector::{Connector, LONGEST_IDLE};
 
+pub const USER_AGENT: &str = concat!("tollgate/", env!("CARGO_PKG_VERSION"));
+
 /// Names a PEM file of certificate authorities to trust besides Mozilla's, which are compiled in.
 const EXTRA_ROOTS_VARIABLE: &str = "TOLLGATE_CA_FILE";
 
