@@ -98,6 +98,12 @@ class Runtime:
         assert (request.method, request.path) == (method, path), f"{request.path}: {self.log.read_text()}"
         return request
 
+    def megabytes(self, field):
+        """`VmRSS` is the memory that it has now, and `VmHWM` the most that it has had."""
+        self.await_idle()
+        status = Path(f"/proc/{self.process.pid}/status").read_text()
+        return int(status.split(f"{field}:")[1].split()[0]) / 1024
+
     def stop(self):
         self.process.kill()
         self.process.wait()
