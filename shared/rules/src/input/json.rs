@@ -107,8 +107,9 @@ impl<'de> Visitor<'de> for Walk<'_> {
 
     fn visit_map<A: MapAccess<'de>>(mut self, mut members: A) -> Result<(), A::Error> {
         self.enter()?;
+        // Boxed, since one object of a large request can have half a million names.
         let mut names = HashSet::new();
-        while let Some(name) = members.next_key::<String>()? {
+        while let Some(name) = members.next_key::<Box<str>>()? {
             (self.see)(&name);
             if let Some(name) = names.replace(name) {
                 let shown: String = name.chars().take(100).collect();
