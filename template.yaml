@@ -190,6 +190,7 @@ Globals:
         API_RATE_LIMIT_PER_SECOND: !Ref ApiRateLimitPerSecond
         SCORE_REPORT_HARD_CUTOFF_DAYS: !Ref ScoreReportHardCutoffDays
         TOLLGATE_ADDRESS_LIMITS: !If [FirewallSeesCallers, "", "true"]
+        MIMALLOC_ALLOW_THP: "0" # on a kernel that gives them unasked, huge pages would multiply a small function's memory
         MIMALLOC_PURGE_DELAY: "0" # or the allocator keeps the memory of large bodies, which doubles the peak
         # This reference keeps every function from changing until the configuration has passed its check.
         TOLLGATE_CONFIG_SHA256: !GetAtt ConfigCheck.Sha256

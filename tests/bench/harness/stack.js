@@ -16,7 +16,7 @@ import { Store } from "./store.js";
 const DEFAULTS = readFileSync(new URL("../../../infra/tollgate.toml", import.meta.url), "utf8");
 const TEMPLATE = readFileSync(new URL("../../../template.yaml", import.meta.url), "utf8");
 const ALLOCATOR_SETTINGS = Object.fromEntries(
-  TEMPLATE.matchAll(/^ +(MIMALLOC_\w+): "(\w+)"/gm).map(([, name, value]) => [name, value]),
+  [...TEMPLATE.matchAll(/^ +(MIMALLOC_\w+): ["']?(\w+)/gm)].map(([, name, value]) => [name, value]),
 );
 const KEYS = ["visitor", "assertion", "grant", "member", "pseudonym"];
 /** For an instance in the transfer mode that the template deploys by default. */

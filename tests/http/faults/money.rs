@@ -4,17 +4,38 @@ use std::collections::HashMap;
 
 use serde_json::json;
 
-use super::cluster::{Cluster, OWN_MAX};
-use super::provider::{Bill, CAP, Order};
+use super::cluster::{Cluster, Entry, OWN_MAX};
+use super::provider::{Bill, CAP, Fate, Order};
 use super::round::Operation;
 
 /// Over the whole run, in dollars.
 #[derive(Default)]
 pub struct Findings {
     pub violations: Vec<String>,
+    /// At the provider, by position in [`Fate::ALL`].
+    calls: [usize; Fate::ALL.len()],
+    owed: Owed,
+    charged: i64,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Owed {
     billed: u64,
     fair_charge: u64,
-    charged: i64,
+}
+
+impl Owed {
+    fn add(&mut self, more: Self) {
+        (self.billed, self.fair_charge) = (self.billed + more.billed, self.fair_charge + more.fair_charge);
+    }
+}
+
+/// A key's row of usage.
+#[derive(Clone, Copy, Debug, Default)]
+struct Usage {
+    calls: usize,
+    input: u64,
+    cost: i64,
 }
 
 impl Findings {
@@ -25,7 +46,8 @@ impl Findings {
             match item["pk"]["S"].as_str().unwrap().split_once('#') {
                 Some(("budget", account)) => drop(ledgers.insert(account.to_owned(), number("used"))),
                 Some(("usage", _)) => {
-                    let sums = (number("input_tokens") as u64, number("cost"));
+                    let (calls, input) = (number("calls") as usize, number("input_tokens") as u64);
+                    let sums = Usage { calls, input, cost: number("cost") };
                     usage.insert(item["caller"]["S"].as_str().unwrap().to_owned(), sums);
                 }
                 _ => {}
@@ -36,14 +58,18 @@ impl Findings {
         let violations = cluster.ignored_changes.clone();
         let mut findings = Self { violations, charged: ledger("all#everyone"), ..Self::default() };
         for (round, entries) in cluster.rounds_with_entries() {
-            let mut billed = 0;
-            for (token_id, _) in &round.customers {
+            let mut of_team = Owed::default();
+            for (customer, (token_id, _)) in round.customers.iter().enumerate() {
                 let (bill, account) = (cluster.provider.bill(*token_id), format!("own#token:{token_id}"));
-                let (input, cost) = usage.get(&format!("token:{token_id}")).copied().unwrap_or_default();
-                findings.check_budget(&account, bill.dollars, ledger(&account), OWN_MAX);
-                findings.check_usage(&account, bill, input, cost, ledger(&account));
-                billed += bill.dollars;
-                findings.fair_charge += bill.fair_charge;
+                let owed = Owed { billed: bill.dollars, fair_charge: bill.fair_charge };
+                let usage = usage.get(&format!("token:{token_id}")).copied().unwrap_or_default();
+                let countable = entries.iter().filter(|entry| may_count(entry, customer, bill)).count();
+                findings.check_budget(&account, owed, ledger(&account), OWN_MAX);
+                findings.check_usage(&account, bill, usage, countable, ledger(&account));
+                of_team.add(owed);
+                for (position, calls) in findings.calls.iter_mut().enumerate() {
+                    *calls += usize::from(bill.has_received(position));
+                }
             }
             // A change that got no 200 may have applied, and a lower one takes a while to hold everywhere.
             let changes = entries.iter().filter_map(|entry| match entry.operation {
@@ -51,41 +77,55 @@ impl Findings {
                 _ => None,
             });
             let account = format!("team#{}", round.tenant);
-            findings.check_budget(&account, billed, ledger(&account), changes.fold(round.first_max(), u64::max));
-            findings.billed += billed;
+            findings.check_budget(&account, of_team, ledger(&account), changes.fold(round.first_max(), u64::max));
+            findings.owed.add(of_team);
         }
-        findings.check_budget("all#everyone", findings.billed, findings.charged, cluster.everyones_max);
+        findings.check_budget("all#everyone", findings.owed, findings.charged, cluster.everyones_max);
         findings
     }
 
-    fn check_budget(&mut self, account: &str, billed: u64, ledger: i64, max: u64) {
-        let numbers = [billed as i64, ledger, max as i64];
+    fn check_budget(&mut self, account: &str, Owed { billed, fair_charge }: Owed, ledger: i64, max: u64) {
+        let numbers = [billed as i64, fair_charge as i64, ledger, max as i64];
         if !numbers.is_sorted() {
-            self.violations.push(format!("budget {account}: billed, in the ledger, allowed: {numbers:?}"));
+            self.violations.push(format!("budget {account}: billed, owed, in the ledger, allowed: {numbers:?}"));
         }
     }
 
-    /// In base 4, a call that is counted twice sets a bit that no call reported.
-    fn check_usage(&mut self, account: &str, bill: Bill, input: u64, cost: i64, ledger: i64) {
-        let Bill { reported_input, repeats, .. } = bill;
+    /// In base 4, a call that is counted twice sets a bit that no call reported. One without usage shows in `calls`.
+    fn check_usage(&mut self, account: &str, bill: Bill, usage: Usage, countable: usize, ledger: i64) {
+        let (Bill { reported_input, repeats, .. }, Usage { calls, input, cost }) = (bill, usage);
         if input & !reported_input != 0 || cost > ledger || repeats > 0 {
             let told = format!("input {input:b} of {reported_input:b}, ${cost} of ${ledger}, {repeats} sent twice");
             self.violations.push(format!("usage of {account}: {told}"));
         }
+        if calls > countable {
+            self.violations.push(format!("calls of {account}: {calls} counted, of {countable}"));
+        }
     }
 
     pub fn has_spent(&self) -> bool {
-        self.billed > 0
+        self.owed.billed > 0
     }
 
     pub fn summary(&self) -> String {
-        let Self { billed, fair_charge, charged, .. } = *self;
+        let Self { owed: Owed { billed, fair_charge }, charged, calls, .. } = *self;
+        let (all, fewest) = (calls.iter().sum::<usize>(), calls.iter().min().unwrap());
         let share = |dollars: i64| format!("${dollars} ({:.1}%)", 100.0 * dollars as f64 / charged as f64);
         let (of_provider, of_store) = (share((fair_charge - billed) as i64), share(charged - fair_charge as i64));
         format!(
-            "charged ${charged}: billed ${billed}, {of_provider} for want of usage, {of_store} to the store and kills"
+            "{all} calls reached the provider, at least {fewest} of each kind; charged ${charged}: billed ${billed}, \
+            {of_provider} for want of usage, {of_store} to the store and kills"
         )
     }
+}
+
+/// Whether this is a call of the customer's that the provider billed, or might have for all that the gate could tell.
+fn may_count(entry: &Entry, customer: usize, bill: Bill) -> bool {
+    let Operation::Ask(caller, position) = entry.operation else { return false };
+    let has_arrived = bill.has_received(position);
+    let was_billed = has_arrived && Fate::ALL[position] != Fate::Overloaded;
+    let is_in_doubt = matches!((entry.status, has_arrived), (None | Some(504), _) | (Some(502), false));
+    caller == customer && (was_billed || is_in_doubt)
 }
 
 /// Once a change has had its time, the last round's `max` must be one that could be the last, and hold on every instance.

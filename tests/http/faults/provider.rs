@@ -70,6 +70,12 @@ pub struct Bill {
     received: u64,
 }
 
+impl Bill {
+    pub fn has_received(&self, position: usize) -> bool {
+        self.received & 4_u64.pow(position as u32) != 0
+    }
+}
+
 pub struct Provider {
     pub upstream: Upstream,
     bills: Arc<Mutex<HashMap<u64, Bill>>>,

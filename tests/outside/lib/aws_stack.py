@@ -48,7 +48,7 @@ def binary(function):
 def environment(variables):
     """A function's, with these added."""
     basics = {"TOLLGATE_STACK": STACK, "TOLLGATE_CONFIG": os.devnull, "ENV_STAGE": "cloud-dev"}
-    allocator = dict(re.findall(r'(MIMALLOC_\w+): "(\w+)"', (ROOT / "template.yaml").read_text()))
+    allocator = dict(re.findall(r'\n +(MIMALLOC_\w+): "(\w+)"', (ROOT / "template.yaml").read_text()))
     return os.environ | basics | allocator | endpoints() | variables
 
 

@@ -1,5 +1,6 @@
 """What the largest requests add to the memory of a model's function. The benchmarks measure the whole of it."""
 
+import base64
 import json
 import uuid
 
@@ -17,26 +18,30 @@ max_output_tokens = 10
 roles = ["customer"]
 """
 LARGEST_PROMPT = 4 * 1024 * 1024 - 1024
-# The goals are 20 MB, and 64 MB with such a request.
-MOST_ADDED_MB = 64 - 20
-MOST_KEPT_MB = 8
+# It takes about 13 MB and keeps 1, so one more copy of the body fails either limit.
+MOST_ADDED_MB = 16
+MOST_KEPT_MB = 3
 
 
 class Memory(Case):
     def setUp(self):
         super().setUp()
         self.model = self.serve_by_hand()
-        self.function = self.start_by_hand("chat-completions", CONFIG.format(url=self.model.url))
+        config = CONFIG.format(url=self.model.url)
+        self.function = self.start_by_hand("chat-completions", config, TOLLGATE_STREAMING="true")
         tenant = admin("POST", "tenants", {"name": str(uuid.uuid4())})["id"]
         self.key = admin("POST", "tokens", {"kind": "client", "tenant_id": tenant, "roles": ["customer"]})["raw_token"]
 
     def ask(self, length):
         body = json.dumps({"model": "any", "messages": [{"role": "user", "content": "a" * length}]})
-        self.function.send(sample("chat-completions", GRANT=self.key) | {"body": body})
+        encoded = {"body": base64.b64encode(body.encode()).decode(), "isBase64Encoded": True}
+        self.function.send(sample("chat-completions", GRANT=self.key) | encoded)
         call = self.model.accept()
         self.assertGreater(len(call.body()), length)
         call.answer(body=b'{"usage": {"prompt_tokens": 1, "completion_tokens": 1}}')
-        self.assertEqual(self.function.buffered()["statusCode"], 200)
+        reply = self.function.streamed()
+        reply.finish()
+        self.assertEqual(reply.prelude["statusCode"], 200)
 
     def test_a_large_request_takes_a_bounded_amount_and_gives_it_back(self):
         self.ask(10)

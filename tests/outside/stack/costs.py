@@ -2,6 +2,7 @@
 
 import re
 from decimal import Decimal
+from math import prod
 from pathlib import Path
 
 from expansion import everything, of_type, overrides
@@ -67,7 +68,17 @@ def check_worst_day() -> None:
     assert number(spread) == round(methods * refused * requests / 10**6, 2), spread
 
 
+def check_model_call() -> None:
+    table = PAGE.split("## A million model calls")[1].split("##")[0]
+    *rows, total = [line.split("|")[2:4] for line in table.splitlines() if line.startswith("| ")][1:]
+    assert sum(number(cost) for _, cost in rows) == number(total[1].strip(" *")), total
+    for arithmetic, cost in rows[1:]:
+        products = [prod(map(number, re.findall(r"\d[\d.]*", term))) for term in arithmetic.split(", and ")]
+        assert round(sum(products), 2) == number(cost), arithmetic
+
+
 default, lean = idle(1), idle(3, Firewall="false", Dashboard="false")
 assert f"| **Total** | | | **{default}** | | **{lean}** |" in PAGE, (default, lean)
 assert lean <= MOST_WHEN_LEAN
 check_worst_day()
+check_model_call()
