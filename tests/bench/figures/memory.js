@@ -3,7 +3,7 @@
 import { printTable, repeat } from "../harness/measure.js";
 import { STREAMING, withStack } from "../harness/stack.js";
 import { MODELS, openAccount } from "../models/account.js";
-import { MB, PROMPTS } from "../models/prompts.js";
+import { MB, overfullMessage, PROMPTS } from "../models/prompts.js";
 import { chat, message } from "../models/requests.js";
 
 const USUAL_CALLS = 300;
@@ -19,10 +19,14 @@ export function memory() {
   return withStack(MODELS, async (stack) => {
     const account = await openAccount(stack);
 
-    /** @type {(name: string, calls: number, request: import("../models/requests.js").Request) => Promise<number>} */
-    const peak = async (name, calls, request) => {
+    /**
+     * @param {string} name
+     * @param {number} calls
+     * @param {import("../models/requests.js").Request} request
+     */
+    const peak = async (name, calls, request, ask = account.ask) => {
       const instance = await stack.instance(name, STREAMING);
-      await repeat(calls, () => account.ask(instance, request));
+      await repeat(calls, () => ask(instance, request));
       const mb = instance.peakMb();
       await instance.stop();
       return mb;
@@ -35,10 +39,11 @@ export function memory() {
       for (const prompt of Object.values(PROMPTS)) {
         large.push(await peak(name, LARGE_CALLS, request({ messages: prompt(4 * MB) })));
       }
+      large.push(await peak(name, LARGE_CALLS, request({ messages: overfullMessage(4 * MB) }), account.askInvalid));
       rows.push([`\`${name}\`, on \`${request().path}\``, usual, Math.max(...large), ...large]);
     }
     await account.checkBooks();
-    const head = ["Function", "1 KB", "4 MB, the worst of:", ...Object.keys(PROMPTS)];
+    const head = ["Function", "1 KB", "4 MB, the worst of:", ...Object.keys(PROMPTS), "Too many names, refused"];
     printTable("Peak memory of a model's function by the size of its requests, MB", head, rows);
   });
 }

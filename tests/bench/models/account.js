@@ -77,6 +77,11 @@ export async function openAccount(stack) {
     calls.set(key.id, (calls.get(key.id) ?? 0) + 1);
   }
 
+  /** @type {typeof ask} */
+  async function askInvalid(instance, { path, json }, key = usualKey) {
+    await instance.invokeStreamed(event("POST", path, { bearer: key.raw_token, json }), 400);
+  }
+
   /** Throws unless both budgets and the usage have every call, at its exact cost. A run across midnight UTC fails. */
   async function checkBooks() {
     const cost = (/** @type {number} */ count) =>
@@ -91,5 +96,5 @@ export async function openAccount(stack) {
     assert.deepEqual([usage.calls, Number(usage.cost)], [total, cost(total)]);
   }
 
-  return { provider, newKey, ask, checkBooks };
+  return { provider, newKey, ask, askInvalid, checkBooks };
 }

@@ -2,7 +2,9 @@
 
 import base64
 import json
+import string
 import uuid
+from itertools import islice, product
 
 from aws_stack import sample
 from harness import Case, admin
@@ -18,9 +20,11 @@ max_output_tokens = 10
 roles = ["customer"]
 """
 LARGEST_PROMPT = 4 * 1024 * 1024 - 1024
-# It takes about 13 MB and keeps 1, so one more copy of the body fails either limit.
+# Text takes about 13 MB, and keeps 1.
 MOST_ADDED_MB = 16
 MOST_KEPT_MB = 3
+# The goals are 20 MB, and 64 MB with any request.
+MOST_ADDED_BY_ANY_MB = 64 - 20
 
 
 class Memory(Case):
@@ -31,22 +35,36 @@ class Memory(Case):
         self.function = self.start_by_hand("chat-completions", config, TOLLGATE_STREAMING="true")
         tenant = admin("POST", "tenants", {"name": str(uuid.uuid4())})["id"]
         self.key = admin("POST", "tokens", {"kind": "client", "tenant_id": tenant, "roles": ["customer"]})["raw_token"]
+        self.ask(10)
+        self.usual = self.function.megabytes("VmRSS")
 
-    def ask(self, length):
-        body = json.dumps({"model": "any", "messages": [{"role": "user", "content": "a" * length}]})
+    def send(self, message):
+        body = json.dumps({"model": "any", "messages": [{"role": "user"} | message]}, separators=(",", ":"))
         encoded = {"body": base64.b64encode(body.encode()).decode(), "isBase64Encoded": True}
         self.function.send(sample("chat-completions", GRANT=self.key) | encoded)
+
+    def reply(self):
+        reply = self.function.streamed()
+        return reply.finish()[0], reply.prelude["statusCode"]
+
+    def ask(self, length):
+        self.send({"content": "a" * length})
         call = self.model.accept()
         self.assertGreater(len(call.body()), length)
         call.answer(body=b'{"usage": {"prompt_tokens": 1, "completion_tokens": 1}}')
-        reply = self.function.streamed()
-        reply.finish()
-        self.assertEqual(reply.prelude["statusCode"], 200)
+        self.assertEqual(self.reply()[1], 200)
 
-    def test_a_large_request_takes_a_bounded_amount_and_gives_it_back(self):
-        self.ask(10)
-        usual = self.function.megabytes("VmRSS")
+    def test_a_long_text_takes_a_bounded_amount_and_gives_it_back(self):
         for _ in range(3):
             self.ask(LARGEST_PROMPT)
-        self.assertLess(self.function.megabytes("VmHWM") - usual, MOST_ADDED_MB)
-        self.assertLess(self.function.megabytes("VmRSS") - usual, MOST_KEPT_MB)
+        self.assertLess(self.function.megabytes("VmHWM") - self.usual, MOST_ADDED_MB)
+        self.assertLess(self.function.megabytes("VmRSS") - self.usual, MOST_KEPT_MB)
+
+    def test_half_a_million_fields_are_refused_within_the_goal(self):
+        letters = sorted(set(string.ascii_letters + string.digits + string.punctuation) - set('"\\'))
+        names = islice(map("".join, product(letters, repeat=3)), LARGEST_PROMPT // len('"abc":0,'))
+        self.send(dict.fromkeys(names, 0))
+        body, status = self.reply()
+        self.assertEqual(status, 400)
+        self.assertIn(b"at most 200 fields", body)
+        self.assertLess(self.function.megabytes("VmHWM") - self.usual, MOST_ADDED_BY_ANY_MB)

@@ -3,6 +3,7 @@
 use serde_json::Value;
 use serde_json::value::RawValue;
 
+use super::capped::Entries;
 use super::request::{Draft, MOST_EMBEDDING_INPUTS};
 use super::{Protocol, usage};
 use crate::Problem;
@@ -29,7 +30,7 @@ impl Protocol for Embeddings {
         }
         let is_prompt =
             |raw: &&RawValue| raw.get().starts_with('"') || serde_json::from_str::<Vec<u32>>(raw.get()).is_ok();
-        let prompts = input.read::<Vec<&RawValue>>().filter(|prompts| prompts.iter().all(is_prompt));
+        let prompts = input.read().map(|Entries(prompts)| prompts).filter(|prompts| prompts.iter().all(is_prompt));
         let count =
             prompts.and_then(|prompts| prompts.len().try_into().ok()).filter(|count| *count <= MOST_EMBEDDING_INPUTS);
         let form = || {

@@ -1,7 +1,8 @@
 //! What the protocols' inputs have in common: parts, caches, and things whose cost has no bound.
 
+use super::capped::MOST_ENTRIES;
 use super::config::Model;
-use super::node::{MOST_ENTRIES, Node, Object, shown};
+use super::node::{Node, Object, shown};
 use super::price::Cache;
 use super::request::Draft;
 use crate::Problem;

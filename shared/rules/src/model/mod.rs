@@ -3,6 +3,7 @@
 //! A protocol is one small module. It checks a request and says what that can cost at most, and it reads usage from a reply
 //! or from its events. What protocols share is in [`request`] and [`events`].
 
+mod capped;
 mod chat;
 pub mod completion;
 pub mod config;

@@ -7,14 +7,11 @@ use serde::Deserialize;
 use serde_json::value::RawValue;
 use serde_json::{Map, Value};
 
+use super::capped::{Entries, MOST_ENTRIES, MOST_MEMBERS, Members};
 use crate::Problem;
 use crate::input::json::loosely_equal;
 
 const LONGEST_SHOWN_NAME: usize = 100;
-/// These keep the time and memory that a request takes in proportion. They apply only where the gate looks, and so not
-/// within a tool's schema or arguments.
-pub const MOST_ENTRIES: usize = 100_000;
-const MOST_MEMBERS: usize = 200;
 const LARGEST_OPTIONS: usize = 4096;
 
 #[derive(Clone)]
@@ -64,7 +61,8 @@ impl<'a> Node<'a> {
     }
 
     pub fn object(&self) -> Result<Object<'a>, Problem> {
-        Object { members: self.require("an object")?, path: self.path.clone() }.within_bounds(&self.path)
+        let Members(members) = self.require("an object")?;
+        Object { members, path: self.path.clone() }.within_bounds(&self.path)
     }
 
     /// A small object, whole, for the gate to change.
@@ -76,7 +74,7 @@ impl<'a> Node<'a> {
     }
 
     pub fn list(&self) -> Result<impl Iterator<Item = Self>, Problem> {
-        let entries = self.require::<Vec<&'a RawValue>>("a list")?;
+        let Entries(entries) = self.require("a list")?;
         if entries.len() > MOST_ENTRIES {
             return Err(self.invalid(format!("must have at most {MOST_ENTRIES} entries")));
         }
@@ -89,7 +87,8 @@ impl<'a> Node<'a> {
 
 impl<'a> Object<'a> {
     pub fn root(json: &'a str) -> Result<Self, Problem> {
-        let members = serde_json::from_str(json).map_err(|_| Problem::invalid("body", "must be a JSON object"))?;
+        let Members(members) =
+            serde_json::from_str(json).map_err(|_| Problem::invalid("body", "must be a JSON object"))?;
         Self { members, path: String::new() }.within_bounds("body")
     }
 
