@@ -39,7 +39,7 @@ export function memory() {
       for (const prompt of Object.values(PROMPTS)) {
         large.push(await peak(name, LARGE_CALLS, request({ messages: prompt(4 * MB) })));
       }
-      large.push(await peak(name, LARGE_CALLS, request({ messages: overfullMessage(4 * MB) }), account.askInvalid));
+      large.push(await peak(name, LARGE_CALLS, request({ messages: overfullMessage(4 * MB) }), account.askOverfull));
       rows.push([`\`${name}\`, on \`${request().path}\``, usual, Math.max(...large), ...large]);
     }
     await account.checkBooks();

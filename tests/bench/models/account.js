@@ -78,8 +78,9 @@ export async function openAccount(stack) {
   }
 
   /** @type {typeof ask} */
-  async function askInvalid(instance, { path, json }, key = usualKey) {
-    await instance.invokeStreamed(event("POST", path, { bearer: key.raw_token, json }), 400);
+  async function askOverfull(instance, { path, json }, key = usualKey) {
+    const { body } = await instance.invokeStreamed(event("POST", path, { bearer: key.raw_token, json }), 400);
+    assert.match(body.toString(), /at most 200 fields/);
   }
 
   /** Throws unless both budgets and the usage have every call, at its exact cost. A run across midnight UTC fails. */
@@ -96,5 +97,5 @@ export async function openAccount(stack) {
     assert.deepEqual([usage.calls, Number(usage.cost)], [total, cost(total)]);
   }
 
-  return { provider, newKey, ask, askInvalid, checkBooks };
+  return { provider, newKey, ask, askOverfull, checkBooks };
 }

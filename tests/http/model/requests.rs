@@ -142,6 +142,22 @@ async fn no_second_spelling_or_odd_type_gets_past_the_cap() {
 }
 
 #[tokio::test]
+async fn a_list_that_is_too_long_to_inspect_is_refused() {
+    let provider = echoing().await;
+    let gate = Gate::start(config(&provider.url)).await;
+    let key = gate.customer().await.key;
+    for (path, field, entry, length, most) in [
+        (CHAT, "messages", json!({}), 100_001, "100000"),
+        (EMBEDDINGS, "input", json!("a"), 2049, "2048"),
+        (EMBEDDINGS, "input", json!("a"), 100_002, "2048"),
+    ] {
+        let reply = gate.ask(&key, path, json!({ field: vec![entry; length] })).await.expect(400);
+        assert!(reply.json["details"][field].as_str().unwrap().contains(most), "{}", reply.text());
+    }
+    assert_eq!(provider.count(), 0);
+}
+
+#[tokio::test]
 async fn the_bound_counts_bytes_images_and_answers_and_the_window_for_what_has_no_size() {
     let provider = echoing().await;
     let prices = "price = { input = 1, cache_read = 100, cache_write = 10000, output = 1000000 }";

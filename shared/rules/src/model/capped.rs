@@ -1,4 +1,4 @@
-//! Lists and objects that keep one entry more than they may have and pass over the rest, which then takes no memory.
+//! Lists and objects that keep one entry past their limit, to show that there are too many, and skip the rest.
 
 use std::collections::BTreeMap;
 use std::fmt;
