@@ -20,9 +20,9 @@ max_output_tokens = 10
 roles = ["customer"]
 """
 LARGEST_PROMPT = 4 * 1024 * 1024 - 1024
-# Text takes about 13 MB, and keeps 1.
-MOST_ADDED_MB = 16
-MOST_KEPT_MB = 3
+# Text adds 13 to 16 MB and keeps 1 to 5, by the run. Without the template's allocator settings it keeps over 20.
+MOST_ADDED_MB = 22
+MOST_KEPT_MB = 10
 # The goals are 20 MB, and 64 MB with any request.
 MOST_ADDED_BY_ANY_MB = 64 - 20
 
