@@ -49,19 +49,20 @@ async fn the_checker_catches_a_sabotaged_settlement_hold_sum_of_usage_and_change
     let spoilt = |part, replacement| (part, Fault::Rewrite(part, replacement));
     for (sabotage, complaint) in [
         (spoilt("#used + :change", "#used - :bound, uncharged = :change"), "budget "),
-        ((":change", Fault::Twice), "budget "),
         (spoilt("#used <= :room", "#used <= :room OR #used > :room"), "budget "),
         ((":estimated", Fault::Twice), "usage "),
-        ((r#"":estimated":{"N":"10"}"#, Fault::Twice), "calls "),
         (spoilt("budget-max#", "budget-max#elsewhere"), "max "),
     ] {
-        assert!(is_noticed(sabotage, complaint).await, "{sabotage:?}");
+        assert!(is_noticed(sabotage, complaint, 1).await, "{sabotage:?}");
+    }
+    // One round's budget pays for only a few calls, and they may all be of kinds that these leave alone.
+    for (text, complaint) in [(":change", "budget "), (r#"":estimated":{"N":"10"}"#, "calls ")] {
+        assert!(is_noticed((text, Fault::Twice), complaint, 20).await, "{text}");
     }
 }
 
-/// One round's budget pays for only a few calls, and they may all be of kinds that a sabotage leaves alone.
-async fn is_noticed(sabotage: (&'static str, Fault), complaint: &str) -> bool {
-    for seed in 1..=20 {
+async fn is_noticed(sabotage: (&'static str, Fault), complaint: &str, most_rounds: u64) -> bool {
+    for seed in 1..=most_rounds {
         let mut cluster = Cluster::start(1, seed).await;
         cluster.run(Some(sabotage)).await;
         if money::Findings::of(&cluster).await.violations.iter().any(|violation| violation.starts_with(complaint)) {
