@@ -23,8 +23,8 @@ LARGEST_PROMPT = 4 * 1024 * 1024 - 1024
 # Text adds 13 to 16 MB and keeps 1 to 5, by the run. Without the template's allocator settings it keeps over 20.
 MOST_ADDED_MB = 22
 MOST_KEPT_MB = 10
-# The goals are 20 MB, and 64 MB with any request.
-MOST_ADDED_BY_ANY_MB = 64 - 20
+# Names add 15 to 18 MB. A hash set of them would add over 30.
+MOST_ADDED_BY_NAMES_MB = 28
 
 
 class Memory(Case):
@@ -39,7 +39,9 @@ class Memory(Case):
         self.usual = self.function.megabytes("VmRSS")
 
     def send(self, message):
-        body = json.dumps({"model": "any", "messages": [{"role": "user"} | message]}, separators=(",", ":"))
+        self.send_text(json.dumps({"model": "any", "messages": [{"role": "user"} | message]}, separators=(",", ":")))
+
+    def send_text(self, body):
         encoded = {"body": base64.b64encode(body.encode()).decode(), "isBase64Encoded": True}
         self.function.send(sample("chat-completions", GRANT=self.key) | encoded)
 
@@ -54,17 +56,24 @@ class Memory(Case):
         call.answer(body=b'{"usage": {"prompt_tokens": 1, "completion_tokens": 1}}')
         self.assertEqual(self.reply()[1], 200)
 
+    def assert_refused_in_bounded_memory(self, reason):
+        body, status = self.reply()
+        self.assertEqual(status, 400)
+        self.assertIn(reason, body)
+        self.assertLess(self.function.megabytes("VmHWM") - self.usual, MOST_ADDED_BY_NAMES_MB)
+
     def test_a_long_text_takes_a_bounded_amount_and_gives_it_back(self):
         for _ in range(3):
             self.ask(LARGEST_PROMPT)
         self.assertLess(self.function.megabytes("VmHWM") - self.usual, MOST_ADDED_MB)
         self.assertLess(self.function.megabytes("VmRSS") - self.usual, MOST_KEPT_MB)
 
-    def test_half_a_million_fields_are_refused_within_the_goal(self):
+    def test_half_a_million_fields_are_refused_in_bounded_memory(self):
         letters = sorted(set(string.ascii_letters + string.digits + string.punctuation) - set('"\\'))
         names = islice(map("".join, product(letters, repeat=3)), LARGEST_PROMPT // len('"abc":0,'))
         self.send(dict.fromkeys(names, 0))
-        body, status = self.reply()
-        self.assertEqual(status, 400)
-        self.assertIn(b"at most 200 fields", body)
-        self.assertLess(self.function.megabytes("VmHWM") - self.usual, MOST_ADDED_BY_ANY_MB)
+        self.assert_refused_in_bounded_memory(b"at most 200 fields")
+
+    def test_the_shortest_name_over_and_over_is_refused_in_bounded_memory(self):
+        self.send_text("{" + ",".join(['"":0'] * (LARGEST_PROMPT // len('"":0,'))) + "}")
+        self.assert_refused_in_bounded_memory(b"appears twice")

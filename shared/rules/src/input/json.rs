@@ -1,10 +1,10 @@
 //! Strict JSON: bounded depth, and no name twice in one object, since two readers could disagree on which counts.
 
-use std::collections::HashSet;
 use std::fmt;
 
 use serde::de::{self, DeserializeSeed, MapAccess, SeqAccess, Visitor};
 
+use super::names::Names;
 use crate::Problem;
 
 pub const MAX_DEPTH: usize = 32;
@@ -71,6 +71,15 @@ impl Walk<'_> {
         }
         self.refuse(Problem::invalid("body", format!("is nested more than {} levels deep", self.deepest)))
     }
+
+    fn members<'de, A: MapAccess<'de>>(&mut self, mut members: A, names: &mut Names) -> Result<(), A::Error> {
+        while let Some(name) = members.next_key::<String>()? {
+            (self.see)(&name);
+            names.push(&name);
+            members.next_value_seed(self.child())?;
+        }
+        Ok(())
+    }
 }
 
 impl<'de> DeserializeSeed<'de> for Walk<'_> {
@@ -105,19 +114,15 @@ impl<'de> Visitor<'de> for Walk<'_> {
         Ok(())
     }
 
-    fn visit_map<A: MapAccess<'de>>(mut self, mut members: A) -> Result<(), A::Error> {
+    fn visit_map<A: MapAccess<'de>>(mut self, members: A) -> Result<(), A::Error> {
         self.enter()?;
-        // Boxed, since one object of a large request can have half a million names.
-        let mut names = HashSet::new();
-        while let Some(name) = members.next_key::<Box<str>>()? {
-            (self.see)(&name);
-            if let Some(name) = names.replace(name) {
-                let shown: String = name.chars().take(100).collect();
-                return self.refuse(Problem::invalid(&shown, "appears twice"));
-            }
-            members.next_value_seed(self.child())?;
+        let mut names = Names::default();
+        let walked = self.members(members, &mut names);
+        // A repeat lies before whatever else ended the walk, and so is the fault to name.
+        match names.first_repeat() {
+            Some(name) => self.refuse(Problem::invalid(&name.chars().take(100).collect::<String>(), "appears twice")),
+            None => walked,
         }
-        Ok(())
     }
 }
 
@@ -137,5 +142,16 @@ mod tests {
         let problem = strict(br#"{"outer": [{"a": 1, "\u0061": 2}]}"#).unwrap_err();
         assert_eq!(problem.member("details").unwrap()["a"], "appears twice");
         assert!(strict(br#"{"a": {"a": 1}}"#).is_ok());
+    }
+
+    #[test]
+    fn the_first_fault_is_the_one_named() {
+        let deep = "[".repeat(40);
+        for later in [r#"{"b": 1, "b": 2}}"#, r#"1, "c": 1, "c": 2}"#, "nonsense}", "", &deep] {
+            let problem = strict(format!(r#"{{"a": 1, "a": {later}"#).as_bytes()).unwrap_err();
+            assert_eq!(problem.member("details").unwrap()["a"], "appears twice", "{later}");
+        }
+        let problem = strict(br#"{"a": {"b": 1, "b": 2}, "a": 1}"#).unwrap_err();
+        assert_eq!(problem.member("details").unwrap()["b"], "appears twice");
     }
 }

@@ -3,6 +3,7 @@
 pub mod check;
 mod fields;
 pub mod json;
+mod names;
 
 pub use fields::{Fields, Input};
 
