@@ -111,6 +111,25 @@ async fn writes_to_a_cache_that_was_asked_to_live_long_have_that_price_though_us
 }
 
 #[tokio::test]
+async fn only_the_writes_that_usage_calls_long_lived_have_that_price() {
+    let provider = echoing().await;
+    let gate = Gate::start(config(&provider.url).replace("cache_read = 100,", "cache_write_long = 1000000,")).await;
+    let key = gate.customer().await.key;
+    let details = json!({ "cache_write_tokens": 5, "cache_write_tokens_details": { "ttl_12h_tokens": 2 } });
+    let chat = json!({ "prompt_tokens": 5, "completion_tokens": 0, "prompt_tokens_details": details });
+    let messages = json!({
+        "input_tokens": 0,
+        "output_tokens": 0,
+        "cache_creation_input_tokens": 5,
+        "cache_creation": { "ephemeral_1h_input_tokens": 2 },
+    });
+    for (path, usage) in [(CHAT, chat), (MESSAGES, messages)] {
+        let reply = gate.ask(&key, path, answered(path, &json!({ "usage": usage }).to_string())).await;
+        assert_eq!(reply.header("x-tollgate-cost"), Some("2.03"), "{path}");
+    }
+}
+
+#[tokio::test]
 async fn the_example_model_speaks_every_protocol_and_reports_usage() {
     let gate = Gate::start(DEFAULT_CONFIG).await;
     let key = gate.customer().await.key;

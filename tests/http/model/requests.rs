@@ -7,6 +7,10 @@ fn with_part(part: Value) -> Value {
     json!({ "messages": [{ "role": "user", "content": [part] }] })
 }
 
+fn with_edit(kind: &str) -> Value {
+    json!({ "context_management": { "edits": [{ "type": kind }] } })
+}
+
 #[tokio::test]
 async fn a_request_is_passed_on_with_the_providers_name_a_cap_and_the_standard_tier() {
     let provider = echoing().await;
@@ -69,6 +73,7 @@ async fn what_has_no_bound_is_refused_by_name_before_anything_is_taken_unless_it
         (CHAT, json!({ "web_search_options": {} }), "web_search_options", "web_search_options"),
         (CHAT, json!({ "modalities": ["text", "audio"] }), "modalities", "modalities"),
         (CHAT, json!({ "service_tier": "priority" }), "service_tier", "service_tier"),
+        (CHAT, json!({ "prompt_cache_options": { "ttl": "12h" } }), "prompt_cache_options.ttl", "prompt_cache_options"),
         (
             CHAT,
             with_part(json!({ "type": "input_audio", "input_audio": {} })),
@@ -85,10 +90,16 @@ async fn what_has_no_bound_is_refused_by_name_before_anything_is_taken_unless_it
         (RESPONSES, json!({ "background": true }), "background", "background"),
         (RESPONSES, json!({ "conversation": "c" }), "conversation", "conversation"),
         (RESPONSES, json!({ "prompt": { "id": "p" } }), "prompt", "prompt"),
+        (RESPONSES, json!({ "context_management": [{}] }), "context_management", "context_management"),
+        (RESPONSES, json!({ "reasoning": { "mode": "pro" } }), "reasoning.mode", "reasoning.mode"),
         (MESSAGES, json!({ "tools": [{ "type": "web_search_20250305" }] }), "tools.0.type", "web_search_20250305"),
         (MESSAGES, json!({ "speed": "fast" }), "speed", "speed"),
         (MESSAGES, json!({ "inference_geo": "us" }), "inference_geo", "inference_geo"),
         (MESSAGES, json!({ "container": "c" }), "container", "container"),
+        (MESSAGES, json!({ "mcp_servers": [{}] }), "mcp_servers", "mcp_servers"),
+        (MESSAGES, json!({ "fallbacks": [{}] }), "fallbacks", "fallbacks"),
+        (MESSAGES, json!({ "compaction": {} }), "compaction", "compaction"),
+        (MESSAGES, with_edit("compact_20260112"), "context_management.edits.0.type", "context_management"),
         (MESSAGES, with_part(long_cache), "messages.0.content.0.cache_control.ttl", "cache_control"),
     ];
     gate.store.take_calls();
@@ -172,6 +183,7 @@ async fn the_bound_counts_bytes_images_and_answers_and_the_window_for_what_has_n
         with_part(json!({ "type": kind, "source": { "type": "text", "data": "A. B." }, "citations": citations }))
     };
     let (uncited, answer) = (citing("document", json!({ "enabled": false })), citing("text", json!([{}])));
+    let clearing = with_edit("clear_tool_uses_20250919");
     let rows = [
         (CHAT, json!({}), bytes(CHAT, &json!({}))),
         (RESPONSES, ligature.clone(), bytes(RESPONSES, &ligature) + 30),
@@ -188,6 +200,9 @@ async fn the_bound_counts_bytes_images_and_answers_and_the_window_for_what_has_n
         (MESSAGES, citing("search_result", json!({ "enabled": true })), 100_000),
         (MESSAGES, uncited.clone(), bytes(MESSAGES, &uncited)),
         (MESSAGES, answer.clone(), bytes(MESSAGES, &answer)),
+        (MESSAGES, clearing.clone(), bytes(MESSAGES, &clearing)),
+        (MESSAGES, json!({ "tools": [{ "type": "bash_20250124", "name": "bash" }] }), 100_000),
+        (RESPONSES, json!({ "tools": [{ "type": "local_shell" }] }), 100_000),
         (CHAT, with_part(json!({ "type": "file", "file": { "type": "text", "file_data": "pdf" } })), 100_000),
         (
             RESPONSES,
