@@ -78,7 +78,10 @@ async fn usage_that_is_partial_or_makes_no_sense_costs_the_hold() {
     let so_far =
         json!({ "choices": [{ "finish_reason": "stop" }], "usage": { "prompt_tokens": 1, "completion_tokens": 1 } });
     let begun = json!({ "type": "message_start", "message": { "usage": { "input_tokens": 1, "output_tokens": 1 } } });
+    let running = json!({ "choices": [{ "delta": { "content": "a" } }], "usage": so_far["usage"] });
     let rows = [
+        (CHAT, events(&[running]) + "event: error\ndata: {\"message\":\"overloaded\"}\n\ndata: [DONE]\n\n"),
+        (MESSAGES, events(std::slice::from_ref(&begun)) + "data: [DONE]\n\n"),
         (CHAT, usage(json!({ "prompt_tokens": 1, "completion_tokens": -900 }))),
         (CHAT, usage(json!({ "prompt_tokens": 1, "completion_tokens": 1e30 }))),
         (CHAT, usage(json!({ "prompt_tokens": "1", "completion_tokens": "1" }))),

@@ -1,11 +1,14 @@
 //! Signing and checking members' JWTs. Times are checked here, because `jsonwebtoken` would read the system's clock.
 
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use jsonwebtoken::jwk::{Jwk, PublicKeyUse, ThumbprintHash};
 use jsonwebtoken::{Algorithm, DecodingKey, EncodingKey, Header, Validation};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use crate::input::json;
 use crate::key::Key;
 use crate::{Period, Problem, Timestamp};
 
@@ -51,10 +54,20 @@ pub(super) fn claim<'a>(claims: &'a Value, path: &str) -> Option<&'a Value> {
     claims.get(path).or_else(|| path.match_indices('.').find_map(below))
 }
 
+/// `jsonwebtoken` parses the header and the claims for itself, before anybody has vouched for them.
+pub(super) fn safe_to_parse(token: &str) -> Option<&str> {
+    let mut parts = token.split('.').filter_map(|part| String::from_utf8(URL_SAFE_NO_PAD.decode(part).ok()?).ok());
+    parts.all(|part| json::is_safe_to_parse(&part)).then_some(token)
+}
+
 /// For the log: why a token that was refused probably was. It reads claims that nobody has vouched for.
 pub fn likely_fault(token: &str, expected: Expected) -> &'static str {
-    let claims = jsonwebtoken::dangerous::insecure_decode_claims::<Value>(token).unwrap_or_default();
+    let claims = unverified_claims(token).unwrap_or_default();
     expected.fault_in(&claims).unwrap_or("the JWT's signature, key or algorithm is wrong")
+}
+
+fn unverified_claims<T: DeserializeOwned>(token: &str) -> Option<T> {
+    jsonwebtoken::dangerous::insecure_decode_claims(safe_to_parse(token)?).ok()
 }
 
 /// The claims, if the signature, algorithm, times, issuer and audience all hold.
@@ -67,7 +80,7 @@ pub(super) fn verify<T: DeserializeOwned>(
     let mut validation = Validation::new(algorithm);
     (validation.validate_exp, validation.validate_aud) = (false, false);
     validation.set_required_spec_claims(&["iss"]);
-    let mut verified = jsonwebtoken::decode::<Value>(token, key, &validation).ok()?;
+    let mut verified = jsonwebtoken::decode::<Value>(safe_to_parse(token)?, key, &validation).ok()?;
     if expected.fault_in(&verified.claims).is_some() || verified.header.crit.is_some() {
         return None;
     }
@@ -80,7 +93,7 @@ pub fn claimed_issuer(token: &str) -> Option<String> {
     struct Claims {
         iss: String,
     }
-    jsonwebtoken::dangerous::insecure_decode_claims::<Claims>(token).ok().map(|claims| claims.iss)
+    unverified_claims::<Claims>(token).map(|claims| claims.iss)
 }
 
 /// One version of one of the gate's keys, for one kind of token.
@@ -152,6 +165,17 @@ mod tests {
         for change in bad.as_array().unwrap() {
             assert!(!passes(change.clone()), "{change}");
         }
+    }
+
+    #[test]
+    fn a_string_in_a_token_is_never_read_as_json() {
+        let wrapped = json!({ "$serde_json::private::RawValue": "\"api\"" });
+        assert!(!passes(json!({ "aud": wrapped })));
+        let token = |header: &Value| {
+            [header, &json!({ "iss": "us" }), &json!(0)].map(|part| URL_SAFE_NO_PAD.encode(part.to_string())).join(".")
+        };
+        assert!(claimed_issuer(&token(&json!({ "alg": "RS256", "more": {} }))).is_some());
+        assert!(claimed_issuer(&token(&json!({ "alg": "RS256", "more": wrapped }))).is_none());
     }
 
     #[test]

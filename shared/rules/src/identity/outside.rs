@@ -35,7 +35,7 @@ pub struct Presented<'a> {
 impl<'a> Presented<'a> {
     /// `None` unless it is signed with a private key: a secret that is published proves nothing.
     pub fn read(text: &'a str) -> Option<Self> {
-        let header = jsonwebtoken::decode_header(text).ok()?;
+        let header = jsonwebtoken::decode_header(jwt::safe_to_parse(text)?).ok()?;
         let presented = Self { text, key_id: header.kid, algorithm: header.alg };
         (presented.algorithm.family() != AlgorithmFamily::Hmac).then_some(presented)
     }

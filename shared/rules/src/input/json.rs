@@ -2,12 +2,15 @@
 
 use std::fmt;
 
-use serde::de::{self, DeserializeSeed, MapAccess, SeqAccess, Visitor};
+use serde::de::{self, DeserializeOwned, DeserializeSeed, MapAccess, SeqAccess, Visitor};
 
 use super::names::Names;
 use crate::Problem;
 
 pub const MAX_DEPTH: usize = 32;
+const SERDE_DEPTH: usize = 128;
+/// serde_json reads the string under such a name as further JSON, which no limit on depth or size then holds.
+const RESERVED_PREFIX: &str = "$serde_json::private::";
 
 /// The body without a byte-order mark, once it is known to be strict JSON.
 pub fn strict(body: &[u8]) -> Result<&str, Problem> {
@@ -16,18 +19,33 @@ pub fn strict(body: &[u8]) -> Result<&str, Problem> {
 
 /// Like [`strict`], with another depth. `see` gets every name and string, decoded.
 pub fn strict_within(body: &[u8], deepest: usize, mut see: impl FnMut(&str)) -> Result<&str, Problem> {
-    let text = str::from_utf8(body).map_err(|_| Problem::invalid("body", "is not UTF-8"))?;
-    let text = text.strip_prefix('\u{feff}').unwrap_or(text);
+    let text = without_mark(str::from_utf8(body).map_err(|_| Problem::invalid("body", "is not UTF-8"))?);
+    walk(text, Rules { deepest, allows_repeats: false }, &mut see).map(|()| text)
+}
+
+/// For JSON that the gate cannot ask to be strict, such as a provider's. Of a repeated name, the last counts.
+pub fn lenient<T: DeserializeOwned>(json: &[u8]) -> Option<T> {
+    let text = str::from_utf8(json).ok().filter(|text| is_safe_to_parse(text))?;
+    serde_json::from_str(without_mark(text)).ok()
+}
+
+/// Whether serde_json will take every name in it for a name.
+pub fn is_safe_to_parse(text: &str) -> bool {
+    let may_have_reserved_name = text.contains("\"$") || text.contains("\"\\u0024");
+    !may_have_reserved_name
+        || walk(without_mark(text), Rules { deepest: SERDE_DEPTH, allows_repeats: true }, &mut |_| ()).is_ok()
+}
+
+fn without_mark(text: &str) -> &str {
+    text.strip_prefix('\u{feff}').unwrap_or(text)
+}
+
+fn walk(text: &str, rules: Rules, see: &mut dyn FnMut(&str)) -> Result<(), Problem> {
     let mut fault = None;
     let mut parser = serde_json::Deserializer::from_str(text);
     parser.disable_recursion_limit();
-    match (Walk { depth: 0, deepest, fault: &mut fault, see: &mut see })
-        .deserialize(&mut parser)
-        .and_then(|()| parser.end())
-    {
-        Ok(()) => Ok(text),
-        Err(error) => Err(fault.unwrap_or_else(|| Problem::invalid("body", format!("is not valid JSON: {error}")))),
-    }
+    let walked = Walk { depth: 0, rules, fault: &mut fault, see }.deserialize(&mut parser).and_then(|()| parser.end());
+    walked.map_err(|error| fault.unwrap_or_else(|| Problem::invalid("body", format!("is not valid JSON: {error}"))))
 }
 
 /// Whether some parser takes two names for one. Go and .NET ignore case, protobuf takes camel case for snake case, and C
@@ -48,16 +66,22 @@ pub fn loosely_equal(left: &str, right: &str) -> bool {
     }
 }
 
+#[derive(Clone, Copy)]
+struct Rules {
+    deepest: usize,
+    allows_repeats: bool,
+}
+
 struct Walk<'a> {
     depth: usize,
-    deepest: usize,
+    rules: Rules,
     fault: &'a mut Option<Problem>,
     see: &'a mut dyn FnMut(&str),
 }
 
 impl Walk<'_> {
     fn child(&mut self) -> Walk<'_> {
-        Walk { depth: self.depth + 1, deepest: self.deepest, fault: self.fault, see: self.see }
+        Walk { depth: self.depth + 1, rules: self.rules, fault: self.fault, see: self.see }
     }
 
     fn refuse<E: de::Error>(&mut self, problem: Problem) -> Result<(), E> {
@@ -66,14 +90,17 @@ impl Walk<'_> {
     }
 
     fn enter<E: de::Error>(&mut self) -> Result<(), E> {
-        if self.depth < self.deepest {
+        if self.depth < self.rules.deepest {
             return Ok(());
         }
-        self.refuse(Problem::invalid("body", format!("is nested more than {} levels deep", self.deepest)))
+        self.refuse(Problem::invalid("body", format!("is nested more than {} levels deep", self.rules.deepest)))
     }
 
     fn members<'de, A: MapAccess<'de>>(&mut self, mut members: A, names: &mut Names) -> Result<(), A::Error> {
         while let Some(name) = members.next_key::<String>()? {
+            if name.starts_with(RESERVED_PREFIX) {
+                return self.refuse(Problem::invalid("body", format!("has a name that begins with {RESERVED_PREFIX}")));
+            }
             (self.see)(&name);
             names.push(&name);
             members.next_value_seed(self.child())?;
@@ -119,7 +146,7 @@ impl<'de> Visitor<'de> for Walk<'_> {
         let mut names = Names::default();
         let walked = self.members(members, &mut names);
         // A repeat lies before whatever else ended the walk, and so is the fault to name.
-        match names.first_repeat() {
+        match names.first_repeat().filter(|_| !self.rules.allows_repeats) {
             Some(name) => self.refuse(Problem::invalid(&name.chars().take(100).collect::<String>(), "appears twice")),
             None => walked,
         }
@@ -128,6 +155,8 @@ impl<'de> Visitor<'de> for Walk<'_> {
 
 #[cfg(test)]
 mod tests {
+    use serde_json::{Value, json};
+
     use super::*;
 
     #[test]
@@ -142,6 +171,22 @@ mod tests {
         let problem = strict(br#"{"outer": [{"a": 1, "\u0061": 2}]}"#).unwrap_err();
         assert_eq!(problem.member("details").unwrap()["a"], "appears twice");
         assert!(strict(br#"{"a": {"a": 1}}"#).is_ok());
+    }
+
+    #[test]
+    fn no_name_makes_a_string_be_read_as_json() {
+        for name in [
+            "$serde_json::private::RawValue",
+            r"\u0024serde_json::private::RawValue",
+            r"$\u0073erde_json::private::RawValue",
+        ] {
+            let json = format!(r#"[{{"{name}": "[1]"}}]"#);
+            assert_eq!(serde_json::from_str::<Value>(&json).unwrap(), json!([[1]]), "serde_json has changed");
+            assert!(strict(json.as_bytes()).unwrap_err().to_string().contains("has a name that begins with"));
+            assert_eq!(lenient::<Value>(json.as_bytes()), None);
+        }
+        let harmless = br#"{"$ref": 1, "$ref": "$serde_json::private::RawValue"}"#;
+        assert_eq!(lenient(harmless), Some(json!({ "$ref": "$serde_json::private::RawValue" })));
     }
 
     #[test]

@@ -86,6 +86,10 @@ impl Protocol for Chat {
         usage::of_openai(usage, "prompt_tokens", "completion_tokens")
     }
 
+    fn ends_with_done(&self) -> bool {
+        true
+    }
+
     fn read_event(&self, data: &Value, seen: &mut Seen) -> Event {
         let usage = [&data["usage"], &data["x_groq"]["usage"]].into_iter().find(|usage| usage.is_object());
         if is_error(data) {

@@ -9,6 +9,7 @@ use super::refusal::provider_error;
 use super::{Chat, Messages, Protocol};
 use crate::Problem;
 use crate::config::upstream::Family;
+use crate::input::json;
 use crate::money::cost::Tokens;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -64,8 +65,8 @@ fn text_of(content: &Value) -> String {
         .collect()
 }
 
-fn object(json: &[u8]) -> Result<Value, Problem> {
-    let reply = serde_json::from_slice::<Value>(json.strip_prefix("\u{feff}".as_bytes()).unwrap_or(json)).ok();
+fn object(body: &[u8]) -> Result<Value, Problem> {
+    let reply = json::lenient::<Value>(body);
     reply.filter(|reply| reply.is_object() && reply["error"].is_null()).ok_or_else(no_answer)
 }
 
@@ -113,7 +114,7 @@ impl Completion {
     }
 
     pub fn json_object(&self) -> Result<Map<String, Value>, Problem> {
-        serde_json::from_str(self.json_text()).map_err(|_| match self.finish {
+        json::lenient(self.json_text().as_bytes()).ok_or_else(|| match self.finish {
             Some(Finish::Length) => provider_error("the model's JSON was cut at max_tokens")
                 .with("finishReason", self.finish)
                 .without_retry(),

@@ -9,6 +9,7 @@ use sse_core::{SseDecoder, SseEvent};
 use super::Protocol;
 use super::refusal::provider_error;
 use crate::Problem;
+use crate::input::json;
 use crate::money::cost::Tokens;
 
 /// The last event of Responses repeats the whole answer.
@@ -152,13 +153,19 @@ impl Reader {
     fn end_event(&mut self, data: Option<(String, bool)>, out: &mut Vec<u8>) {
         let is_comment = self.pending.trim_ascii_start().first().is_none_or(|byte| *byte == b':');
         let event = match data.as_ref().map(|(data, _)| data.trim()) {
-            _ if data.as_ref().is_some_and(|(_, is_named_error)| *is_named_error) => Some(Event::Error),
+            _ if data.as_ref().is_some_and(|(_, is_named_error)| *is_named_error) => {
+                if !self.seen.is_final {
+                    // What was counted before the failure is not all of it.
+                    self.seen = Seen::default();
+                }
+                Some(Event::Error)
+            }
             None if is_comment => Some(Event::Ordinary),
             Some("[DONE]") => {
-                self.seen.is_final = true;
+                self.seen.is_final |= self.protocol.ends_with_done();
                 Some(Event::Last { failed: false })
             }
-            data => (data.and_then(|data| serde_json::from_str::<Value>(data).ok()).filter(Value::is_object))
+            data => (data.and_then(|data| json::lenient::<Value>(data.as_bytes())).filter(Value::is_object))
                 .map(|data| self.protocol.read_event(&data, &mut self.seen)),
         };
         if matches!(event, Some(Event::Last { .. })) {

@@ -55,6 +55,11 @@ pub trait Protocol: Sync {
         Event::Ordinary
     }
 
+    /// Whether `[DONE]` says that the answer is complete. A relay may add it to any stream, even one that broke off.
+    fn ends_with_done(&self) -> bool {
+        false
+    }
+
     /// The event with which this protocol's clients learn that a stream has failed.
     fn error_event(&self, problem: &Problem) -> String {
         format!("data: {}\n\n", serde_json::json!({ "error": Dialect::OpenAi.body(problem)["error"] }))

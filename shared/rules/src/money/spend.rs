@@ -6,6 +6,7 @@ use serde_json::{Value, json};
 
 use super::amount::Amount;
 use super::config::Spend;
+use crate::input::json::lenient;
 use crate::moderation::artifact::{ArtifactType, Payload};
 use crate::moderation::forwarded::{ForwardedBody, field_name};
 use crate::moderation::result::{Outcome, Reason, Record, Status, Summary};
@@ -77,6 +78,5 @@ pub fn tx_hash(reply: &[u8]) -> Option<String> {
     fn search(value: &Value) -> Option<&str> {
         value["tx_hash"].as_str().or_else(|| value.as_object()?.values().find_map(search))
     }
-    let reply = serde_json::from_slice(reply.strip_prefix("\u{feff}".as_bytes()).unwrap_or(reply)).ok()?;
-    search(&reply).map(|hash| hash.chars().take(LONGEST_TX_HASH).collect())
+    search(&lenient(reply)?).map(|hash| hash.chars().take(LONGEST_TX_HASH).collect())
 }

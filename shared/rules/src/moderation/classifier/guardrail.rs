@@ -4,6 +4,7 @@ use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::{Value, json};
 
 use super::{ServiceCall, Source};
+use crate::input::json::lenient;
 use crate::moderation::pipeline::Opinion;
 use crate::moderation::topic::Topic;
 
@@ -18,7 +19,7 @@ pub fn call(guardrail: &str, version: &str, text: &str, source: Source) -> Servi
 }
 
 fn read(reply: &[u8]) -> Option<Opinion> {
-    let reply: Value = serde_json::from_slice(reply).ok()?;
+    let reply: Value = lenient(reply)?;
     let has_intervened = match reply["action"].as_str()? {
         "GUARDRAIL_INTERVENED" => true,
         "NONE" => false,
