@@ -58,6 +58,11 @@ async fn a_provider_that_cannot_be_reached_costs_nothing_and_one_that_hangs_cost
     let nowhere = format!("http://{}", closed.local_addr().unwrap());
     gate.redeploy(provider.config(&PREPAID).replace(&provider.upstream.url, &nowhere)).await;
     gate.spend(&customer.key, 10, "use 1").await.expect_problem(502, "UPSTREAM_ERROR");
+
+    let never_shakes_hands = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let silent = format!("https://{}", never_shakes_hands.local_addr().unwrap());
+    gate.redeploy(provider.config(&PREPAID).replace("'14m'", "'1s'").replace(&provider.upstream.url, &silent)).await;
+    gate.spend(&customer.key, 10, "use 1").await.expect_problem(504, "UPSTREAM_TIMEOUT");
     assert_eq!(gate.ledger("prepaid", "everyone").await, ["10", "0"]);
 }
 

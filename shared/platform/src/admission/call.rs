@@ -8,6 +8,7 @@ use http::response::Parts;
 use http::{HeaderMap, StatusCode};
 use http_body_util::BodyExt;
 use hyper::body::{Body, Incoming};
+use hyper_util::client::legacy::connect::capture_connection;
 use tokio::time::{Instant, timeout_at};
 use tollgate_rules::money::cost::Cost;
 use tollgate_rules::{Problem, Refusal};
@@ -65,12 +66,13 @@ impl Reservation {
     }
 
     /// The whole exchange must end within its timeout. It is sent once: a retry could cost twice.
-    pub async fn call(self, request: &Request, outgoing: Outgoing) -> Result<Call, Problem> {
+    pub async fn call(self, request: &Request, mut outgoing: Outgoing) -> Result<Call, Problem> {
         let allowed = request.time_left(outgoing.timeout);
         if allowed.is_zero() {
             return Err(self.forfeit(Problem::unavailable("admission left the upstream no time")).await);
         }
         let deadline = Deadline { at: Instant::now() + allowed, allowed };
+        let connection = capture_connection(&mut outgoing.request);
         let (ending, cost, problem) = match deadline.limit(self.app.client.send(outgoing.request)).await {
             Ok(Ok(reply)) => {
                 let (head, body) = reply.into_parts();
@@ -78,6 +80,7 @@ impl Reservation {
             }
             Ok(Err(error @ NetError::Connect(_))) => (Ending::NotSent, Cost::Nothing, broke_off(error)),
             Ok(Err(error)) => (Ending::Unknown, Cost::Unknown, broke_off(error)),
+            Err(late) if connection.connection_metadata().is_none() => (Ending::NotSent, Cost::Nothing, late),
             Err(late) => (Ending::Unknown, Cost::Unknown, late),
         };
         Err(self.fail(ending, cost, problem).await)
