@@ -205,6 +205,16 @@ async fn the_report_leads_with_the_worst_day_and_month_in_money() {
 }
 
 #[tokio::test]
+async fn a_grants_worst_call_counts_all_the_inputs_of_its_embeddings() {
+    let file = "upstreams.m.url = 'example:model'
+        limits.c = { kind = 'fixed', count = 100, per = '24h', by = 'everyone' }
+        models.e = { upstream = 'm', price = { input = 8 }, max_input_tokens = 1000, framing_tokens = 0 }
+        grants.minibob = { model = 'e', max_input_bytes = 50000, limits = ['c'] }";
+    let (ok, report, errors) = check(file).await;
+    assert!(ok && report.contains("at most $50 in a UTC day"), "{report}{errors}");
+}
+
+#[tokio::test]
 async fn each_job_of_init_has_a_bounded_worst_day() {
     for (job, worst) in [("api", "10000 upstream calls"), ("page", "at most $5 in"), ("keys", "at most $50 in")] {
         let folder = TempDir::new().unwrap();

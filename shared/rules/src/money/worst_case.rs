@@ -34,36 +34,41 @@ pub enum Bound<'a> {
 }
 
 pub fn spenders(config: &Config) -> Vec<Spender<'_>> {
-    let of_model = |name, model: &'_ Model, prompts: u64, output: u64| {
-        let dearest =
-            model.price.bound(model.max_input_tokens.into(), model.price.dearest_cache(), output).times(prompts.into());
-        (name, dearest, model.limits.clone())
-    };
     let mut all = Vec::new();
-    let mut add = |(name, dearest_call, limits): (String, Amount, Vec<String>), budgets, more: &[String]| {
-        all.push(Spender { name, budgets, limits: [&limits, more].concat(), dearest_call });
-    };
+    let mut add = |name, dearest_call, budgets, limits| all.push(Spender { name, budgets, limits, dearest_call });
     for (name, model) in config.models.iter().filter(|(_, model)| !model.roles.is_empty()) {
-        let chat =
-            of_model(format!("models.{name}"), model, 1, u64::from(model.max_output_tokens) * u64::from(MOST_CHOICES));
-        let embeddings = of_model(format!("models.{name}"), model, MOST_EMBEDDING_INPUTS.into(), 0);
-        add(if chat.1 > embeddings.1 { chat } else { embeddings }, model.budgets.as_slice(), &[]);
+        let output = u64::from(model.max_output_tokens) * u64::from(MOST_CHOICES);
+        let dearest = dearest_answer(model, output).max(dearest_embeddings(model, u64::MAX));
+        add(format!("models.{name}"), dearest, model.budgets.as_slice(), model.limits.clone());
     }
     for (name, profile) in &config.grants {
         if let Some(model) = profile.priced_model(config) {
             let output = profile.max_tokens.min(model.max_output_tokens);
-            add(of_model(format!("grants.{name}"), model, 1, output.into()), &model.budgets, &profile.limits);
+            let input = u64::from(profile.max_input_bytes) + u64::from(model.framing_tokens);
+            let dearest = dearest_answer(model, output.into()).max(dearest_embeddings(model, input));
+            add(format!("grants.{name}"), dearest, &model.budgets, [&model.limits[..], &profile.limits].concat());
         }
     }
     if let Some(model) = config.moderation.classifier.as_ref().and_then(|classifier| classifier.priced_model(config)) {
-        add(of_model("moderation.classifier".into(), model, 1, model.max_output_tokens.into()), &model.budgets, &[]);
+        let dearest = dearest_answer(model, model.max_output_tokens.into());
+        add("moderation.classifier".into(), dearest, &model.budgets, model.limits.clone());
     }
     for route in &config.routes {
         if let Some(price) = route.price {
-            add((route.name(), price, route.limits.clone()), &route.budgets, &[]);
+            add(route.name(), price, &route.budgets, route.limits.clone());
         }
     }
     all
+}
+
+fn dearest_answer(model: &Model, output: u64) -> Amount {
+    model.price.bound(model.max_input_tokens.into(), model.price.dearest_cache(), output)
+}
+
+/// Each of a call's inputs may fill the window.
+fn dearest_embeddings(model: &Model, most_input: u64) -> Amount {
+    let input = most_input.min(u64::from(model.max_input_tokens) * u64::from(MOST_EMBEDDING_INPUTS));
+    model.price.bound(input, model.price.dearest_cache(), 0)
 }
 
 /// How many windows one span can touch.
