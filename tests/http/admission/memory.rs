@@ -80,6 +80,26 @@ async fn so_are_a_used_up_quota_and_a_spent_grant() {
 }
 
 #[tokio::test]
+async fn so_is_a_spent_grant_on_a_priced_model() {
+    let gate = Gate::start(
+        "upstreams.model.url = 'example:model'
+        budgets.daily = { max = 10, per = 'day', by = 'everyone' }
+        grants.minibob = { model = 'm', max_requests = 1 }
+        [models.m]
+        upstream = 'model'
+        price = { input = 1, output = 1 }
+        max_input_tokens = 9000
+        max_output_tokens = 1000
+        budgets = ['daily']",
+    )
+    .await;
+    let grant = gate.grant().await;
+    gate.execute(&grant).await.expect(200);
+    hammer(&gate, 429, "BUDGET_EXCEEDED", |gate| gate.execute(&grant)).await;
+    gate.execute(&gate.grant().await).await.expect(200);
+}
+
+#[tokio::test]
 async fn callers_without_an_account_leave_only_so_many_records_of_screening() {
     let routes = [
         ("paid", "caller = 'visitor'\ncost = 5\nscreen = ['/text']"),

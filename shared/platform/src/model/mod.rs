@@ -53,10 +53,7 @@ pub async fn serve<'a>(
         let (headers, query) = model::passed_on(protocol, &request.headers, &request.query);
         admit(app, request, &caller, &name, protocol, asked, Extras { headers, query, timeout: None }).await
     };
-    // Another body may have a lower bound.
-    let scope = RefusalScope { name: &request.path, with_body: true };
-    let Admitted { reservation, outgoing, exchange } =
-        admission::unless_just_refused(app, request, scope, admit).await?;
+    let Admitted { reservation, outgoing, exchange } = unless_just_refused(app, request, admit).await?;
     let call = exchange.start(request, reservation, outgoing).await?;
     exchange.relay(request, call).await
 }
@@ -73,10 +70,23 @@ pub async fn ask(
     let upstream = caller.model(app, name).ok().and_then(|model| app.config.upstreams.get(&model.upstream));
     let (protocol, body) = question.request(name, upstream.ok_or_else(|| model::refusal::model_not_found(name))?);
     let (body, extras) = (body.to_string(), Extras { timeout, ..Extras::default() });
-    let Admitted { reservation, outgoing, exchange } =
-        admit(app, request, caller, name, protocol, Asked::read(body.as_bytes())?.already_capped(), extras).await?;
+    let admit = admit(app, request, caller, name, protocol, Asked::read(body.as_bytes())?.already_capped(), extras);
+    let Admitted { reservation, outgoing, exchange } = match caller {
+        // Its refusal is not the request's.
+        Caller::Classifier(_) => admit.await?,
+        _ => unless_just_refused(app, request, admit).await?,
+    };
     let call = exchange.start(request, reservation, outgoing).await?;
     Completion::parse(protocol.family(), exchange.whole(call, LARGEST_ANSWER).await?.body())
+}
+
+/// The body counts, since another may have a lower bound.
+fn unless_just_refused(
+    app: &App,
+    request: &Request,
+    admit: impl Future<Output = Result<Admitted, Problem>>,
+) -> impl Future<Output = Result<Admitted, Problem>> {
+    admission::unless_just_refused(app, request, RefusalScope { name: &request.path, with_body: true }, admit)
 }
 
 async fn admit(
