@@ -52,7 +52,7 @@ async fn proxy(app: &App, request: &Request) -> Reply {
     if route.caller != Caller::Member {
         call.head.headers.remove(cost::HEADER);
     }
-    request.adopt_links(&mut call.head.headers, upstream.base_url);
+    request.adopt_links(&mut call.head.headers, upstream.url);
     call.relay(request, if route.spend.is_some() { SEARCHED_FOR_TX_HASH } else { 0 }).await
 }
 

@@ -5,6 +5,7 @@ use std::time::Duration;
 use bytes::Bytes;
 use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode, header};
 use tollgate_rules::config::upstream::{self, Family, Location};
+use tollgate_rules::forward::location::Back;
 use tollgate_rules::model::Protocol;
 use tollgate_rules::{Problem, forward};
 
@@ -30,8 +31,7 @@ impl Outgoing {
 /// An upstream with its credentials at hand. Open it before charging anyone, so that a missing secret costs nothing.
 pub struct Upstream<'a> {
     pub settings: &'a upstream::Upstream,
-    pub base_url: &'a str,
-    own_query: Option<&'a str>,
+    pub url: Back<'a>,
     secret: Option<(HeaderName, HeaderValue)>,
     signer: Option<aws::Signer>,
 }
@@ -40,18 +40,18 @@ impl<'a> Upstream<'a> {
     pub async fn open(app: &'a App, name: &str) -> Result<Self, Problem> {
         let settings =
             app.config.upstreams.get(name).ok_or_else(|| Problem::internal(format!("no upstream {name}")))?;
-        let (base_url, own_query) = match (&settings.url, &app.examples) {
+        let (base, query) = match (&settings.url, &app.examples) {
             (Location::Url { base, query }, _) => (base, query.as_deref()),
             (Location::ExampleApp, Some(examples)) => (&examples.app_url, None),
             (Location::ExampleModel, Some(examples)) => (&examples.model_url, None),
             (_, None) => return Err(failed("The upstream is an example, which only the local gate has.")),
         };
-        let mut upstream = Self { settings, base_url, own_query, secret: None, signer: None };
+        let mut upstream = Self { settings, url: Back { base, query }, secret: None, signer: None };
         if let Some(secret) = &settings.secret {
             upstream.secret = Some((secret.header.0.clone(), keys::for_upstream(app, secret).await?));
         }
         if let Some(service) = &settings.sigv4 {
-            upstream.signer = Some(aws::Signer::new(service, base_url).await?);
+            upstream.signer = Some(aws::Signer::new(service, base).await?);
         }
         Ok(upstream)
     }
@@ -93,9 +93,9 @@ impl<'a> Upstream<'a> {
         headers: HeaderMap,
         body: Bytes,
     ) -> Result<Outgoing, Problem> {
-        let (mut request, target) = (http::Request::new(body), forward::path_and_query(path, self.own_query, query));
+        let (mut request, target) = (http::Request::new(body), forward::path_and_query(path, self.url.query, query));
         *request.uri_mut() =
-            format!("{}{target}", self.base_url).parse().map_err(|_| Problem::invalid("query", "is too long"))?;
+            format!("{}{target}", self.url.base).parse().map_err(|_| Problem::invalid("query", "is too long"))?;
         *request.headers_mut() = headers;
         // Some servers answer 411 to these methods without a length, and hyper sends none for an empty body.
         if request.body().is_empty() && matches!(method, Method::POST | Method::PUT | Method::PATCH) {

@@ -81,12 +81,12 @@ async fn four_megabytes_pass_and_more_costs_nothing() {
 #[tokio::test]
 async fn a_link_to_the_upstream_leads_back_through_the_gate() {
     let upstream = Upstream::start(|request| async move {
-        let own = format!("http://{}/base/next?a=1", request.header("host").unwrap());
-        let link = if request.uri == "/base/own" { own } else { "https://other.example/base/next".into() };
+        let own = format!("http://{}/base/next?own=1&a=1", request.header("host").unwrap());
+        let link = if request.uri == "/base/own?own=1" { own } else { "https://other.example/base/next".into() };
         (StatusCode::FOUND, [("location", link.clone()), ("content-location", link)])
     })
     .await;
-    let gate = Gate::start(open_gate(&format!("{}/base", upstream.url), "")).await;
+    let gate = Gate::start(open_gate(&format!("{}/base?own=1", upstream.url), "")).await;
     let (reply, through_gate) = (gate.get("/own").await.expect(302), format!("{}/next?a=1", gate.url));
     assert_eq!([reply.header("location"), reply.header("content-location")], [Some(&*through_gate); 2]);
     assert_eq!(gate.get("/other").await.header("location"), Some("https://other.example/base/next"));

@@ -6,7 +6,7 @@ use bytes::Bytes;
 use http::header::{self, AsHeaderName};
 use http::{HeaderMap, HeaderName, HeaderValue, Method};
 use tollgate_rules::config::upstream::{ADMISSION_ALLOWANCE, LONGEST_BUFFERED_TIMEOUT, LONGEST_TIMEOUT};
-use tollgate_rules::forward::location::{self, Front};
+use tollgate_rules::forward::location::{self, Back, Front};
 use tollgate_rules::identity::credentials::API_KEY_HEADER;
 use tollgate_rules::input::{Fields, Input};
 use tollgate_rules::route::path;
@@ -160,14 +160,14 @@ impl Request {
     }
 
     /// Points the links in an upstream's reply at the gate, as this caller reaches it.
-    pub fn adopt_links(&self, headers: &mut HeaderMap, upstream_base: &str) {
+    pub fn adopt_links(&self, headers: &mut HeaderMap, upstream: Back) {
         let front = match self.via {
             Via::TrustedProxy => Front { origin: "", stage_path: "" },
             Via::Direct | Via::UnprovenProxy => {
                 Front { origin: &own_origin(&self.headers), stage_path: &self.stage_path }
             }
         };
-        location::rewrite(headers, upstream_base, &front);
+        location::rewrite(headers, upstream, &front);
     }
 
     pub fn changes_state(&self) -> bool {

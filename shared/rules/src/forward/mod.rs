@@ -115,12 +115,14 @@ pub fn drop_stale_encoding(headers: &mut HeaderMap, body: &[u8]) {
 /// API Gateway hands over the caller's query decoded, so it is encoded again, in the form that SigV4 signs.
 pub fn path_and_query(path: &str, own_query: Option<&str>, query: &[(String, String)]) -> String {
     const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
-    let own_names: Vec<_> =
-        form_urlencoded::parse(own_query.unwrap_or_default().as_bytes()).map(|(name, _)| name).collect();
     let encode = |text| utf8_percent_encode(text, RESERVED);
     let callers = (query.iter())
-        .filter(|(name, _)| !own_names.iter().any(|own| own.eq_ignore_ascii_case(name)))
+        .filter(|(name, _)| !is_own_name(own_query, name))
         .map(|(name, value)| format!("{}={}", encode(name), encode(value)));
     let pairs: Vec<_> = own_query.map(str::to_owned).into_iter().chain(callers).collect();
     if pairs.is_empty() { path.to_owned() } else { format!("{path}?{}", pairs.join("&")) }
+}
+
+fn is_own_name(own_query: Option<&str>, name: &str) -> bool {
+    form_urlencoded::parse(own_query.unwrap_or_default().as_bytes()).any(|(own, _)| own.eq_ignore_ascii_case(name))
 }
