@@ -1,12 +1,12 @@
 //! Who is calling, and what the route takes from them.
 
 use serde_json::json;
-use tollgate_platform::admission::{Admission, Reservation};
+use tollgate_platform::admission::{Admission, Condition, Reservation};
 use tollgate_platform::audit::Acting;
 use tollgate_platform::budget::{self, Bill, Terms};
 use tollgate_platform::identity::{self, Roles};
 use tollgate_platform::limit::Identifiers;
-use tollgate_platform::moderation::agents::{self, Agent};
+use tollgate_platform::moderation::agents::Unpaused;
 use tollgate_platform::moderation::screen::{Screened, Screening, refuse_any};
 use tollgate_platform::money::Transfer;
 use tollgate_platform::session::{self, Charge};
@@ -128,10 +128,14 @@ async fn admit_member<'a>(
     if route.spend.is_some() && admission.as_ref().is_err_and(|problem| problem.limit().is_some()) {
         Transfer::note_throttled(app, request, member).await;
     }
-    let admission = admission?;
-    if route.refuse_paused {
-        let agent = agents::named_in_path(request)?;
-        Agent::load(app, &member.tenant_id, agent).await?.ensure_active(agent)?;
+    let mut admission = admission?;
+    if route.refuse_paused || route.spend.is_some() {
+        let unpaused = Unpaused::named_in_path(request, &member.tenant_id)?;
+        // A transfer looks for itself, beside its caps.
+        if route.spend.is_none() {
+            unpaused.confirm(app).await?;
+        }
+        admission = admission.provided(unpaused);
     }
     let transfer = match &route.spend {
         Some(pointer) => Some(Transfer::prepare(app, request, member, pointer).await?),

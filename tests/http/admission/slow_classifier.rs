@@ -32,6 +32,7 @@ impl Scene {
             limits.ten = {{ kind = 'sliding', count = 10, per = '24h', by = 'everyone' }}
             moderation.classifier = {{ upstream = 'judge', kind = 'moderations', screening = true }}
             limits.five = {{ kind = 'sliding', count = 5, per = '10m', by = 'everyone' }}
+            limits.three = {{ kind = 'bucket', count = 1, per = '1h', burst = 3, by = 'everyone', shards = 1 }}
             [[routes]]\nmatch = 'POST /work/{{agent}}'\nupstream = 'app'\nscreen = ['/text']\n{route}",
             app.url, classifier.url
         );
@@ -93,6 +94,21 @@ async fn the_wait_is_not_taken_for_a_slow_store() {
 }
 
 #[tokio::test]
+async fn a_token_that_is_still_missing_from_its_bucket_is_not_taken_again() {
+    let scene = Scene::with_route("caller = 'member'\nroles = ['system']\nlimits = ['three']", "20s").await;
+    let Scene { gate, release, .. } = &scene;
+    let key = gate.member(&gate.tenant().await, &["system"]).await;
+    let call = |_| gate.post("/work/any").bearer(&key).json(json!({ "text": "Hello." }));
+    let first_token_comes_back = async {
+        scene.until_asked(3).await;
+        gate.advance(5400).await;
+        release.send(true).unwrap();
+    };
+    assert_eq!(count_status(&join(parallel(3, call), first_token_comes_back).await.0, 200), 3);
+    call(0).await.expect(429);
+}
+
+#[tokio::test]
 async fn a_call_that_has_no_time_left_is_neither_sent_nor_charged() {
     let scene = Scene::with_route("caller = 'member'\nroles = ['system']\nprice = 1\nbudgets = ['daily']", "1s").await;
     let Scene { gate, app, release, .. } = &scene;
@@ -109,17 +125,19 @@ async fn a_call_that_has_no_time_left_is_neither_sent_nor_charged() {
 }
 
 #[tokio::test]
-async fn a_pause_stops_a_transfer_that_waits_for_the_classifier() {
-    let scene = Scene::with_route("caller = 'member'\nroles = ['system']\nspend = '/amount'", "20s").await;
-    let Scene { gate, app, release, .. } = &scene;
-    let key = gate.member(&gate.tenant().await, &["system", "human_reviewer"]).await;
-    let transfer = gate.post("/work/payer").bearer(&key).json(json!({ "amount": 1, "text": "Hello." }));
-    let pause = async {
-        scene.until_asked(1).await;
-        let pause = gate.post("/api/v1/moderation/agents/payer/pause").bearer(&key);
-        pause.json(json!({ "reason": "Off topic" })).await.expect(200);
-        release.send(true).unwrap();
-    };
-    join(transfer.into_future(), pause).await.0.expect_problem(403, "agent_paused");
-    assert_eq!(app.count(), 0);
+async fn a_pause_stops_a_call_that_waits_for_the_classifier() {
+    for terms in ["spend = '/amount'", "refuse_paused = true"] {
+        let scene = Scene::with_route(&format!("caller = 'member'\nroles = ['system']\n{terms}"), "20s").await;
+        let Scene { gate, app, release, .. } = &scene;
+        let key = gate.member(&gate.tenant().await, &["system", "human_reviewer"]).await;
+        let call = gate.post("/work/payer").bearer(&key).json(json!({ "amount": 1, "text": "Hello." }));
+        let pause = async {
+            scene.until_asked(1).await;
+            let pause = gate.post("/api/v1/moderation/agents/payer/pause").bearer(&key);
+            pause.json(json!({ "reason": "Off topic" })).await.expect(200);
+            release.send(true).unwrap();
+        };
+        join(call.into_future(), pause).await.0.expect_problem(403, "agent_paused");
+        assert_eq!(app.count(), 0, "{terms}");
+    }
 }

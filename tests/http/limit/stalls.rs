@@ -3,10 +3,10 @@
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use futures_util::future::join;
+use futures_util::future::{join, join_all};
 
 use super::gate_with;
-use crate::support::{Fault, Gate, Upstream, count_status, parallel};
+use crate::support::{Fault, Gate, StoreCall, Upstream, count_status, parallel};
 
 const STALL: Duration = Duration::from_millis(1300);
 
@@ -58,4 +58,43 @@ async fn a_store_that_is_always_slower_than_the_period_still_admits() {
     let gate = gate_with(&Upstream::ok().await, &limits).start().await;
     gate.store.set_write_time(600);
     join(async { gate.get("/sliding").await.expect(200) }, async { gate.get("/bucket").await.expect(200) }).await;
+}
+
+/// Ten calls take a shared bucket's ten tokens, and wait for a second ceiling. Of those, the first nine then fail and give
+/// theirs back. The last goes on when its token has come back by itself, and others have emptied the bucket again.
+async fn admitted_after_give_backs(last_fails: bool) -> usize {
+    let limits = [
+        ("one", "kind = 'bucket', count = 1, per = '1h', burst = 10, by = 'everyone', shards = 1".to_owned()),
+        ("later", "kind = 'fixed', count = 100, per = '240h', by = 'everyone'".to_owned()),
+    ];
+    let config = super::config(&Upstream::ok().await, &limits).replace("['later']", "['one', 'later']");
+    let gate = Gate::builder(config).instances(2).start().await;
+    gate.advance_to_start_of(864_000).await;
+    let is_later = |call: &StoreCall| call.is_write() && call.touches("limit#later#");
+    let mut arrivals = gate.store.hold_back(is_later);
+
+    let nine = tokio::spawn(join_all((0..9).map(|_| gate.get("/later").into_future())));
+    let mut held = Vec::new();
+    while held.len() < 9 {
+        held.push(arrivals.recv().await.unwrap());
+    }
+    let last = tokio::spawn(gate.get("/later").into_future());
+    let last_held = arrivals.recv().await.unwrap();
+    held.into_iter().for_each(|write| write.send(Some(Fault::Error)).unwrap());
+    assert_eq!(count_status(&nine.await.unwrap(), 503), 9);
+
+    gate.advance(3 * 3600).await;
+    let before = parallel(10, |_| gate.nth(1).get("/one")).await;
+    last_held.send(last_fails.then_some(Fault::Error)).unwrap();
+    let last = last.await.unwrap();
+    gate.advance(60).await;
+    let after = gate.get("/one").await;
+    count_status(&before, 200) + count_status(&[last, after], 200)
+}
+
+#[tokio::test]
+async fn a_token_that_give_backs_brought_forward_is_neither_used_nor_returned_once_it_is_back() {
+    for last_fails in [false, true] {
+        assert_eq!(admitted_after_give_backs(last_fails).await, 10, "{last_fails}");
+    }
 }

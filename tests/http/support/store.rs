@@ -9,6 +9,7 @@ use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
 use http::{HeaderMap, StatusCode};
 use serde_json::{Value, json};
+use tokio::sync::{mpsc, oneshot};
 use tollgate_platform::net::HttpClient;
 
 use super::dynamodb::{Bill, Items};
@@ -64,6 +65,13 @@ impl Fault {
 }
 
 type Plan = Box<dyn FnMut(&StoreCall) -> Option<Fault> + Send>;
+/// Lets a call that is held back go on, with this fault.
+type Release = oneshot::Sender<Option<Fault>>;
+
+struct Barrier {
+    stops: fn(&StoreCall) -> bool,
+    arrivals: mpsc::UnboundedSender<Release>,
+}
 
 struct Shared {
     engine_url: String,
@@ -72,6 +80,7 @@ struct Shared {
     client: HttpClient,
     calls: Mutex<Vec<StoreCall>>,
     plan: Mutex<Plan>,
+    barrier: Mutex<Option<Barrier>>,
     items: Items,
 }
 
@@ -98,6 +107,7 @@ impl Store {
             client: HttpClient::new().unwrap(),
             calls: Mutex::default(),
             plan: Mutex::new(Box::new(|_| None)),
+            barrier: Mutex::default(),
             items: Items::default(),
         });
         Self { url: super::serve(axum::Router::new().fallback(relay).with_state(shared.clone())).await, shared }
@@ -125,6 +135,13 @@ impl Store {
     /// Decides the fate of every call from now on.
     pub fn inject(&self, plan: impl FnMut(&StoreCall) -> Option<Fault> + Send + 'static) {
         *self.shared.plan.lock().unwrap() = Box::new(plan);
+    }
+
+    /// Makes each such call wait until the test releases it.
+    pub fn hold_back(&self, stops: fn(&StoreCall) -> bool) -> mpsc::UnboundedReceiver<Release> {
+        let (arrivals, arrived) = mpsc::unbounded_channel();
+        *self.shared.barrier.lock().unwrap() = Some(Barrier { stops, arrivals });
+        arrived
     }
 
     /// Gives the next `count` writes this fault.
@@ -193,6 +210,12 @@ impl Store {
 }
 
 impl Shared {
+    fn held_back(&self, call: &StoreCall) -> Option<oneshot::Receiver<Option<Fault>>> {
+        let (release, released) = oneshot::channel();
+        self.barrier.lock().unwrap().as_ref().filter(|barrier| (barrier.stops)(call))?.arrivals.send(release).ok()?;
+        Some(released)
+    }
+
     async fn send(&self, operation: &str, body: Bytes) -> Reply {
         let credential = format!("Credential={}/20300101/us-east-1/dynamodb/aws4_request", self.access_key);
         Call::new(&self.client, "POST", &self.engine_url)
@@ -213,8 +236,11 @@ async fn relay(State(shared): State<Arc<Shared>>, headers: HeaderMap, body: Byte
 async fn answer(shared: Arc<Shared>, headers: HeaderMap, mut body: Bytes) -> Response {
     let operation = headers["x-amz-target"].to_str().unwrap().rsplit('.').next().unwrap().to_owned();
     let call = StoreCall { operation: operation.clone(), body: serde_json::from_slice(&body).unwrap() };
-    let fault = shared.plan.lock().unwrap()(&call);
+    let mut fault = shared.plan.lock().unwrap()(&call);
     shared.calls.lock().unwrap().push(call.clone());
+    if let Some(released) = shared.held_back(&call) {
+        fault = released.await.unwrap_or_default();
+    }
     match fault {
         Some(Fault::Error) => return error(500, "InternalServerError", None),
         Some(Fault::Throttle) => return error(400, "ProvisionedThroughputExceededException", None),

@@ -52,11 +52,11 @@ pub trait Hold: Claim + Settle {
     fn explain<'a>(&'a self, _app: &'a App, refusal: Problem) -> BoxFuture<'a, Problem> {
         Box::pin(async { refusal })
     }
+}
 
-    /// Looks once more, after the last write, at whatever its own write's condition could not cover.
-    fn confirm<'a>(&'a self, _app: &'a App) -> BoxFuture<'a, Result<(), Problem>> {
-        Box::pin(async { Ok(()) })
-    }
+/// What no write's condition covers, and so is looked at once more after the last write.
+pub trait Condition: Send + Sync {
+    fn confirm<'a>(&'a self, app: &'a App) -> BoxFuture<'a, Result<(), Problem>>;
 }
 
 /// What is told how a call has ended.
@@ -83,6 +83,7 @@ pub struct Admission<'a> {
     slots: Slots,
     holds: Vec<Box<dyn Hold>>,
     witnesses: Vec<Box<dyn Settle>>,
+    conditions: Vec<Box<dyn Condition>>,
     /// The shared limits that have yet to be taken.
     waiting: Vec<Counter>,
 }
@@ -128,7 +129,8 @@ impl<'a> Admission<'a> {
 
     /// For a call whose request has met its limits already.
     pub fn without_limits(app: &'a App) -> Self {
-        Self { app, slots: Slots::default(), holds: Vec::new(), witnesses: Vec::new(), waiting: Vec::new() }
+        let (slots, holds, witnesses, conditions, waiting) = Default::default();
+        Self { app, slots, holds, witnesses, conditions, waiting }
     }
 
     /// For limits whose refusals are not held against the caller's address.
@@ -166,6 +168,12 @@ impl<'a> Admission<'a> {
     /// Adds something that takes nothing, and is told how the call ended.
     pub fn witnessed_by(mut self, witness: impl Settle + 'static) -> Self {
         self.witnesses.push(Box::new(witness));
+        self
+    }
+
+    /// Adds something that must still be so when the call starts.
+    pub fn provided(mut self, condition: impl Condition + 'static) -> Self {
+        self.conditions.push(Box::new(condition));
         self
     }
 
@@ -229,7 +237,7 @@ impl<'a> Admission<'a> {
     /// Whether all that was taken still stands, now that the call is about to start.
     async fn confirm(&mut self) -> Result<(), Problem> {
         for _ in 0..=MOST_RENEWALS {
-            try_join_all(self.holds.iter().map(|hold| hold.confirm(self.app))).await?;
+            try_join_all(self.conditions.iter().map(|condition| condition.confirm(self.app))).await?;
             if !self.slots.renew_lapsed(self.app).await? {
                 return Ok(());
             }

@@ -65,9 +65,26 @@ impl Counter {
         let took = self.last.as_ref().map_or(Period::ZERO, |last| app.now() - last.proposal.judged_at);
         self.lead = Period::from_millis(took.millis() * 2 * i64::from(self.lapses.min(1)));
         self.lapses += 1;
+        if self.extend(app).await? {
+            return Ok(());
+        }
         app.store.give_back(&app.clock, self).await;
         self.last = None;
         app.store.take(&app.clock, self).await
+    }
+
+    /// A shared bucket's token lapses as soon as others' give-backs could have freed it. A read tells whether they have.
+    async fn extend(&mut self, app: &App) -> Result<bool, Problem> {
+        let now = app.now();
+        let may_stand = |last: &&mut Attempt| last.known.count.still_lacks_token(&last.known.count, now);
+        let Some(Attempt { proposal, asked, known }) = self.last.as_mut().filter(may_stand) else { return Ok(false) };
+        let stored = app.store.get_many(&[self.place.key(asked, proposal.shard)]).await?;
+        let stands =
+            known.count.still_lacks_token(&stored.first().map(item::read).transpose()?.unwrap_or_default(), now);
+        if stands {
+            (proposal.judged_at, proposal.lead) = (now, self.lead);
+        }
+        Ok(stands)
     }
 
     pub fn excuse_lapses(&mut self) {

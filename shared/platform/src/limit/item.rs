@@ -1,5 +1,5 @@
 //! A counter's item: `level`; for a sliding limit, `m<slot in hex>` for each mark and `r<slot in hex>` for what was given
-//! back; for a bucket, `interval` and `at`.
+//! back; for a bucket, `interval`, `at` and `give_backs`.
 
 use tollgate_rules::Problem;
 use tollgate_rules::limit::{Count, Pace, Step, Undo};
@@ -8,7 +8,8 @@ use crate::store::{Item, ItemKey, Write};
 
 pub fn read(item: &Item) -> Result<Count, Problem> {
     let pace = item.field("interval")?.zip(item.field("at")?).map(|(interval, at)| Pace { interval, at });
-    let mut count = Count { level: item.field("level")?.unwrap_or_default(), pace, ..Count::default() };
+    let number = |name| item.field(name).map(Option::unwrap_or_default);
+    let mut count = Count { level: number("level")?, pace, give_backs: number("give_backs")?, ..Count::default() };
     for name in item.names() {
         for (prefix, slots) in [('m', &mut count.marks), ('r', &mut count.returned)] {
             if let Some(slot) = name.strip_prefix(prefix).and_then(|slot| i64::from_str_radix(slot, 16).ok()) {
@@ -62,7 +63,9 @@ pub fn undo(key: ItemKey, undo: &Undo) -> Write {
             .when(format!("attribute_exists(#m{slot:x})"))
             .value(":returned", 1),
         Undo::Refill { pace, nanos } => lower(key)
+            .also("ADD", "#give_backs :one")
             .when("#interval = :interval AND #at <= :at")
+            .value(":one", 1)
             .value(":interval", pace.interval)
             .value(":at", pace.at)
             .value(":returned", nanos),

@@ -1,5 +1,6 @@
 //! Agents: whether each is paused, and its reference image. One that was never heard of is active.
 
+use futures_util::future::BoxFuture;
 use http::StatusCode;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
@@ -7,6 +8,7 @@ use tollgate_rules::input::check;
 use tollgate_rules::{Problem, Timestamp};
 
 use super::keys;
+use crate::admission::Condition;
 use crate::audit::{self, Acting};
 use crate::store::{Edit, Fence, Item, Write};
 use crate::{App, Request, log};
@@ -27,6 +29,24 @@ impl Agent {
 
     pub fn ensure_active(&self, agent: &str) -> Result<(), Problem> {
         if self.reason.is_some() { Err(paused(agent)) } else { Ok(()) }
+    }
+}
+
+/// A pause that is acknowledged while a call is being admitted stops that call.
+pub struct Unpaused {
+    tenant: String,
+    agent: String,
+}
+
+impl Unpaused {
+    pub fn named_in_path(request: &Request, tenant: &str) -> Result<Self, Problem> {
+        Ok(Self { tenant: tenant.to_owned(), agent: named_in_path(request)?.to_owned() })
+    }
+}
+
+impl Condition for Unpaused {
+    fn confirm<'a>(&'a self, app: &'a App) -> BoxFuture<'a, Result<(), Problem>> {
+        Box::pin(async { Agent::load(app, &self.tenant, &self.agent).await?.ensure_active(&self.agent) })
     }
 }
 

@@ -144,11 +144,6 @@ impl Hold for Transfer {
             self.send_to_review(app, cap).await.map_or_else(|failure| failure, |id| refusal.with("result_id", id))
         })
     }
-
-    /// A pause that was acknowledged while the writes were on their way stops the transfer.
-    fn confirm<'a>(&'a self, app: &'a App) -> BoxFuture<'a, Result<(), Problem>> {
-        Box::pin(async { Agent::load(app, &self.acting.tenant, &self.agent).await?.ensure_active(&self.agent) })
-    }
 }
 
 impl Settle for Transfer {

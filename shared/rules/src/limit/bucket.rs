@@ -78,9 +78,22 @@ pub fn rescale(share: &Share, count: &Count, now: Timestamp) -> Option<Step> {
     })
 }
 
-/// Only the part of the token that has not come back by itself: the rest may have been taken again.
+/// When a token that left the bucket at `after` comes back by itself, now that others may have given theirs back.
+pub fn returns_at(after: &Count, since: &Count) -> Option<Timestamp> {
+    let interval = after.pace.filter(|pace| since.pace.is_some_and(|now| now.interval == pace.interval))?.interval;
+    let level = after.level.saturating_sub(interval.saturating_mul(since.give_backs - after.give_backs));
+    Some(Timestamp::from_millis(level / NANOS_PER_MILLI))
+}
+
+/// The same, if all the tokens before it are given back.
+pub fn soonest_return(pace: Pace) -> Timestamp {
+    Timestamp::from_millis(pace.at.saturating_add(pace.interval) / NANOS_PER_MILLI)
+}
+
+/// Only the part of the token that cannot have come back by itself: the rest may have been taken again.
 pub fn undo(pace: Pace, after: &Count, now: Timestamp) -> Option<Undo> {
     let at = nanos(now + UNDO_MARGIN);
-    let nanos = pace.interval.min(after.level.saturating_sub(at));
+    let back_by = after.level.min(nanos(soonest_return(pace) + TOLERANCE));
+    let nanos = pace.interval.min(back_by.saturating_sub(at));
     (nanos > 0).then_some(Undo::Refill { pace: Pace { at, ..pace }, nanos })
 }

@@ -45,6 +45,8 @@ pub struct Count {
     pub returned: BTreeMap<i64, i64>,
     /// Bucket only. Format 1 did not store it.
     pub pace: Option<Pace>,
+    /// Bucket only: how many there have been. Each brings forward the tokens that were taken after its own.
+    pub give_backs: i64,
 }
 
 /// What one instance knows of a counter.
@@ -77,7 +79,7 @@ pub enum Undo {
     Count,
     /// Adds one to what `slot` has had returned.
     Log { slot: i64 },
-    /// If the interval is the same and no token was taken after `at`: takes `nanos` from the level.
+    /// If the interval is the same and no token was taken after `at`: takes `nanos` from the level, and counts that.
     Refill { pace: Pace, nanos: i64 },
 }
 
@@ -137,10 +139,13 @@ impl Limit {
 
     /// From when an admission no longer covers a call, because others may have been admitted in its place by then.
     pub fn lapse(&self, proposal: &Proposal, after: &Count) -> Timestamp {
+        let tolerated = proposal.judged_at + TOLERANCE + proposal.lead;
         match proposal.step {
             Step::Count { .. } => fixed::window_end(self.per, proposal.judged_at),
             Step::Log { slot, .. } => sliding::last_use(self.per, slot),
-            _ => bucket::refilled_at(after).max(proposal.judged_at + TOLERANCE + proposal.lead),
+            // Only a limit on everyone is ever given back.
+            Step::Queue { pace, .. } if self.is_shared() => bucket::soonest_return(pace).max(tolerated),
+            _ => bucket::refilled_at(after).max(tolerated),
         }
     }
 
@@ -184,6 +189,13 @@ impl Step {
             Self::Restart(pace) | Self::Queue { pace, .. } => bucket::undo(pace, after, now),
             Self::Rescale { .. } => None,
         }
+    }
+}
+
+impl Count {
+    /// Whether a bucket's token that left this count has yet to come back by itself, by what was seen `since`.
+    pub fn still_lacks_token(&self, since: &Self, now: Timestamp) -> bool {
+        bucket::returns_at(self, since).is_some_and(|back| now < back)
     }
 }
 
