@@ -117,6 +117,16 @@ browserTest(
   },
 );
 
+browserTest("a model that is ticked and then hidden does not hide a new key's budget", async (page) => {
+  await gate.signInAsAdmin(page, "keys");
+  await button(page, "New key").click();
+  const box = (name) => dialog(page).getByLabel(name, { exact: true });
+  await box("indexer").check();
+  await box("vectors").check();
+  await box("indexer").uncheck();
+  assert.deepEqual([await box("vectors").isVisible(), await dialog(page).getByLabel("per_key").isVisible()], [false, true]);
+});
+
 browserTest("usage is filtered, grouped and exported, and a refused range can be corrected", async (page) => {
   const [north, south] = [await gate.customer("North"), await gate.customer("South")];
   await north.chat();

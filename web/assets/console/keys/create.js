@@ -60,6 +60,9 @@ export function newKeyButton(label, done) {
 function fields(offer, budgets, tenants) {
   const models = offer.models.filter(({ roles }) => roles.length > 0);
   const roles = [...new Set([...models.flatMap((model) => model.roles), ...offer.roles])];
+  const hasChoice = (/** @type {Row} */ values) => reach(offer, { roles: rolesOf(values) }).models.length > 1;
+  // A hidden field keeps its ticks, and is not sent.
+  const shownAccess = (/** @type {Row} */ values) => accessOf(hasChoice(values) ? values : { ...values, models: [] });
   return [
     { name: "name", label: "Name", attributes: { placeholder: "Who or what will use it" } },
     {
@@ -91,12 +94,12 @@ function fields(offer, budgets, tenants) {
       type: "many",
       options: models.map(({ name }) => [name, name]),
       hint: "With none ticked, it gets all that its roles reach.",
-      when: (values) => reach(offer, { roles: rolesOf(values) }).models.length > 1,
+      when: hasChoice,
     },
     ...budgets.map((budget) => ({
       ...amountField(PREFIX + budget.name, `Budget ${budget.name}`, budget.max),
       hint: `In dollars ${period(budget)}. Leave it empty for the file's max.`,
-      when: (/** @type {Row} */ values) => reach(offer, accessOf(values)).budgets.includes(budget.name),
+      when: (/** @type {Row} */ values) => reach(offer, shownAccess(values)).budgets.includes(budget.name),
     })),
     { name: "more", label: "Set an expiry, credits or other roles", type: "check", when: () => roles.length > 0 },
     .../** @type {Field[]} */ ([
