@@ -6,6 +6,7 @@ use serde_json::Value;
 use tollgate_rules::Config;
 use tollgate_rules::config::upstream::Family;
 use tollgate_rules::grant::stream::{Decoder, Event};
+use tollgate_rules::input::json;
 use tollgate_rules::model::completion::Completion;
 use tollgate_rules::model::events::{Hidden, Reader, Whole};
 use tollgate_rules::model::request::{Asked, Bounded, GrantTerms, Terms};
@@ -92,7 +93,7 @@ pub fn usage(body: &[u8]) {
         assert!(price.cost(tokens) >= price.cost(Tokens { output: tokens.output, ..Tokens::default() }));
         Some(tokens)
     });
-    let Ok(parsed) = serde_json::from_slice::<Value>(body) else { return };
+    let Some(parsed) = json::lenient::<Value>(body) else { return };
     let usage = &parsed["usage"];
     for (tokens, input, output) in [
         (chat, "prompt_tokens", "completion_tokens"),

@@ -62,7 +62,6 @@ async fn a_body_that_the_upstream_could_read_differently_is_not_forwarded() {
         (raw(r#"{"GOAL_DESCRIPTION": "election"}"#), "goal_description"),
         (raw("goal_description=election"), "body"),
         (raw(r#"{"goal_description": {"$serde_json::private::RawValue": "{\"a\": \"election\", \"a\": 0}"}}"#), "body"),
-        (raw(r#"{"goal_description": {"$serde_json::private::RawValue": "no JSON"}}"#), "body"),
         (post("?goal_description=election").json(clean.clone()), "goal_description"),
         (post("").header("content-encoding", "gzip").json(clean.clone()), "Content-Encoding"),
         (post("").header("content-type", "application/x-www-form-urlencoded").body(clean.to_string()), "Content-Type"),

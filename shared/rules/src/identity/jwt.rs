@@ -56,8 +56,8 @@ pub(super) fn claim<'a>(claims: &'a Value, path: &str) -> Option<&'a Value> {
 
 /// `jsonwebtoken` parses the header and the claims for itself, before anybody has vouched for them.
 pub(super) fn safe_to_parse(token: &str) -> Option<&str> {
-    let mut parts = token.split('.').filter_map(|part| String::from_utf8(URL_SAFE_NO_PAD.decode(part).ok()?).ok());
-    parts.all(|part| json::is_safe_to_parse(&part)).then_some(token)
+    let mut parts = token.rsplit('.').skip(1).filter_map(|part| URL_SAFE_NO_PAD.decode(part).ok());
+    parts.all(|part| json::is_safe_to_parse(&String::from_utf8_lossy(&part))).then_some(token)
 }
 
 /// For the log: why a token that was refused probably was. It reads claims that nobody has vouched for.
@@ -176,6 +176,10 @@ mod tests {
         };
         assert!(claimed_issuer(&token(&json!({ "alg": "RS256", "more": {} }))).is_some());
         assert!(claimed_issuer(&token(&json!({ "alg": "RS256", "more": wrapped }))).is_none());
+        let not_utf8 = URL_SAFE_NO_PAD.encode([wrapped.to_string().as_bytes(), b"\xff"].concat());
+        for before in ["", "e30.", "e30.e30."] {
+            assert!(safe_to_parse(&format!("{before}{not_utf8}.AA")).is_none(), "{before}");
+        }
     }
 
     #[test]

@@ -11,6 +11,7 @@ use super::config::Issuer;
 use super::jwt::{self, Expected, claim};
 use super::{Identity, tenancy};
 use crate::Timestamp;
+use crate::input::json;
 use crate::token::ACTOR_PREFIX;
 
 /// OpenID Connect's bound.
@@ -59,7 +60,7 @@ impl KeySet {
                 key,
             })
         };
-        Some(Self(serde_json::from_slice::<Document>(document).ok()?.keys.into_iter().filter_map(usable).collect()))
+        Some(Self(json::lenient::<Document>(document)?.keys.into_iter().filter_map(usable).collect()))
     }
 
     fn candidates(&self, token: &Presented) -> impl Iterator<Item = &PublicKey> {

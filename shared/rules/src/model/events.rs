@@ -4,6 +4,7 @@ use std::num::NonZeroUsize;
 
 use serde::Deserialize;
 use serde_json::Value;
+use serde_json::value::RawValue;
 use sse_core::{SseDecoder, SseEvent};
 
 use super::Protocol;
@@ -35,7 +36,7 @@ pub enum Event {
 #[derive(Default, Deserialize)]
 #[serde(default)]
 pub struct Whole {
-    usage: Value,
+    usage: Box<RawValue>,
 }
 
 impl Whole {
@@ -46,7 +47,7 @@ impl Whole {
     }
 
     pub fn tokens(&self, protocol: &dyn Protocol) -> Option<Tokens> {
-        tokens(protocol, &self.usage)
+        tokens(protocol, &json::lenient(self.usage.get().as_bytes())?)
     }
 }
 
@@ -188,5 +189,24 @@ impl Reader {
             self.tail.as_mut().unwrap_or(out).extend_from_slice(&self.pending);
         }
         self.pending.clear();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::Chat;
+
+    #[test]
+    fn a_string_is_never_read_as_usage() {
+        let usage = r#"{"prompt_tokens": 1, "completion_tokens": 1}"#;
+        let wrapped = serde_json::json!({ "$serde_json::private::RawValue": usage }).to_string();
+        for (usage, is_read) in [(usage, true), (&wrapped, false)] {
+            let reply = format!(r#"{{"usage": {usage}}}"#);
+            assert_eq!(Whole::read(reply.as_bytes()).and_then(|reply| reply.tokens(&Chat)).is_some(), is_read);
+            let mut reader = Reader::new(&Chat, Hidden::default());
+            reader.read(format!("data: {reply}\n\n").as_bytes()).unwrap();
+            assert_eq!(reader.close().1.is_some(), is_read);
+        }
     }
 }
