@@ -21,13 +21,16 @@ pub enum Event {
 pub struct Decoder {
     events: SseDecoder,
     unread: VecDeque<u8>,
-    /// The data of the chunks that the last event held.
-    decoded: VecDeque<String>,
+    /// Whole lines, on their way to `events`.
+    lines: VecDeque<u8>,
+    /// The data of the present event takes more than one line.
+    continues: bool,
 }
 
 impl Default for Decoder {
     fn default() -> Self {
-        Self { events: SseDecoder::with_limit(LARGEST_EVENT), unread: VecDeque::new(), decoded: VecDeque::new() }
+        let (unread, lines, continues) = Default::default();
+        Self { events: SseDecoder::with_limit(LARGEST_EVENT), unread, lines, continues }
     }
 }
 
@@ -43,8 +46,11 @@ impl Decoder {
 
     /// `None` until more bytes come.
     pub fn next_event(&mut self) -> Result<Option<Event>, Problem> {
-        while let Some(data) = self.next_data()? {
-            match data.trim() {
+        while !self.lines.is_empty() || self.take_line()? {
+            let event = self.events.next(&mut self.lines).transpose().map_err(provider_error)?;
+            let Some(SseEvent::Message(message)) = event else { continue };
+            self.continues = false;
+            match message.data.trim() {
                 "" => {}
                 "[DONE]" => return Ok(Some(Event::Done)),
                 data => return Completion::parse_chunk(data.as_bytes()).map(|chunk| Some(Event::Chunk(chunk))),
@@ -53,17 +59,23 @@ impl Decoder {
         Ok(None)
     }
 
-    fn next_data(&mut self) -> Result<Option<String>, Problem> {
-        while self.decoded.is_empty() {
-            let Some(event) = self.events.next(&mut self.unread) else { break };
-            let SseEvent::Message(message) = event.map_err(provider_error)? else { continue };
-            // Some servers leave out the blank lines between their chunks.
-            match message.data.contains('\n') && serde_json::from_str::<IgnoredAny>(&message.data).is_err() {
-                true => self.decoded.extend(message.data.lines().map(str::to_owned)),
-                false => self.decoded.push_back(message.data),
+    /// Some servers leave out the blank lines between their chunks, so a line that holds a whole one ends its event.
+    fn take_line(&mut self) -> Result<bool, Problem> {
+        let Some(end) = self.unread.iter().take(LARGEST_EVENT.get()).position(|byte| matches!(byte, b'\n' | b'\r'))
+        else {
+            let may_end = self.unread.len() < LARGEST_EVENT.get();
+            return may_end.then_some(false).ok_or_else(|| provider_error("a line of the stream does not end"));
+        };
+        let line: Vec<_> = self.unread.drain(..=end).collect();
+        self.lines.extend(&line);
+        let line = line.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&line);
+        if let Some(data) = line.strip_prefix(b"data:").map(<[u8]>::trim_ascii) {
+            self.continues |= !matches!(data, b"" | b"[DONE]") && serde_json::from_slice::<IgnoredAny>(data).is_err();
+            if !self.continues {
+                self.lines.extend(b"\n\n");
             }
         }
-        Ok(self.decoded.pop_front())
+        Ok(true)
     }
 }
 
@@ -75,9 +87,11 @@ mod tests {
     fn events_are_the_same_wherever_the_bytes_are_cut() {
         let stream =
             ": ping\r\n\r\ndata:{\"choices\":[{\"delta\":{\"content\":\"né\"}}]}\r\n\r\nevent: x\ndata: [DONE]\n\n";
-        let in_two_lines = stream.replace(":[", ":\ndata:[");
-        let without_blank_lines = stream.replace("\r\n\r\n", "\n");
-        for stream in [stream, &in_two_lines, &without_blank_lines] {
+        let in_three_lines = stream.replace(":[", ":[\ndata:").replace("]}", "\ndata:]}");
+        let without_blank_lines = stream.replace("\r\n\r\n", "\n").replace("\n\n", "\n");
+        let (marked, padded) =
+            (without_blank_lines.replace(": ping\n", "\u{feff}"), format!("data:\n{without_blank_lines}"));
+        for stream in [stream, &in_three_lines, &without_blank_lines, &marked, &padded] {
             for size in 1..=stream.len() {
                 let (mut decoder, mut events) = (Decoder::default(), Vec::new());
                 for piece in stream.as_bytes().chunks(size) {
