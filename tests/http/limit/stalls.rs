@@ -60,9 +60,8 @@ async fn a_store_that_is_always_slower_than_the_period_still_admits() {
     join(async { gate.get("/sliding").await.expect(200) }, async { gate.get("/bucket").await.expect(200) }).await;
 }
 
-/// Ten calls take a shared bucket's ten tokens, and wait for a second ceiling. Of those, the first nine then fail and give
-/// theirs back. The last goes on when its token has come back by itself, and others have emptied the bucket again.
-async fn admitted_after_give_backs(last_fails: bool) -> usize {
+/// `/later` takes from the bucket of `/one`, and then from a second ceiling.
+async fn bucket_before_a_ceiling() -> Gate {
     let limits = [
         ("one", "kind = 'bucket', count = 1, per = '1h', burst = 10, by = 'everyone', shards = 1".to_owned()),
         ("later", "kind = 'fixed', count = 100, per = '240h', by = 'everyone'".to_owned()),
@@ -70,8 +69,32 @@ async fn admitted_after_give_backs(last_fails: bool) -> usize {
     let config = super::config(&Upstream::ok().await, &limits).replace("['later']", "['one', 'later']");
     let gate = Gate::builder(config).instances(2).start().await;
     gate.advance_to_start_of(864_000).await;
-    let is_later = |call: &StoreCall| call.is_write() && call.touches("limit#later#");
-    let mut arrivals = gate.store.hold_back(is_later);
+    gate
+}
+
+fn takes_later_ceiling(call: &StoreCall) -> bool {
+    call.is_write() && call.touches("limit#later#")
+}
+
+#[tokio::test]
+async fn a_token_that_is_still_missing_after_a_stall_is_given_back_whole() {
+    let gate = bucket_before_a_ceiling().await;
+    assert_eq!(count_status(&parallel(9, |_| gate.get("/one")).await, 200), 9);
+    let mut arrivals = gate.store.hold_back(takes_later_ceiling);
+    let stall = async {
+        let write = arrivals.recv().await.unwrap();
+        gate.advance(3 * 3600).await;
+        write.send(Some(Fault::Error)).unwrap();
+    };
+    join(gate.get("/later").into_future(), stall).await.0.expect(503);
+    assert_eq!(count_status(&parallel(6, |_| gate.nth(1).get("/one")).await, 200), 4);
+}
+
+/// Ten calls take the bucket's ten tokens, and wait for the second ceiling. The first nine then fail and give theirs back.
+/// The last goes on when its token has come back by itself, and others have emptied the bucket again.
+async fn admitted_after_give_backs(last_fails: bool) -> usize {
+    let gate = bucket_before_a_ceiling().await;
+    let mut arrivals = gate.store.hold_back(takes_later_ceiling);
 
     let nine = tokio::spawn(join_all((0..9).map(|_| gate.get("/later").into_future())));
     let mut held = Vec::new();

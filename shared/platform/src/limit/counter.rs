@@ -139,10 +139,14 @@ impl Claim for Counter {
 
     fn give_back(&mut self, now: Timestamp) -> Vec<Write> {
         let Some(Attempt { proposal, asked, known }) = &mut self.last else { return Vec::new() };
-        let undo =
-            proposal.step.undo(&known.count, now).map(|undo| item::undo(self.place.key(asked, proposal.shard), &undo));
+        let undo = proposal
+            .step
+            .undo(&known.count, now)
+            .iter()
+            .map(|undo| item::undo(self.place.key(asked, proposal.shard), undo))
+            .collect();
         *asked = self.view.again(asked);
-        Vec::from_iter(undo)
+        undo
     }
 
     fn given_back(&mut self, updated: &Item) {

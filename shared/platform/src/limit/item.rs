@@ -62,13 +62,17 @@ pub fn undo(key: ItemKey, undo: &Undo) -> Write {
         Undo::Log { slot } => Write::update(key, format!("ADD #r{slot:x} :returned"))
             .when(format!("attribute_exists(#m{slot:x})"))
             .value(":returned", 1),
-        Undo::Refill { pace, nanos } => lower(key)
-            .also("ADD", "#give_backs :one")
-            .when("#interval = :interval AND #at <= :at")
-            .value(":one", 1)
-            .value(":interval", pace.interval)
-            .value(":at", pace.at)
-            .value(":returned", nanos),
+        Undo::Refill { pace, nanos, give_backs } => {
+            let write = lower(key)
+                .also("ADD", "#give_backs :one")
+                .when("#interval = :interval AND #at <= :at")
+                .value(":one", 1)
+                .value(":interval", pace.interval)
+                .value(":at", pace.at)
+                .value(":returned", nanos);
+            let Some(seen) = give_backs else { return write };
+            write.when("attribute_not_exists(#give_backs) OR #give_backs = :seen").value(":seen", seen)
+        }
     }
 }
 

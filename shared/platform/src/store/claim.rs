@@ -26,7 +26,7 @@ pub trait Claim: Send {
         Ok(Progress::Taken)
     }
 
-    /// Writes that each undo the claim, under conditions of which at most one holds.
+    /// Writes that each undo the claim. They are tried in turn, until one applies.
     fn give_back(&mut self, _now: Timestamp) -> Vec<Write> {
         Vec::new()
     }

@@ -90,10 +90,14 @@ pub fn soonest_return(pace: Pace) -> Timestamp {
     Timestamp::from_millis(pace.at.saturating_add(pace.interval) / NANOS_PER_MILLI)
 }
 
-/// Only the part of the token that cannot have come back by itself: the rest may have been taken again.
-pub fn undo(pace: Pace, after: &Count, now: Timestamp) -> Option<Undo> {
+/// Only the part of the token that has not come back by itself: the rest may have been taken again. After a stall that is
+/// known only if no other token was given back, so a smaller part, which holds either way, comes second.
+pub fn undo(pace: Pace, after: &Count, now: Timestamp) -> Vec<Undo> {
     let at = nanos(now + UNDO_MARGIN);
-    let back_by = after.level.min(nanos(soonest_return(pace) + TOLERANCE));
-    let nanos = pace.interval.min(back_by.saturating_sub(at));
-    (nanos > 0).then_some(Undo::Refill { pace: Pace { at, ..pace }, nanos })
+    let missing = |back_at: i64| pace.interval.min(back_at.saturating_sub(at)).max(0);
+    let (likely, sure) = (missing(after.level), missing(after.level.min(nanos(soonest_return(pace) + TOLERANCE))));
+    let refill = |nanos, give_backs| Undo::Refill { pace: Pace { at, ..pace }, nanos, give_backs };
+    let choices =
+        [(likely > sure).then(|| refill(likely, Some(after.give_backs))), (sure > 0).then(|| refill(sure, None))];
+    choices.into_iter().flatten().collect()
 }

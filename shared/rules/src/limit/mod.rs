@@ -79,8 +79,9 @@ pub enum Undo {
     Count,
     /// Adds one to what `slot` has had returned.
     Log { slot: i64 },
-    /// If the interval is the same and no token was taken after `at`: takes `nanos` from the level, and counts that.
-    Refill { pace: Pace, nanos: i64 },
+    /// If the interval is the same, no token was taken after `at`, and `give_backs`, if it is given, is the same: takes `nanos`
+    /// from the level, and counts that.
+    Refill { pace: Pace, nanos: i64, give_backs: Option<i64> },
 }
 
 /// A step on one shard.
@@ -181,13 +182,13 @@ impl Step {
         Some(Count { level: to, pace: Some(pace), ..Count::default() })
     }
 
-    /// What gives this step back, if it left the counter at `after` and anything of it still counts.
-    pub fn undo(&self, after: &Count, now: Timestamp) -> Option<Undo> {
+    /// What gives this step back, if it left the counter at `after` and anything of it still counts. The first that applies does.
+    pub fn undo(&self, after: &Count, now: Timestamp) -> Vec<Undo> {
         match *self {
-            Self::Count { .. } => Some(Undo::Count),
-            Self::Log { slot, .. } => Some(Undo::Log { slot }),
+            Self::Count { .. } => vec![Undo::Count],
+            Self::Log { slot, .. } => vec![Undo::Log { slot }],
             Self::Restart(pace) | Self::Queue { pace, .. } => bucket::undo(pace, after, now),
-            Self::Rescale { .. } => None,
+            Self::Rescale { .. } => Vec::new(),
         }
     }
 }
