@@ -59,6 +59,18 @@ async fn a_grant_gets_its_profiles_model_prompt_and_caps_whatever_it_asks_for() 
 }
 
 #[tokio::test]
+async fn a_grants_embeddings_hold_nothing_for_the_system_prompt_that_they_do_not_get() {
+    let provider = echoing().await;
+    let gate = Gate::start(config(&provider.url)).await;
+    let mint = gate.post("/api/ai/minibob/grant").json(json!({ "sessionToken": gate.grant_session().await }));
+    for key in [mint.await.expect(200).string("grant"), gate.customer().await.key] {
+        gate.ask(&key, EMBEDDINGS, json!({})).await.expect(200);
+    }
+    let holds = gate.usage("group_by=caller").await;
+    assert_eq!(holds[0]["estimated_cost"].as_str().unwrap(), holds[1]["estimated_cost"]);
+}
+
+#[tokio::test]
 async fn a_grant_sees_no_error_of_the_providers() {
     let provider = echoing().await;
     let gate = Gate::start(config(&provider.url)).await;

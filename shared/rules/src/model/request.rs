@@ -124,7 +124,9 @@ impl<'a> Asked<'a> {
         draft.set("model", model.id.as_deref().unwrap_or(name));
         protocol.check(&mut draft)?;
 
-        let own_prompt = grant.map_or(0, |grant| grant.system_prompt.len() + nfkc_growth(grant.system_prompt));
+        // Embeddings, which have no output, get no system prompt.
+        let own_prompt = grant.filter(|_| draft.output_tokens > 0).map_or("", |grant| grant.system_prompt);
+        let own_prompt = own_prompt.len() + nfkc_growth(own_prompt);
         let input = draft.input.tokens(self.size + own_prompt as u64, model, draft.prompts);
         let Draft { output_tokens, hides_usage, input: Input { cache, .. }, .. } = draft;
         let bound = if protocol.is_free() { Amount::ZERO } else { model.price.bound(input, cache, output_tokens) };
