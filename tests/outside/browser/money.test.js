@@ -121,10 +121,10 @@ browserTest("a model that is ticked and then hidden does not hide a new key's bu
   await gate.signInAsAdmin(page, "keys");
   await button(page, "New key").click();
   const box = (name) => dialog(page).getByLabel(name, { exact: true });
-  await box("indexer").check();
-  await box("vectors").check();
-  await box("indexer").uncheck();
-  assert.deepEqual([await box("vectors").isVisible(), await dialog(page).getByLabel("per_key").isVisible()], [false, true]);
+  for (const name of ["odd", "indexer", ODD_MODEL]) await box(name).check();
+  await box("odd").uncheck();
+  assert.equal(await box(ODD_MODEL).isVisible(), false);
+  assert.equal(await dialog(page).getByLabel("Budget per_key").isVisible(), true);
 });
 
 browserTest("usage is filtered, grouped and exported, and a refused range can be corrected", async (page) => {
