@@ -131,6 +131,8 @@ fn may_count(entry: &Entry, customer: usize, bill: Bill) -> bool {
 /// Once a change has had its time, the last round's `max` must be one that could be the last, and hold on every instance.
 pub async fn ignored_change(cluster: &Cluster) -> Option<String> {
     let (gate, (round, entries)) = (&cluster.gate, cluster.rounds_with_entries().last()?);
+    // A change that a killed instance sent may still be on its way.
+    gate.store.drain().await;
     let state = gate.get(&round.team_budget()).bearer(&gate.admin_token()).await.expect(200);
     let [max, spent] = ["max", "spent"].map(|name| state.string(name).parse::<u64>().unwrap());
     let changes = entries.iter().filter_map(|entry| match entry.operation {
@@ -149,7 +151,13 @@ pub async fn ignored_change(cluster: &Cluster) -> Option<String> {
     let messages = [json!({ "role": "user", "content": json!(order).to_string() })];
     let body = json!({ "model": "m", "messages": messages, "n": max.saturating_sub(spent) / CAP + 1 });
     for instance in &gate.instances {
-        let reply = instance.post("/v1/chat/completions").bearer(&key).json(body.clone()).await;
+        let ask = || instance.post("/v1/chat/completions").bearer(&key).json(body.clone());
+        let mut reply = ask().await;
+        if reply.json["budget"] == "all" {
+            // A call whose caller left may just have met that budget, which then refuses from memory for a second.
+            gate.advance(1).await;
+            reply = ask().await;
+        }
         if reply.status != 402 || reply.json["budget"] != "team" {
             return Some(format!("max of round {}: {} with {spent} of {max} spent", round.number, reply.text()));
         }

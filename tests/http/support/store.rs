@@ -9,7 +9,7 @@ use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
 use http::{HeaderMap, StatusCode};
 use serde_json::{Value, json};
-use tokio::sync::{mpsc, oneshot};
+use tokio::sync::{RwLock, mpsc, oneshot};
 use tollgate_platform::net::HttpClient;
 
 use super::dynamodb::{Bill, Items};
@@ -82,6 +82,8 @@ struct Shared {
     plan: Mutex<Plan>,
     barrier: Mutex<Option<Barrier>>,
     items: Items,
+    /// Each call that is being answered holds it for reading.
+    running: RwLock<()>,
 }
 
 #[derive(Clone)]
@@ -109,6 +111,7 @@ impl Store {
             plan: Mutex::new(Box::new(|_| None)),
             barrier: Mutex::default(),
             items: Items::default(),
+            running: RwLock::default(),
         });
         Self { url: super::serve(axum::Router::new().fallback(relay).with_state(shared.clone())).await, shared }
     }
@@ -175,6 +178,11 @@ impl Store {
         tokio::time::timeout(Duration::from_secs(60), arrival).await.unwrap();
     }
 
+    /// Waits until the calls that have arrived are over, those of a sender who gave up or died among them.
+    pub async fn drain(&self) {
+        drop(self.shared.running.write().await);
+    }
+
     pub fn heal(&self) {
         self.inject(|_| None);
     }
@@ -234,6 +242,7 @@ async fn relay(State(shared): State<Arc<Shared>>, headers: HeaderMap, body: Byte
 }
 
 async fn answer(shared: Arc<Shared>, headers: HeaderMap, mut body: Bytes) -> Response {
+    let _running = shared.running.read().await;
     let operation = headers["x-amz-target"].to_str().unwrap().rsplit('.').next().unwrap().to_owned();
     let call = StoreCall { operation: operation.clone(), body: serde_json::from_slice(&body).unwrap() };
     let mut fault = shared.plan.lock().unwrap()(&call);
