@@ -36,7 +36,7 @@ pub fn is_safe_to_parse(text: &str) -> bool {
         || walk(without_mark(text), Rules { deepest: SERDE_DEPTH, allows_repeats: true }, &mut |_| ()).is_ok()
 }
 
-fn without_mark(text: &str) -> &str {
+pub(super) fn without_mark(text: &str) -> &str {
     text.strip_prefix('\u{feff}').unwrap_or(text)
 }
 
@@ -102,7 +102,9 @@ impl Walk<'_> {
                 return self.refuse(Problem::invalid("body", format!("has a name that begins with {RESERVED_PREFIX}")));
             }
             (self.see)(&name);
-            names.push(&name);
+            if !self.rules.allows_repeats {
+                names.push(&name);
+            }
             members.next_value_seed(self.child())?;
         }
         Ok(())
@@ -146,7 +148,7 @@ impl<'de> Visitor<'de> for Walk<'_> {
         let mut names = Names::default();
         let walked = self.members(members, &mut names);
         // A repeat lies before whatever else ended the walk, and so is the fault to name.
-        match names.first_repeat().filter(|_| !self.rules.allows_repeats) {
+        match names.first_repeat() {
             Some(name) => self.refuse(Problem::invalid(&name.chars().take(100).collect::<String>(), "appears twice")),
             None => walked,
         }

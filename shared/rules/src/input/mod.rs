@@ -1,5 +1,6 @@
 //! Reads what callers send, field by field, so that one reply can name every bad field.
 
+pub mod borrowed;
 pub mod check;
 mod fields;
 pub mod json;

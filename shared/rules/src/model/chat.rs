@@ -11,6 +11,7 @@ use super::request::{Draft, MOST_CHOICES};
 use super::{Protocol, usage};
 use crate::Problem;
 use crate::config::upstream::Family;
+use crate::input::borrowed::View;
 use crate::money::cost::Tokens;
 
 #[rustfmt::skip]
@@ -90,32 +91,29 @@ impl Protocol for Chat {
         true
     }
 
-    fn read_event(&self, data: &Value, seen: &mut Seen) -> Event {
-        let usage = [&data["usage"], &data["x_groq"]["usage"]].into_iter().find(|usage| usage.is_object());
+    fn read_event(&self, data: View, seen: &mut Seen) -> Event {
+        let usage =
+            [data, data.get("x_groq")].into_iter().map(|part| part.get("usage")).find(|usage| usage.is_object());
         if is_error(data) {
             // What was counted before the failure is not all of it.
-            (seen.usage, seen.is_final) = (usage.cloned().unwrap_or_default(), true);
+            (seen.usage, seen.is_final) = (usage.map(View::to_value).unwrap_or_default(), true);
             return Event::Error;
         }
-        let choices = data["choices"].as_array().map_or(&[][..], Vec::as_slice);
-        if choices.iter().any(has_output) {
+        let choices = data.get("choices");
+        if choices.entries().any(has_output) {
             // Some servers report as they go, and what they have counted so far is no longer all of it.
             *seen = Seen::default();
         }
-        seen.is_final |=
-            choices.iter().any(|choice| choice["finish_reason"].as_str().is_some_and(|reason| !reason.is_empty()));
+        seen.is_final |= choices.entries().any(|choice| !choice.get("finish_reason").text().is_empty());
         let Some(usage) = usage else { return Event::Ordinary };
-        seen.usage = usage.clone();
-        seen.is_final |= choices.is_empty();
-        if choices.is_empty() { Event::OnlyUsage } else { Event::Ordinary }
+        seen.usage = usage.to_value();
+        seen.is_final |= !choices.has_entries();
+        if choices.has_entries() { Event::Ordinary } else { Event::OnlyUsage }
     }
 }
 
-fn has_output(choice: &Value) -> bool {
-    let mut parts = choice["delta"].as_object().into_iter().flatten().filter(|(name, _)| *name != "role");
-    parts.any(|(_, part)| {
-        part.as_str().is_some_and(|text| !text.is_empty()) || part.as_array().is_some_and(|list| !list.is_empty())
-    })
+fn has_output(choice: View) -> bool {
+    choice.get("delta").members().any(|(name, part)| name != "role" && (!part.text().is_empty() || part.has_entries()))
 }
 
 fn choices(draft: &Draft) -> Result<u32, Problem> {

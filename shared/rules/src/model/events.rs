@@ -10,6 +10,7 @@ use sse_core::{SseDecoder, SseEvent};
 use super::Protocol;
 use super::refusal::provider_error;
 use crate::Problem;
+use crate::input::borrowed::{Document, View};
 use crate::input::json;
 use crate::money::cost::Tokens;
 
@@ -57,10 +58,12 @@ fn tokens(protocol: &dyn Protocol, usage: &Value) -> Option<Tokens> {
 }
 
 /// Whether a reply or an event tells of a failure, in any of the ways that providers do.
-pub fn is_error(data: &Value) -> bool {
-    let has_failed = |part: &Value| !part["error"].is_null() || part["finish_reason"] == "error";
-    let mut parts = data["choices"].as_array().into_iter().flatten().chain([data]);
-    parts.any(has_failed) || data["object"] == "error" || data["type"] == "error"
+pub fn is_error(data: View) -> bool {
+    let says_error = |part: View, name| part.get(name).text() == "error";
+    let has_failed = |part: View| !part.get("error").is_null() || says_error(part, "finish_reason");
+    data.get("choices").entries().chain([data]).any(has_failed)
+        || says_error(data, "object")
+        || says_error(data, "type")
 }
 
 /// What is kept from the caller.
@@ -166,8 +169,8 @@ impl Reader {
                 self.seen.is_final |= self.protocol.ends_with_done();
                 Some(Event::Last { failed: false })
             }
-            data => (data.and_then(|data| json::lenient::<Value>(data.as_bytes())).filter(Value::is_object))
-                .map(|data| self.protocol.read_event(&data, &mut self.seen)),
+            data => (data.and_then(|data| Document::object(data.as_bytes())))
+                .map(|data| self.protocol.read_event(data.view(), &mut self.seen)),
         };
         if matches!(event, Some(Event::Last { .. })) {
             self.tail.get_or_insert_default();

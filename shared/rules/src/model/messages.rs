@@ -9,6 +9,7 @@ use super::node::Object;
 use super::request::Draft;
 use super::usage::{count, count_or_zero};
 use crate::config::upstream::Family;
+use crate::input::borrowed::View;
 use crate::money::cost::Tokens;
 use crate::{Dialect, Problem};
 
@@ -75,14 +76,15 @@ impl Protocol for Messages {
         })
     }
 
-    fn read_event(&self, data: &Value, seen: &mut Seen) -> Event {
-        match data["type"].as_str().unwrap_or_default() {
-            "message_start" => seen.usage = data["message"]["usage"].clone(),
+    fn read_event(&self, data: View, seen: &mut Seen) -> Event {
+        match data.get("type").text() {
+            "message_start" => seen.usage = data.get("message").get("usage").to_value(),
             "message_delta" => {
                 let mut usage = seen.usage.as_object().cloned().unwrap_or_default();
-                let later = data["usage"].as_object().into_iter().flatten().filter(|(_, count)| !count.is_null());
+                let stated = data.get("usage").to_value();
+                let later = stated.as_object().into_iter().flatten().filter(|(_, count)| !count.is_null());
                 usage.extend(later.map(|(name, count)| (name.clone(), count.clone())));
-                (seen.usage, seen.is_final) = (usage.into(), !data["usage"]["output_tokens"].is_null());
+                (seen.usage, seen.is_final) = (usage.into(), !stated["output_tokens"].is_null());
             }
             "message_stop" => return Event::Last { failed: false },
             _ if is_error(data) => return Event::Error,

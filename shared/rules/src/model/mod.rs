@@ -30,6 +30,7 @@ pub use self::messages::{CountTokens, Messages};
 use self::request::Draft;
 pub use self::responses::Responses;
 use crate::config::upstream::Family;
+use crate::input::borrowed::View;
 use crate::money::cost::Tokens;
 use crate::{Dialect, Problem};
 
@@ -51,7 +52,7 @@ pub trait Protocol: Sync {
     fn tokens(&self, usage: &Value) -> Option<Tokens>;
 
     /// Notes the usage in the data of one event of a stream.
-    fn read_event(&self, _data: &Value, _seen: &mut Seen) -> Event {
+    fn read_event(&self, _data: View, _seen: &mut Seen) -> Event {
         Event::Ordinary
     }
 

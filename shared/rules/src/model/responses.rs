@@ -9,6 +9,7 @@ use super::price::Cache;
 use super::request::Draft;
 use super::{Protocol, usage};
 use crate::config::upstream::Family;
+use crate::input::borrowed::View;
 use crate::money::cost::Tokens;
 use crate::{Dialect, Problem};
 
@@ -95,10 +96,10 @@ impl Protocol for Responses {
         usage::of_openai(usage, "input_tokens", "output_tokens")
     }
 
-    fn read_event(&self, data: &Value, seen: &mut Seen) -> Event {
-        match data["type"].as_str().unwrap_or_default() {
+    fn read_event(&self, data: View, seen: &mut Seen) -> Event {
+        match data.get("type").text() {
             kind @ ("response.completed" | "response.incomplete" | "response.failed") => {
-                (seen.usage, seen.is_final) = (data["response"]["usage"].clone(), true);
+                (seen.usage, seen.is_final) = (data.get("response").get("usage").to_value(), true);
                 Event::Last { failed: kind == "response.failed" }
             }
             _ if is_error(data) => Event::Error,
