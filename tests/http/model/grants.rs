@@ -75,10 +75,14 @@ async fn a_grant_sees_no_error_of_the_providers() {
     let provider = echoing().await;
     let gate = Gate::start(config(&provider.url)).await;
     let error = json!({ "message": "The key sk-owner is out of funds." });
+    let unreadable = r#"{"error": {"message": "The key sk-owner is cut off in an emoji \ud83d"}}"#;
     let rows = [
         (CHAT, json!({ "error": error }).to_string(), 502),
         (CHAT, json!({ "choices": [{ "error": error }] }).to_string(), 502),
         (CHAT, json!({ "object": "error", "message": error["message"] }).to_string(), 502),
+        (CHAT, unreadable.to_owned(), 502),
+        (CHAT, format!(r#"{{"error": {error}, "code": 1e999}}"#), 502),
+        (CHAT, format!("data: {unreadable}\n\nevent: error\ndata: {unreadable}\n\n"), 200),
         (CHAT, events(&[json!({ "error": error })]), 200),
         (CHAT, events(&[json!({ "choices": [{ "error": error }] })]), 200),
         (CHAT, format!("event: error\ndata: {error}\n\n"), 200),

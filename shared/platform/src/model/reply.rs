@@ -89,8 +89,8 @@ impl Exchange {
         if call.head.status.is_success() {
             let reply = Whole::read(&body);
             call.cost = self.cost(reply.as_ref().and_then(|reply| reply.tokens(self.protocol)));
-            let is_failure = || Document::object(&body).is_some_and(|reply| is_error(reply.view()));
-            if reply.is_none() || (self.hidden.errors && is_failure()) {
+            let may_be_error = || Document::object(&body).is_none_or(|reply| is_error(reply.view()));
+            if reply.is_none() || (self.hidden.errors && may_be_error()) {
                 return Err(call.fail(refusal::provider_error("the reply is an error, or no JSON object")).await);
             }
         }

@@ -27,7 +27,7 @@ impl<'a> View<'a> {
         self.members().filter(|(own, _)| *own == name).last().map_or(Self(&Value::Null), |(_, value)| value)
     }
 
-    /// Empty unless it is an object.
+    /// Empty unless it is an object. A repeated name comes each time.
     pub fn members(self) -> impl Iterator<Item = (&'a str, Self)> {
         self.0.iter_object().into_iter().flatten().map(|(name, value)| (name, Self(value)))
     }
