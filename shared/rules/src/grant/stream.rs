@@ -21,6 +21,8 @@ pub enum Event {
 pub struct Decoder {
     events: SseDecoder,
     unread: VecDeque<u8>,
+    /// How much of `unread` holds no end of a line, so that a line in many pieces is searched once.
+    searched: usize,
     /// Whole lines, on their way to `events`.
     lines: VecDeque<u8>,
     /// The data of the present event takes more than one line.
@@ -29,8 +31,8 @@ pub struct Decoder {
 
 impl Default for Decoder {
     fn default() -> Self {
-        let (unread, lines, continues) = Default::default();
-        Self { events: SseDecoder::with_limit(LARGEST_EVENT), unread, lines, continues }
+        let (unread, searched, lines, continues) = Default::default();
+        Self { events: SseDecoder::with_limit(LARGEST_EVENT), unread, searched, lines, continues }
     }
 }
 
@@ -61,11 +63,13 @@ impl Decoder {
 
     /// Some servers leave out the blank lines between their chunks, so a line that holds a whole one ends its event.
     fn take_line(&mut self) -> Result<bool, Problem> {
-        let Some(end) = self.unread.iter().take(LARGEST_EVENT.get()).position(|byte| matches!(byte, b'\n' | b'\r'))
-        else {
-            let may_end = self.unread.len() < LARGEST_EVENT.get();
+        let within = self.unread.len().min(LARGEST_EVENT.get());
+        let Some(end) = (self.searched..within).find(|at| matches!(self.unread[*at], b'\n' | b'\r')) else {
+            self.searched = within;
+            let may_end = within < LARGEST_EVENT.get();
             return may_end.then_some(false).ok_or_else(|| provider_error("a line of the stream does not end"));
         };
+        self.searched = 0;
         let line: Vec<_> = self.unread.drain(..=end).collect();
         self.lines.extend(&line);
         let line = line.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&line);
@@ -104,5 +108,15 @@ mod tests {
                 );
             }
         }
+    }
+
+    #[test]
+    fn a_line_that_comes_byte_by_byte_fails_at_the_largest_size() {
+        let mut decoder = Decoder::default();
+        let failed_at = (1..=2 * LARGEST_EVENT.get()).find(|_| {
+            decoder.feed(b"x");
+            decoder.next_event().is_err()
+        });
+        assert_eq!(failed_at, Some(LARGEST_EVENT.get()));
     }
 }
