@@ -53,6 +53,14 @@ async fn a_providers_error_or_garbage_shows_neither_its_text_nor_the_key() {
 }
 
 #[tokio::test]
+async fn text_that_is_no_unicode_does_not_lose_an_answer() {
+    let answer = b"{\"choices\": [{\"message\": {\"content\": \"Hi \\ud83d\", \"reasoning\": \"\xf0\x9f\"}}]}";
+    let model = Upstream::start(|_| async { &answer[..] }).await;
+    let gate = Gate::start(config(&model, "")).await;
+    assert_eq!(gate.execute(&gate.grant().await).await.expect(200).json["result"]["message"], "Hi \u{fffd}");
+}
+
+#[tokio::test]
 async fn a_provider_that_hangs_is_stopped_at_the_grants_timeout() {
     let model = Upstream::start(|_| std::future::pending::<()>()).await;
     let gate = Gate::start(config(&model, "")).await;

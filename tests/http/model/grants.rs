@@ -75,22 +75,47 @@ async fn a_grant_sees_no_error_of_the_providers() {
     let provider = echoing().await;
     let gate = Gate::start(config(&provider.url)).await;
     let error = json!({ "message": "The key sk-owner is out of funds." });
-    let unreadable = r#"{"error": {"message": "The key sk-owner is cut off in an emoji \ud83d"}}"#;
+    let cut_off = r#"{"error": {"message": "The key sk-owner is cut off in an emoji \ud83d"}}"#;
     let rows = [
         (CHAT, json!({ "error": error }).to_string(), 502),
         (CHAT, json!({ "choices": [{ "error": error }] }).to_string(), 502),
         (CHAT, json!({ "object": "error", "message": error["message"] }).to_string(), 502),
-        (CHAT, unreadable.to_owned(), 502),
+        (CHAT, cut_off.to_owned(), 502),
         (CHAT, format!(r#"{{"error": {error}, "code": 1e999}}"#), 502),
-        (CHAT, format!("data: {unreadable}\n\nevent: error\ndata: {unreadable}\n\n"), 200),
+        (CHAT, format!("data: {cut_off}\n\n"), 200),
         (CHAT, events(&[json!({ "error": error })]), 200),
         (CHAT, events(&[json!({ "choices": [{ "error": error }] })]), 200),
         (CHAT, format!("event: error\ndata: {error}\n\n"), 200),
         (RESPONSES, events(&[json!({ "type": "response.failed", "response": { "error": error } })]), 200),
+        (RESPONSES, events(&[json!({ "type": "response.incomplete", "response": { "error": error } })]), 200),
     ];
     for (path, text, status) in rows {
         let text = gate.ask(&gate.grant().await, path, answered(path, &text)).await.expect(status).text();
         assert!(text.contains("PROVIDER_ERROR") && !text.contains("sk-owner"), "{text}");
+    }
+}
+
+#[tokio::test]
+async fn a_grant_sees_no_line_that_is_no_part_of_an_event() {
+    let provider = echoing().await;
+    let gate = Gate::start(config(&provider.url)).await;
+    for end in ["\n", "\r\n", "\r"] {
+        let stream = |stray: &str| {
+            format!("\u{feff}id: 1\nevent: a\n{stray}\nretry: 1\ndata: {{}}\n\n: wait\n{stray}\n\n:\n{stray}")
+                .replace('\n', end)
+        };
+        let sent = stream(r#"error: {"message": "The key sk-owner is out of funds."}"#);
+        assert_eq!(gate.ask(&gate.grant().await, CHAT, answered(CHAT, &sent)).await.expect(200).text(), stream(":"));
+    }
+}
+
+#[tokio::test]
+async fn a_grant_gets_an_answer_that_ends_in_half_an_emoji() {
+    let provider = echoing().await;
+    let gate = Gate::start(config(&provider.url)).await;
+    let whole = r#"{"choices": [{"message": {"content": "Hi \ud83d"}}]}"#;
+    for reply in [whole.to_owned(), format!("data: {}\n\n", whole.replace("message", "delta"))] {
+        assert_eq!(gate.ask(&gate.grant().await, CHAT, answered(CHAT, &reply)).await.expect(200).text(), reply);
     }
 }
 

@@ -6,6 +6,7 @@ use tokio::time::{Instant, timeout_at};
 use tollgate_rules::Problem;
 use tollgate_rules::config::upstream::Family;
 use tollgate_rules::input::borrowed::Document;
+use tollgate_rules::input::unicode::repaired;
 use tollgate_rules::model::events::{Hidden, Reader, Whole, is_error};
 use tollgate_rules::model::price::{Cache, Price};
 use tollgate_rules::model::request::Bounded;
@@ -89,7 +90,7 @@ impl Exchange {
         if call.head.status.is_success() {
             let reply = Whole::read(&body);
             call.cost = self.cost(reply.as_ref().and_then(|reply| reply.tokens(self.protocol)));
-            let may_be_error = || Document::object(&body).is_none_or(|reply| is_error(reply.view()));
+            let may_be_error = || Document::object(&repaired(&body)).is_none_or(|reply| is_error(reply.view()));
             if reply.is_none() || (self.hidden.errors && may_be_error()) {
                 return Err(call.fail(refusal::provider_error("the reply is an error, or no JSON object")).await);
             }

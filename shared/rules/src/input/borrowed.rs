@@ -12,8 +12,8 @@ pub struct View<'a>(&'a Value<'a>);
 
 impl<'a> Document<'a> {
     /// `None` if it is no JSON object.
-    pub fn object(json: &'a [u8]) -> Option<Self> {
-        serde_json::from_str(without_mark(str::from_utf8(json).ok()?)).ok().filter(Value::is_object).map(Self)
+    pub fn object(json: &'a str) -> Option<Self> {
+        serde_json::from_str(without_mark(json)).ok().filter(Value::is_object).map(Self)
     }
 
     pub fn view(&self) -> View<'_> {
@@ -67,14 +67,14 @@ mod tests {
 
     #[test]
     fn the_last_of_a_repeated_name_counts_in_any_spelling() {
-        let document = Document::object(br#"{"a": null, "\u0061": {"b": 1, "b": 2.5}, "c": "x", "c": "\n"}"#).unwrap();
+        let document = Document::object(r#"{"a": null, "\u0061": {"b": 1, "b": 2.5}, "c": "x", "c": "\n"}"#).unwrap();
         assert_eq!(document.view().get("a").to_value(), json!({ "b": 2.5 }));
         assert_eq!(document.view().get("c").text(), "\n");
     }
 
     #[test]
     fn what_is_missing_or_of_another_type_is_empty() {
-        let document = Document::object(br#"{"list": [1], "text": "x"}"#).unwrap();
+        let document = Document::object(r#"{"list": [1], "text": "x"}"#).unwrap();
         let [list, text, missing] = ["list", "text", "missing"].map(|name| document.view().get(name));
         assert_eq!([list, text, missing].map(View::has_entries), [true, false, false]);
         assert_eq!([list, text, missing].map(View::text), ["", "x", ""]);
@@ -84,16 +84,16 @@ mod tests {
 
     #[test]
     fn only_one_whole_object_of_a_bounded_depth_is_read() {
-        assert!(Document::object("\u{feff} {}".as_bytes()).is_some());
+        assert!(Document::object("\u{feff} {}").is_some());
         let deep = format!(r#"{{"a": {}{}}}"#, "[".repeat(100_000), "]".repeat(100_000));
-        for json in [&b"[]"[..], b"null", b"{", b"{}{}", b"{\"a\": \"\xff\"}", br#"{"a": 1e999}"#, deep.as_bytes()] {
-            assert!(Document::object(json).is_none(), "{:.20}", String::from_utf8_lossy(json));
+        for json in ["[]", "null", "{", "{}{}", r#"{"a": 1e999}"#, &deep] {
+            assert!(Document::object(json).is_none(), "{json:.20}");
         }
     }
 
     #[test]
     fn no_name_makes_a_string_be_read_as_json() {
         let wrapped = json!({ "$serde_json::private::RawValue": "[1]" });
-        assert_eq!(Document::object(wrapped.to_string().as_bytes()).unwrap().view().to_value(), wrapped);
+        assert_eq!(Document::object(&wrapped.to_string()).unwrap().view().to_value(), wrapped);
     }
 }

@@ -5,6 +5,7 @@ pub mod check;
 mod fields;
 pub mod json;
 mod names;
+pub mod unicode;
 
 pub use fields::{Fields, Input};
 

@@ -10,6 +10,7 @@ use super::{Chat, Messages, Protocol};
 use crate::Problem;
 use crate::config::upstream::Family;
 use crate::input::json;
+use crate::input::unicode::repaired;
 use crate::money::cost::Tokens;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -66,7 +67,7 @@ fn text_of(content: &Value) -> String {
 }
 
 fn object(body: &[u8]) -> Result<Value, Problem> {
-    let reply = json::lenient::<Value>(body);
+    let reply = json::lenient::<Value>(repaired(body).as_bytes());
     reply.filter(|reply| reply.is_object() && reply["error"].is_null()).ok_or_else(no_answer)
 }
 

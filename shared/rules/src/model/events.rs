@@ -12,6 +12,7 @@ use super::refusal::provider_error;
 use crate::Problem;
 use crate::input::borrowed::{Document, View};
 use crate::input::json;
+use crate::input::unicode::repaired;
 use crate::money::cost::Tokens;
 
 /// The last event of Responses repeats the whole answer.
@@ -110,7 +111,7 @@ impl Reader {
     /// Returns the bytes that can be passed on now.
     pub fn read(&mut self, bytes: &[u8]) -> Result<Vec<u8>, Problem> {
         let mut out = Vec::new();
-        for line in bytes.split_inclusive(|byte| matches!(byte, b'\n' | b'\r')) {
+        for line in bytes.split_inclusive(ends_line) {
             let previous = std::mem::replace(&mut self.previous_byte, line[line.len() - 1]);
             let event = self.decode(line)?;
             let completes_crlf = previous == b'\r' && line == b"\n";
@@ -169,8 +170,10 @@ impl Reader {
                 self.seen.is_final |= self.protocol.ends_with_done();
                 Some(Event::Last { failed: false })
             }
-            data => (data.and_then(|data| Document::object(data.as_bytes())))
-                .map(|data| self.protocol.read_event(data.view(), &mut self.seen)),
+            data => data.and_then(|data| {
+                Document::object(&repaired(data.as_bytes()))
+                    .map(|data| self.protocol.read_event(data.view(), &mut self.seen))
+            }),
         };
         if matches!(event, Some(Event::Last { .. })) {
             self.tail.get_or_insert_default();
@@ -180,6 +183,9 @@ impl Reader {
             self.passed = true;
             self.release(out);
             self.silenced = true;
+        }
+        if self.hidden.errors {
+            self.pending = without_stray_lines(&self.pending);
         }
         let is_hidden =
             (self.hidden.usage && event == Some(Event::OnlyUsage)) || (self.hidden.errors && event.is_none());
@@ -193,6 +199,26 @@ impl Reader {
         }
         self.pending.clear();
     }
+}
+
+fn ends_line(byte: &u8) -> bool {
+    matches!(byte, b'\n' | b'\r')
+}
+
+/// A line that is no field of an event may be a provider's error. An empty comment takes its place.
+fn without_stray_lines(event: &[u8]) -> Vec<u8> {
+    const STARTS: [&str; 7] = ["data:", "\n", "\r", "event:", ":", "id:", "retry:"];
+    let mut kept = Vec::with_capacity(event.len());
+    for line in event.split_inclusive(ends_line) {
+        let text = line.strip_prefix("\u{feff}".as_bytes()).unwrap_or(line);
+        if STARTS.iter().any(|start| text.starts_with(start.as_bytes())) {
+            kept.extend_from_slice(line);
+        } else {
+            kept.push(b':');
+            kept.extend(line.last().filter(|byte| ends_line(byte)));
+        }
+    }
+    kept
 }
 
 #[cfg(test)]
