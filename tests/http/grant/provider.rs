@@ -58,6 +58,9 @@ async fn text_that_is_no_unicode_does_not_lose_an_answer() {
     let model = Upstream::start(|_| async { &answer[..] }).await;
     let gate = Gate::start(config(&model, "")).await;
     assert_eq!(gate.execute(&gate.grant().await).await.expect(200).json["result"]["message"], "Hi \u{fffd}");
+
+    let gate = Gate::start(config(&model_saying(r#"{"message": "Hi \ud83d"}"#).await, "output = 'json'")).await;
+    assert_eq!(gate.execute(&gate.grant().await).await.expect(200).json["result"]["message"], "Hi \u{fffd}");
 }
 
 #[tokio::test]

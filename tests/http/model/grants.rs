@@ -74,6 +74,7 @@ async fn a_grants_embeddings_hold_nothing_for_the_system_prompt_that_they_do_not
 async fn a_grant_sees_no_error_of_the_providers() {
     let provider = echoing().await;
     let gate = Gate::start(config(&provider.url)).await;
+    let anthropic = Gate::start(config(&provider.url).replace("model = 'fast'", "model = 'smart'")).await;
     let error = json!({ "message": "The key sk-owner is out of funds." });
     let cut_off = r#"{"error": {"message": "The key sk-owner is cut off in an emoji \ud83d"}}"#;
     let rows = [
@@ -88,24 +89,38 @@ async fn a_grant_sees_no_error_of_the_providers() {
         (CHAT, format!("event: error\ndata: {error}\n\n"), 200),
         (RESPONSES, events(&[json!({ "type": "response.failed", "response": { "error": error } })]), 200),
         (RESPONSES, events(&[json!({ "type": "response.incomplete", "response": { "error": error } })]), 200),
+        (RESPONSES, events(&[json!({ "type": "response.incomplete", "error": error })]), 200),
+        (RESPONSES, events(&[json!({ "type": "response.in_progress", "response": { "error": error } })]), 200),
+        (MESSAGES, events(&[json!({ "type": "message_delta", "error": error })]), 200),
+        (MESSAGES, events(&[json!({ "type": "message_stop", "error": error })]), 200),
     ];
     for (path, text, status) in rows {
+        let gate = if path == MESSAGES { &anthropic } else { &gate };
         let text = gate.ask(&gate.grant().await, path, answered(path, &text)).await.expect(status).text();
         assert!(text.contains("PROVIDER_ERROR") && !text.contains("sk-owner"), "{text}");
     }
 }
 
 #[tokio::test]
-async fn a_grant_sees_no_line_that_is_no_part_of_an_event() {
+async fn a_grant_sees_no_stray_line_and_no_event_that_cannot_be_read() {
     let provider = echoing().await;
     let gate = Gate::start(config(&provider.url)).await;
-    for end in ["\n", "\r\n", "\r"] {
-        let stream = |stray: &str| {
-            format!("\u{feff}id: 1\nevent: a\n{stray}\nretry: 1\ndata: {{}}\n\n: wait\n{stray}\n\n:\n{stray}")
-                .replace('\n', end)
-        };
-        let sent = stream(r#"error: {"message": "The key sk-owner is out of funds."}"#);
-        assert_eq!(gate.ask(&gate.grant().await, CHAT, answered(CHAT, &sent)).await.expect(200).text(), stream(":"));
+    let error = r#"{"error": {"message": "The key sk-owner is out of funds."}, "code": 1e999}"#;
+    let rows = [
+        (
+            format!("\u{feff}id: 1\nevent: a\nerror: {error}\nretry: 1\ndata: {{}}\n\n"),
+            "id: 1\nevent: a\n:\nretry: 1\ndata: {}\n\n",
+        ),
+        (format!("data: {{}}\n\n: wait\n{error}"), "data: {}\n\n: wait\n:"),
+        (format!(": wait\n\u{feff}data: {error}\n\n"), ": wait\n:\n\n"),
+        (format!(":\n\n\u{feff}data: {error}\ndata: {{}}\n\n"), ":\n\n:\ndata: {}\n\n"),
+        (format!("data: {error}\n\ndata: Out of funds.\n\ndata: [DONE]\n\n"), "data: [DONE]\n\n"),
+    ];
+    for (sent, seen) in rows {
+        for end in ["\n", "\r\n", "\r"] {
+            let reply = gate.ask(&gate.grant().await, CHAT, answered(CHAT, &sent.replace('\n', end))).await;
+            assert_eq!(reply.expect(200).text(), seen.replace('\n', end));
+        }
     }
 }
 

@@ -115,7 +115,7 @@ impl Completion {
     }
 
     pub fn json_object(&self) -> Result<Map<String, Value>, Problem> {
-        json::lenient(self.json_text().as_bytes()).ok_or_else(|| match self.finish {
+        json::lenient(repaired(self.json_text().as_bytes()).as_bytes()).ok_or_else(|| match self.finish {
             Some(Finish::Length) => provider_error("the model's JSON was cut at max_tokens")
                 .with("finishReason", self.finish)
                 .without_retry(),

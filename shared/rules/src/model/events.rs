@@ -62,7 +62,7 @@ fn tokens(protocol: &dyn Protocol, usage: &Value) -> Option<Tokens> {
 pub fn is_error(data: View) -> bool {
     let says_error = |part: View, name| part.get(name).text() == "error";
     let has_failed = |part: View| !part.get("error").is_null() || says_error(part, "finish_reason");
-    data.get("choices").entries().chain([data]).any(has_failed)
+    data.get("choices").entries().chain([data, data.get("response")]).any(has_failed)
         || says_error(data, "object")
         || says_error(data, "type")
 }
@@ -84,6 +84,8 @@ pub struct Reader {
     /// The bytes of the event that has not ended yet.
     pending: Vec<u8>,
     previous_byte: u8,
+    /// A byte-order mark counts as one only at the start of the stream.
+    is_at_start: bool,
     /// Whether the event before was passed on.
     passed: bool,
     /// From the last event on.
@@ -102,6 +104,7 @@ impl Reader {
             seen,
             pending,
             previous_byte: b'\n',
+            is_at_start: true,
             passed: true,
             tail: None,
             silenced: false,
@@ -185,8 +188,10 @@ impl Reader {
             self.silenced = true;
         }
         if self.hidden.errors {
-            self.pending = without_stray_lines(&self.pending);
+            let unmarked = self.pending.strip_prefix("\u{feff}".as_bytes()).filter(|_| self.is_at_start);
+            self.pending = without_stray_lines(unmarked.unwrap_or(&self.pending));
         }
+        self.is_at_start = false;
         let is_hidden =
             (self.hidden.usage && event == Some(Event::OnlyUsage)) || (self.hidden.errors && event.is_none());
         self.passed = !is_hidden && !self.silenced;
@@ -210,8 +215,7 @@ fn without_stray_lines(event: &[u8]) -> Vec<u8> {
     const STARTS: [&str; 7] = ["data:", "\n", "\r", "event:", ":", "id:", "retry:"];
     let mut kept = Vec::with_capacity(event.len());
     for line in event.split_inclusive(ends_line) {
-        let text = line.strip_prefix("\u{feff}".as_bytes()).unwrap_or(line);
-        if STARTS.iter().any(|start| text.starts_with(start.as_bytes())) {
+        if STARTS.iter().any(|start| line.starts_with(start.as_bytes())) {
             kept.extend_from_slice(line);
         } else {
             kept.push(b':');

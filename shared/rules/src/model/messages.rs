@@ -86,11 +86,10 @@ impl Protocol for Messages {
                 usage.extend(later.map(|(name, count)| (name.clone(), count.clone())));
                 (seen.usage, seen.is_final) = (usage.into(), !stated["output_tokens"].is_null());
             }
-            "message_stop" => return Event::Last { failed: false },
-            _ if is_error(data) => return Event::Error,
+            "message_stop" => return Event::Last { failed: is_error(data) },
             _ => {}
         }
-        Event::Ordinary
+        if is_error(data) { Event::Error } else { Event::Ordinary }
     }
 
     fn error_event(&self, problem: &Problem) -> String {

@@ -99,9 +99,8 @@ impl Protocol for Responses {
     fn read_event(&self, data: View, seen: &mut Seen) -> Event {
         match data.get("type").text() {
             kind @ ("response.completed" | "response.incomplete" | "response.failed") => {
-                let response = data.get("response");
-                (seen.usage, seen.is_final) = (response.get("usage").to_value(), true);
-                Event::Last { failed: kind == "response.failed" || is_error(response) }
+                (seen.usage, seen.is_final) = (data.get("response").get("usage").to_value(), true);
+                Event::Last { failed: kind == "response.failed" || is_error(data) }
             }
             _ if is_error(data) => Event::Error,
             _ => Event::Ordinary,
