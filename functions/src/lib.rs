@@ -4,11 +4,12 @@
 mod declare;
 
 pub mod audit;
+pub mod budget;
 pub mod grant;
 pub mod identity;
+pub mod meter;
 pub mod model;
 pub mod moderation;
-pub mod money;
 pub mod operations;
 pub mod proxy;
 pub mod reputation;
@@ -16,6 +17,7 @@ pub mod session;
 pub mod switches;
 pub mod system;
 pub mod token;
+pub mod usage;
 pub mod web;
 
 include!(concat!(env!("OUT_DIR"), "/functions.rs"));

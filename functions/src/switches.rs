@@ -1,8 +1,7 @@
 //! Incident switches.
 
 use tollgate_platform::function::Guard;
-use tollgate_platform::switches;
-use tollgate_platform::{App, Reply, Request, Response, token};
+use tollgate_platform::{App, Reply, Request, Response, switches, token};
 use tollgate_rules::switches::{Switches, SwitchesChange};
 use tollgate_rules::token::AdminRole;
 

@@ -1,4 +1,4 @@
 #[cfg(not(test))]
 fn main() -> std::process::ExitCode {
-    tollgate_platform::lambda::run(&tollgate_functions::money::ADMIN_OVERRIDES)
+    tollgate_platform::lambda::run(&tollgate_functions::meter::ADMIN_OVERRIDES)
 }

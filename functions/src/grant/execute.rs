@@ -4,7 +4,9 @@ use serde::Serialize;
 use serde_json::{Value, json};
 use tollgate_platform::function::Delivery;
 use tollgate_platform::grant::{Grantee, ModelCall};
-use tollgate_platform::model::{self, Caller};
+use tollgate_platform::model::{
+    Caller, {self},
+};
 use tollgate_platform::{App, Reply, Request, Response};
 use tollgate_rules::Dialect;
 use tollgate_rules::grant::config::Output;
@@ -50,7 +52,7 @@ async fn execute(app: &App, request: &Request) -> Reply {
     if asked.agent_id != profile.agent {
         return Err(refusal::capability_denied());
     }
-    let prompt = Prompt::for_execute(asked.input, profile, grantee.grant.budgets.max_tokens)?;
+    let prompt = Prompt::for_execute(asked.input, profile, grantee.grant.caps.max_tokens)?;
     let (priced, started) = (profile.priced_model(&app.config), Instant::now());
     let (completion, latency) = match priced {
         None => ModelCall::start(app, request, &grantee, &prompt).await?.finish().await?,

@@ -1,18 +1,21 @@
 use serde::Serialize;
 use serde_json::json;
 use tollgate_platform::function::Guard;
-use tollgate_platform::keys::{self, KeyName};
+use tollgate_platform::keys::{
+    KeyName, {self},
+};
 use tollgate_platform::{App, Reply, Request, Response, admission, limit, log, random};
-use tollgate_rules::Dialect;
 use tollgate_rules::grant::config::Profile;
-use tollgate_rules::grant::mint::{self, MintRequest, Mode, THROTTLE};
+use tollgate_rules::grant::mint::{
+    MintRequest, Mode, THROTTLE, {self},
+};
 use tollgate_rules::grant::session::Session;
-use tollgate_rules::grant::token::{Budgets, Grant};
+use tollgate_rules::grant::token::{Caps, Grant};
 use tollgate_rules::key::Key;
 use tollgate_rules::limit::edge;
 use tollgate_rules::limit::identifiers::fingerprint;
 use tollgate_rules::time::Rfc3339;
-use tollgate_rules::{Problem, Timestamp};
+use tollgate_rules::{Dialect, Problem, Timestamp};
 
 function! {
     GRANT_MINT = api("grant-mint", [mint]).guard(Guard::Exempt).dialect(Dialect::Mint);
@@ -26,7 +29,7 @@ struct MintedGrant<'a> {
     /// `expiresAt` in seconds since the epoch.
     exp: i64,
     agent_id: &'a str,
-    budgets: Budgets,
+    budgets: Caps,
 }
 
 /// The log line of an attempt, filled in as far as the attempt gets.
@@ -37,7 +40,7 @@ struct Attempt {
     widget_type: Option<String>,
     session_key: Option<String>,
     locale: Option<String>,
-    budgets: Option<Budgets>,
+    budgets: Option<Caps>,
     /// What the throttle would have refused for, had the mode and stage not let the attempt pass.
     #[serde(skip)]
     overlooked: Option<Problem>,
@@ -96,7 +99,8 @@ impl Attempt {
 
         let exp = (app.now() + profile.lifetime).seconds();
         let expires_at = Timestamp::from_seconds(exp);
-        let grant = Grant { id: random::uuid(), subject: name.to_owned(), session: session.nonce, budgets, expires_at };
+        let grant =
+            Grant { id: random::uuid(), subject: name.to_owned(), session: session.nonce, caps: budgets, expires_at };
         Response::ok(&MintedGrant {
             grant: grant.token(&key),
             expires_at: Rfc3339(expires_at),

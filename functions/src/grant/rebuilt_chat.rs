@@ -16,7 +16,7 @@ pub async fn serve(app: &App, request: &Request, grantee: &Grantee<'_>) -> Reply
     }
     let fields = request.fields()?;
     let (ignored, asked) = (ChatRequest::ignored(&fields), fields.finish::<ChatRequest>()?);
-    let prompt = Prompt::for_chat(&asked, grantee.profile, grantee.grant.budgets.max_tokens)?;
+    let prompt = Prompt::for_chat(&asked, grantee.profile, grantee.grant.caps.max_tokens)?;
     let call = ModelCall::start(app, request, grantee, &prompt).await?;
     let envelope =
         Envelope { request_id: request.id.clone(), model: grantee.profile.model.clone(), created: app.now() };

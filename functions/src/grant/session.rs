@@ -1,15 +1,20 @@
 use serde::Serialize;
-use tollgate_platform::admission::{self, Admission, RefusalScope};
+use tollgate_platform::admission::{
+    Admission, RefusalScope, {self},
+};
 use tollgate_platform::function::Guard;
-use tollgate_platform::keys::{self, KeyName};
-use tollgate_platform::session::{self, Charge};
+use tollgate_platform::keys::{
+    KeyName, {self},
+};
+use tollgate_platform::session::{
+    Charge, {self},
+};
 use tollgate_platform::{App, Reply, Request, Response};
-use tollgate_rules::Dialect;
-use tollgate_rules::Problem;
 use tollgate_rules::grant::mint;
 use tollgate_rules::grant::session::Session;
 use tollgate_rules::limit::edge;
 use tollgate_rules::time::Rfc3339;
+use tollgate_rules::{Dialect, Problem};
 
 function! {
     GRANT_SESSION = api("grant-session", [open]).guard(Guard::Exempt).dialect(Dialect::Mint);

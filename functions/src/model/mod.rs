@@ -6,7 +6,9 @@ use std::future::ready;
 
 use tollgate_platform::function::Delivery;
 use tollgate_platform::grant::Grantee;
-use tollgate_platform::model::{self, Caller};
+use tollgate_platform::model::{
+    Caller, {self},
+};
 use tollgate_platform::{App, Reply, Request};
 use tollgate_rules::grant::token;
 use tollgate_rules::identity::jwt;

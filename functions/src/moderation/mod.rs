@@ -6,8 +6,12 @@ mod review;
 mod screen;
 mod signals;
 
-use tollgate_platform::admission::{self, RefusalScope};
-use tollgate_platform::identity::{self, Roles};
+use tollgate_platform::admission::{
+    RefusalScope, {self},
+};
+use tollgate_platform::identity::{
+    Roles, {self},
+};
 use tollgate_platform::{App, Request};
 use tollgate_rules::Problem;
 use tollgate_rules::identity::Member;

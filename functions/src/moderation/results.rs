@@ -3,8 +3,12 @@
 use http::StatusCode;
 use serde::Serialize;
 use tollgate_platform::audit::Acting;
-use tollgate_platform::identity::{self, Roles};
-use tollgate_platform::moderation::results::{self, Details};
+use tollgate_platform::identity::{
+    Roles, {self},
+};
+use tollgate_platform::moderation::results::{
+    Details, {self},
+};
 use tollgate_platform::{App, Reply, Request, Response};
 use tollgate_rules::Problem;
 use tollgate_rules::moderation::artifact::{Artifact, ArtifactType, Payload};

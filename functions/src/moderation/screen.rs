@@ -1,8 +1,12 @@
 //! Screening a request for content, before it is generated.
 
 use serde::Serialize;
-use tollgate_platform::identity::{self, Roles};
-use tollgate_platform::moderation::screen::{self, Screened};
+use tollgate_platform::identity::{
+    Roles, {self},
+};
+use tollgate_platform::moderation::screen::{
+    Screened, {self},
+};
 use tollgate_platform::{App, Reply, Request, Response, admission};
 use tollgate_rules::input;
 use tollgate_rules::moderation::SERVICES;

@@ -6,7 +6,7 @@ use tollgate_platform::App;
 use tollgate_platform::http::event::STREAMING_MODE;
 use tollgate_platform::operations::custom_resource::{Call, Operation};
 use tollgate_rules::key::sha256_hex;
-use tollgate_rules::operations::deployment::{Stack, obstacles};
+use tollgate_rules::operations::deployment::{Stack, conflicts};
 use tollgate_rules::{Config, Problem};
 
 /// CloudFormation passes every value as a string.
@@ -53,8 +53,8 @@ fn judge(properties: &Properties) -> Result<Value, String> {
         may_call_bedrock: !properties.bedrock_model_arns.is_empty(),
         streams: properties.transfer_mode == STREAMING_MODE,
     };
-    match obstacles(&config, &stack) {
+    match conflicts(&config, &stack) {
         none if none.is_empty() => Ok(json!({ "Sha256": sha256_hex(&bytes) })),
-        obstacles => Err(obstacles.join(". ")),
+        conflicts => Err(conflicts.join(". ")),
     }
 }

@@ -5,12 +5,18 @@ mod principal;
 
 use http::HeaderValue;
 use http::header::{ACCEPT_ENCODING, CONTENT_TYPE};
-use tollgate_platform::admission::{self, RefusalScope};
+use tollgate_platform::admission::{
+    RefusalScope, {self},
+};
 use tollgate_platform::function::Delivery;
 use tollgate_platform::upstream::{Outgoing, Upstream};
 use tollgate_platform::{App, Reply, Request, assertion, session};
-use tollgate_rules::money::cost::{self, Cost};
-use tollgate_rules::route::{self, Caller, Route};
+use tollgate_rules::money::cost::{
+    Cost, {self},
+};
+use tollgate_rules::route::{
+    Caller, Route, {self},
+};
 use tollgate_rules::{Problem, forward};
 
 use self::principal::Principal;

@@ -1,7 +1,9 @@
 //! What nearly every forwarded request needs: keys, and a connection to the upstream.
 
 use futures_util::future::{join_all, join3};
-use tollgate_platform::keys::{self, KeyName};
+use tollgate_platform::keys::{
+    KeyName, {self},
+};
 use tollgate_platform::upstream::Upstream;
 use tollgate_platform::{App, assertion};
 use tollgate_rules::config::upstream::Location;

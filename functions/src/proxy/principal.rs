@@ -3,20 +3,26 @@
 use serde_json::json;
 use tollgate_platform::admission::{Admission, Condition, Reservation};
 use tollgate_platform::audit::Acting;
-use tollgate_platform::budget::{self, Bill, Terms};
-use tollgate_platform::identity::{self, Roles};
+use tollgate_platform::budget::{
+    Bill, Terms, {self},
+};
+use tollgate_platform::identity::{
+    Roles, {self},
+};
 use tollgate_platform::limit::Identifiers;
+use tollgate_platform::meter::Transfer;
 use tollgate_platform::moderation::agents::Unpaused;
 use tollgate_platform::moderation::screen::{Screened, Screening, refuse_any};
-use tollgate_platform::money::Transfer;
-use tollgate_platform::session::{self, Charge};
+use tollgate_platform::session::{
+    Charge, {self},
+};
 use tollgate_platform::store::Write;
 use tollgate_platform::token::Payment;
 use tollgate_platform::{App, Request};
 use tollgate_rules::Problem;
 use tollgate_rules::assertion::Statement;
+use tollgate_rules::budget::config::Subjects;
 use tollgate_rules::identity::Member;
-use tollgate_rules::money::budget::Subjects;
 use tollgate_rules::route::{Caller, Route};
 use tollgate_rules::session::token::SessionId;
 

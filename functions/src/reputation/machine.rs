@@ -1,8 +1,12 @@
 //! Admits a reporter or a consumer.
 
-use tollgate_platform::admission::{self, RefusalScope};
+use tollgate_platform::admission::{
+    RefusalScope, {self},
+};
 use tollgate_platform::limit::Identifiers;
-use tollgate_platform::reputation::holders::{self, Registered};
+use tollgate_platform::reputation::holders::{
+    Registered, {self},
+};
 use tollgate_platform::token::Machine;
 use tollgate_platform::{App, Request, switches};
 use tollgate_rules::Problem;

@@ -4,11 +4,13 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use tollgate_rules::Config;
+use tollgate_rules::budget::worst_case::{
+    Bound, Span, Spender, {self},
+};
 use tollgate_rules::grant::config::Profile;
 use tollgate_rules::grant::prompt::system_prompt;
 use tollgate_rules::limit::worst_day;
 use tollgate_rules::moderation::classifier::{Classifier, Kind, MAX_TOKENS};
-use tollgate_rules::money::worst_case::{self, Bound, Span, Spender};
 
 const NEW_CEILING: &str = r#"To bound what is unbounded, add limits = ["ceiling"] to it, and this to the file:
 

@@ -1,6 +1,8 @@
 //! `tollgate init`.
 
-use std::fs::{self, File};
+use std::fs::{
+    File, {self},
+};
 use std::io::{ErrorKind, IsTerminal, Write};
 use std::path::PathBuf;
 

@@ -5,7 +5,7 @@ use serde_json::json;
 use tollgate_platform::clock::Clock;
 use tollgate_platform::usage;
 use tollgate_rules::input::Fields;
-use tollgate_rules::money::usage::Report;
+use tollgate_rules::usage::Report;
 
 use super::target::Target;
 use super::{in_terms_of_flags, print, table};

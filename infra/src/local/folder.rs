@@ -1,6 +1,8 @@
 //! The data folder. Several processes may share one.
 
-use std::fs::{self, DirBuilder, File, TryLockError};
+use std::fs::{
+    DirBuilder, File, TryLockError, {self},
+};
 use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
 

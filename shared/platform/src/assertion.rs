@@ -8,7 +8,9 @@ use tollgate_rules::key::Key;
 
 use crate::App;
 use crate::cache::lock;
-use crate::keys::{self, KeyName};
+use crate::keys::{
+    KeyName, {self},
+};
 
 #[derive(Default)]
 struct Expanded(Mutex<Option<(Arc<Key>, Arc<Signer>)>>);

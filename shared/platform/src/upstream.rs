@@ -4,7 +4,9 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode, header};
-use tollgate_rules::config::upstream::{self, Family, Location};
+use tollgate_rules::config::upstream::{
+    Family, Location, {self},
+};
 use tollgate_rules::forward::location::Back;
 use tollgate_rules::model::Protocol;
 use tollgate_rules::{Problem, forward};

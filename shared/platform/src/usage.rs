@@ -4,10 +4,10 @@ use futures_util::future::{BoxFuture, try_join_all};
 use http::HeaderMap;
 use serde_json::json;
 use sha2::{Digest, Sha256};
+use tollgate_rules::budget::config::Subjects;
 use tollgate_rules::money::amount::Amount;
-use tollgate_rules::money::budget::Subjects;
 use tollgate_rules::money::cost::{Cost, Tokens};
-use tollgate_rules::money::usage::{KEPT_DAYS, Report, Subject, Sums};
+use tollgate_rules::usage::{KEPT_DAYS, Report, Subject, Sums};
 use tollgate_rules::{Period, Problem, Timestamp};
 
 use crate::admission::{Ending, Settle};

@@ -3,6 +3,7 @@
 pub mod address;
 pub mod assertion;
 pub mod audit;
+pub mod budget;
 pub mod config;
 pub mod forward;
 pub mod grant;
@@ -10,6 +11,7 @@ pub mod identity;
 pub mod input;
 pub mod key;
 pub mod limit;
+pub mod meter;
 pub mod model;
 pub mod moderation;
 pub mod money;
@@ -24,6 +26,7 @@ pub mod stage;
 pub mod switches;
 pub mod time;
 pub mod token;
+pub mod usage;
 
 pub use config::Config;
 pub use problem::{Dialect, Problem, Refusal};

@@ -4,9 +4,13 @@ use http::{Method, StatusCode};
 use serde::{Deserialize, Serialize};
 
 use crate::input::Fields;
-use crate::input::check::{self, Verdict};
+use crate::input::check::{
+    Validity, {self},
+};
 use crate::route::pattern::{PathPattern, Pattern};
-use crate::route::{self, own};
+use crate::route::{
+    own, {self},
+};
 use crate::{Config, Problem, Refusal};
 
 const MOST_DISABLED: usize = 100;
@@ -104,7 +108,7 @@ crate::input! {
 impl SwitchesChange {
     /// In an incident, a misspelt name must not pass for a fix. One that is off already may have left the configuration.
     pub fn read_for(mut fields: Fields, config: &Config, current: &Switches) -> Result<Self, Problem> {
-        type Check<'a> = &'a dyn Fn(&String) -> Verdict;
+        type Check<'a> = &'a dyn Fn(&String) -> Validity;
         let checks: [(_, _, Check); 3] = [
             ("disabled_routes", &current.disabled_routes, &|text| check_pattern(config, text)),
             ("disabled_models", &current.disabled_models, &check::named_under("models", &config.models)),
@@ -138,7 +142,7 @@ impl SwitchesChange {
 }
 
 /// Refuses a pattern that would turn nothing off.
-fn check_pattern(config: &Config, text: &str) -> Verdict {
+fn check_pattern(config: &Config, text: &str) -> Validity {
     if text.len() > LONGEST_PATTERN {
         return Err(format!("must have at most {LONGEST_PATTERN} bytes"));
     }

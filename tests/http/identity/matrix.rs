@@ -7,7 +7,7 @@ use serde_json::json;
 use tollgate_rules::Config;
 use tollgate_rules::route::Caller;
 
-use super::doors::FOR_MEMBERS;
+use super::credentials::FOR_MEMBERS;
 use super::{claims_of, concrete};
 use crate::support::{DEFAULT_CONFIG, Gate, Upstream};
 
@@ -113,7 +113,7 @@ async fn each_role_reaches_its_routes_and_only_in_its_tenants() {
                     assert_eq!(reply.status, 200, "{case}");
                     assert_eq!(claims_of(&reply.text())["tenant_id"], *tenant, "{case}");
                 } else {
-                    // Past the door: the body or the id may still be refused.
+                    // Authenticated: the body or the id may still be refused.
                     assert!([200, 204, 400, 404].contains(&reply.status), "{case}");
                 }
             }

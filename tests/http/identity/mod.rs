@@ -3,7 +3,7 @@
 mod addresses;
 mod admin;
 mod cookies;
-mod doors;
+mod credentials;
 mod issuers;
 mod jwt;
 mod login;

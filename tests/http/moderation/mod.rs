@@ -1,9 +1,9 @@
 mod agents;
 mod classifier;
 mod config;
+mod intents;
 mod meters;
 mod overrides;
-mod pledges;
 mod queue;
 mod results;
 mod review;

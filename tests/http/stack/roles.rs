@@ -26,7 +26,7 @@ fn no_function_may_update_or_delete_a_report_or_an_audit_record() {
 }
 
 #[test]
-fn a_verdict_in_a_transaction_opens_no_other_item_to_deletion() {
+fn a_commit_record_in_a_transaction_opens_no_other_item_to_deletion() {
     for other in ["report#192.0.2.1", "agent#tenant", "meter-receipt#key"] {
         let deleters = who_may("dynamodb:DeleteItem", "table/tollgate-data", &[other, "verdict#1"]);
         assert_eq!(deleters, [""; 0], "{other}");

@@ -1,4 +1,6 @@
-use std::fs::{self, File};
+use std::fs::{
+    File, {self},
+};
 use std::ops::Deref;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command};

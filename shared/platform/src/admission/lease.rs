@@ -1,7 +1,7 @@
 //! Lets an instance refuse an empty balance from memory, though another function may top it up at any moment.
 //!
-//! An instance that keeps refusing marks the balance, on the condition that it is still short, and then refuses for a
-//! second without looking. A top-up or give-back that finds the mark waits that second out before it answers. So once
+//! An instance that keeps refusing stores a lease on the balance, on the condition that it is still short, and then refuses for a
+//! second without looking. A top-up or give-back that finds the lease waits that second out before it answers. So once
 //! its caller has been told, no instance refuses them from memory.
 
 use tollgate_rules::{Period, Problem, Timestamp};
@@ -36,9 +36,9 @@ pub async fn take(app: &App, key: &ItemKey, refusal: Problem, still_short: impl 
         return refusal.standing_until(streak.leased_until);
     }
     let until = now + LEASE;
-    let mark = still_short(Write::update(key.clone(), "SET refused_until = :until").value(":until", until));
+    let lease = still_short(Write::update(key.clone(), "SET refused_until = :until").value(":until", until));
     if streak.refusals < REFUSALS_BEFORE_LEASE
-        || !matches!(app.store.write(mark.repeatable()).await, Ok(Written::Applied(_)))
+        || !matches!(app.store.write(lease.repeatable()).await, Ok(Written::Applied(_)))
     {
         return refusal;
     }
@@ -49,16 +49,16 @@ pub async fn take(app: &App, key: &ItemKey, refusal: Problem, still_short: impl 
 /// Call it after a top-up has landed. It cannot fail, since that would invite a second top-up.
 pub async fn outlast(app: &App, key: &ItemKey) {
     match app.store.get(key).await {
-        Ok(balance) => outlast_marks(app, balance.as_slice()).await,
+        Ok(balance) => outlast_all(app, balance.as_slice()).await,
         Err(_) => tokio::time::sleep(LEASE.duration()).await,
     }
 }
 
 /// For balances that have just risen, as the store returned them.
-pub async fn outlast_marks(app: &App, balances: &[Item]) {
-    let mut marks = balances.iter().filter_map(|balance| balance.field::<Timestamp>("refused_until").ok()?);
-    // A mark is by another instance's clock, so it is given a lease's length to spare.
-    if marks.any(|until| app.now() <= until + LEASE) {
+pub async fn outlast_all(app: &App, balances: &[Item]) {
+    let mut leases = balances.iter().filter_map(|balance| balance.field::<Timestamp>("refused_until").ok()?);
+    // A lease is by another instance's clock, so it is given a lease's length to spare.
+    if leases.any(|until| app.now() <= until + LEASE) {
         tokio::time::sleep(LEASE.duration()).await;
     }
 }

@@ -8,8 +8,8 @@
 //! store and never conflict. A refusal gives back all that was taken before it, but for the caller's own limits.
 
 mod call;
-mod door;
 pub(crate) mod lease;
+mod refusal_cache;
 mod relay;
 mod slots;
 
@@ -20,9 +20,11 @@ use tollgate_rules::money::cost::Cost;
 use tollgate_rules::{Problem, Refusal};
 
 pub use self::call::{Call, Reservation};
-pub use self::door::{RefusalScope, unless_just_refused};
+pub use self::refusal_cache::{RefusalScope, unless_just_refused};
 use self::slots::Slots;
-use crate::limit::{self, Counter, Identifiers};
+use crate::limit::{
+    Counter, Identifiers, {self},
+};
 use crate::store::{Claim, Write};
 use crate::{App, Request, audit, reputation};
 
@@ -82,7 +84,7 @@ pub struct Admission<'a> {
     app: &'a App,
     slots: Slots,
     holds: Vec<Box<dyn Hold>>,
-    witnesses: Vec<Box<dyn Settle>>,
+    observers: Vec<Box<dyn Settle>>,
     conditions: Vec<Box<dyn Condition>>,
     /// The shared limits that have yet to be taken.
     waiting: Vec<Counter>,
@@ -129,8 +131,8 @@ impl<'a> Admission<'a> {
 
     /// For a call whose request has met its limits already.
     pub fn without_limits(app: &'a App) -> Self {
-        let (slots, holds, witnesses, conditions, waiting) = Default::default();
-        Self { app, slots, holds, witnesses, conditions, waiting }
+        let (slots, holds, observers, conditions, waiting) = Default::default();
+        Self { app, slots, holds, observers, conditions, waiting }
     }
 
     /// For limits whose refusals are not held against the caller's address.
@@ -166,8 +168,8 @@ impl<'a> Admission<'a> {
     }
 
     /// Adds something that takes nothing, and is told how the call ended.
-    pub fn witnessed_by(mut self, witness: impl Settle + 'static) -> Self {
-        self.witnesses.push(Box::new(witness));
+    pub fn observed_by(mut self, observer: impl Settle + 'static) -> Self {
+        self.observers.push(Box::new(observer));
         self
     }
 
@@ -218,8 +220,8 @@ impl<'a> Admission<'a> {
     }
 
     fn into_reservation(mut self) -> Reservation {
-        self.witnesses.extend(self.holds.into_iter().map(|hold| hold as Box<dyn Settle>));
-        Reservation::new(self.app, self.witnesses)
+        self.observers.extend(self.holds.into_iter().map(|hold| hold as Box<dyn Settle>));
+        Reservation::new(self.app, self.observers)
     }
 
     async fn complete(&mut self, record: Option<Write>) -> Result<(), Problem> {
@@ -255,7 +257,7 @@ impl<'a> Admission<'a> {
             returns.push(app.store.give_back(&app.clock, claim));
         }
         let balances: Vec<_> = join_all(returns).await.into_iter().flatten().collect();
-        lease::outlast_marks(app, &balances).await;
+        lease::outlast_all(app, &balances).await;
         refusal
     }
 }

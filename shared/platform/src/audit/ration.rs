@@ -1,7 +1,6 @@
 //! Records that a caller could otherwise make without end, and at no cost.
 
-use tollgate_rules::Period;
-use tollgate_rules::Problem;
+use tollgate_rules::{Period, Problem};
 
 use crate::App;
 use crate::cache::Recent;

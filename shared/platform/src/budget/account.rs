@@ -1,8 +1,8 @@
 //! One subject's share of a budget, and its items.
 
+use tollgate_rules::budget::config::{Budget, GRANT_PREFIX, Payer, Subjects};
+use tollgate_rules::budget::ledger::{Ledger, State};
 use tollgate_rules::money::amount::Amount;
-use tollgate_rules::money::budget::{Budget, GRANT_PREFIX, Payer, Subjects};
-use tollgate_rules::money::ledger::{Ledger, State};
 use tollgate_rules::{Period, Problem, Timestamp};
 
 use super::max;

@@ -3,12 +3,16 @@
 use futures_util::future::BoxFuture;
 use http::HeaderMap;
 use serde_json::json;
+use tollgate_rules::budget::ledger::{
+    State, {self},
+};
 use tollgate_rules::money::amount::Amount;
 use tollgate_rules::money::cost::Cost;
-use tollgate_rules::money::ledger::{self, State};
 use tollgate_rules::{Period, Problem, Timestamp};
 
-use super::account::{self, Account, hold_attribute};
+use super::account::{
+    Account, hold_attribute, {self},
+};
 use super::{max, notices};
 use crate::admission::{Ending, Hold, Settle};
 use crate::cache::Recent;

@@ -8,9 +8,9 @@ mod notices;
 use std::time::Duration;
 
 use futures_util::future::try_join_all;
+use tollgate_rules::budget::config::{Payer, Subjects};
 use tollgate_rules::config::upstream::ADMISSION_ALLOWANCE;
 use tollgate_rules::money::amount::Amount;
-use tollgate_rules::money::budget::{Payer, Subjects};
 use tollgate_rules::{Period, Problem};
 
 pub use self::account::{Account, states};
@@ -70,7 +70,7 @@ pub async fn hold<'a>(
         admission = admission.hold(Some(Held::new(account, max, terms.bound, advice, admitted, longest))).await?;
     }
     let Terms { payer, caller, product, bound, .. } = terms;
-    Ok(admission.witnessed_by(usage::Entry::new(admitted, payer, caller, product, bound)))
+    Ok(admission.observed_by(usage::Entry::new(admitted, payer, caller, product, bound)))
 }
 
 impl Terms<'_> {

@@ -1,12 +1,14 @@
 //! Tells the owner, once in each window, that a budget is running low and that it has run out.
 
 use serde_json::json;
+use tollgate_rules::budget::ledger::State;
 use tollgate_rules::money::amount::Amount;
-use tollgate_rules::money::ledger::State;
 use tollgate_rules::{Problem, Timestamp};
 
 use super::Account;
-use crate::audit::{self, Actor};
+use crate::audit::{
+    Actor, {self},
+};
 use crate::store::{Item, Written};
 use crate::{App, log};
 
@@ -17,11 +19,11 @@ struct Notice {
     action: &'static str,
     metric: &'static str,
     /// The attribute that has the `max` at which it was given.
-    mark: &'static str,
+    flag: &'static str,
 }
 
-const WARNING: Notice = Notice { action: "budget.warn", metric: "BudgetWarnings", mark: "warned" };
-const EXHAUSTION: Notice = Notice { action: "budget.exhaust", metric: "BudgetsExhausted", mark: "exhausted" };
+const WARNING: Notice = Notice { action: "budget.warn", metric: "BudgetWarnings", flag: "warned" };
+const EXHAUSTION: Notice = Notice { action: "budget.exhaust", metric: "BudgetsExhausted", flag: "exhausted" };
 
 /// `item` is the window's, from which `state` was read.
 pub async fn give(
@@ -36,14 +38,14 @@ pub async fn give(
     // A budget that never renews starts afresh with each top-up.
     let top_up_counts = account.budget.per.is_none();
     for (notice, _) in [(WARNING, is_low), (EXHAUSTION, has_refused)].iter().filter(|(_, is_due)| *is_due) {
-        let given_at = item.map(|item| item.decimal(notice.mark)).transpose()?.flatten();
+        let given_at = item.map(|item| item.decimal(notice.flag)).transpose()?.flatten();
         if given_at.is_some_and(|max| !top_up_counts || max >= state.max.exact()) {
             continue;
         }
         let is_first =
-            if top_up_counts { "attribute_not_exists(#mark) OR #mark < :max" } else { "attribute_not_exists(#mark)" };
-        let mark = account.update(window, "SET #mark = :max").name("#mark", notice.mark).number(":max", state.max);
-        if let Written::Applied(_) = app.store.write(mark.when(is_first)).await? {
+            if top_up_counts { "attribute_not_exists(#flag) OR #flag < :max" } else { "attribute_not_exists(#flag)" };
+        let flag = account.update(window, "SET #flag = :max").name("#flag", notice.flag).number(":max", state.max);
+        if let Written::Applied(_) = app.store.write(flag.when(is_first)).await? {
             notice.publish(app, account, state).await?;
         }
     }

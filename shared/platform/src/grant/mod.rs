@@ -7,15 +7,21 @@ mod token_log;
 use futures_util::future::BoxFuture;
 use tollgate_rules::grant::config::Profile;
 use tollgate_rules::grant::refusal;
-use tollgate_rules::grant::token::{self, Grant};
+use tollgate_rules::grant::token::{
+    Grant, {self},
+};
 use tollgate_rules::limit::edge;
 use tollgate_rules::{Period, Problem, Timestamp};
 
 pub use self::model::ModelCall;
 pub(crate) use self::model::failure;
 pub(crate) use self::token_log::TokenLog;
-use crate::admission::{self, Hold, Settle, lease};
-use crate::keys::{self, KeyName};
+use crate::admission::{
+    Hold, Settle, lease, {self},
+};
+use crate::keys::{
+    KeyName, {self},
+};
 use crate::limit::Identifiers;
 use crate::store::{Claim, Item, ItemKey, Table, Write};
 use crate::{App, Request, switches};
@@ -38,7 +44,7 @@ impl<'a> Grantee<'a> {
         if grant.expires_at <= app.now() {
             return Err(refusal::grant_expired());
         }
-        grant.budgets = grant.budgets.at_most(profile.budgets());
+        grant.caps = grant.caps.at_most(profile.caps());
         switches::in_force(app).await?.ensure_grants_enabled(&grant.subject)?;
         admission::pass_edge(app, request, edge::MODEL_CALLS).await?;
         Ok(Self { grant, profile })
@@ -59,7 +65,7 @@ pub(crate) struct OneRequest {
 impl OneRequest {
     pub fn of(grant: &Grant) -> Self {
         let key = Table::State.single(format!("grant#{}", grant.id));
-        Self { key, most: grant.budgets.max_requests, expires_at: grant.expires_at }
+        Self { key, most: grant.caps.max_requests, expires_at: grant.expires_at }
     }
 }
 

@@ -16,7 +16,9 @@ use tollgate_rules::{Problem, Refusal};
 use super::relay::Relay;
 use super::token_log::TokenLog;
 use super::{Grantee, OneRequest};
-use crate::admission::{self, Admission, Call, RefusalScope};
+use crate::admission::{
+    Admission, Call, RefusalScope, {self},
+};
 use crate::http::Stream;
 use crate::upstream::{LARGEST_ANSWER, Upstream};
 use crate::{App, Request};
@@ -51,7 +53,7 @@ impl ModelCall {
         let reservation = admission::unless_just_refused(app, request, RefusalScope::named(&grant.id), admit).await?;
 
         let (started, token_log) = (Instant::now(), TokenLog::new(&grant.subject, prompt.max_tokens.into()));
-        let allowed = Duration::from_millis(grant.budgets.timeout_ms.into());
+        let allowed = Duration::from_millis(grant.caps.timeout_ms.into());
         let call = reservation.call(request, outgoing.within(allowed)).await.map_err(failure)?;
         if !call.head.status.is_success() {
             let problem = provider_refused(call.head.status);

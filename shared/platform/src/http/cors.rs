@@ -1,6 +1,8 @@
 //! CORS for the allowed origins, on refusals too.
 
-use http::header::{self, HeaderMap, HeaderValue};
+use http::header::{
+    HeaderMap, HeaderValue, {self},
+};
 use http::{Method, StatusCode};
 use tollgate_rules::{Config, origin};
 

@@ -3,13 +3,17 @@
 use http::StatusCode;
 use tollgate_rules::Problem;
 use tollgate_rules::identity::claims::SignIn;
-use tollgate_rules::identity::credentials::{self, ACCESS_COOKIE, API_KEY_HEADER, CSRF_HEADER};
+use tollgate_rules::identity::credentials::{
+    ACCESS_COOKIE, API_KEY_HEADER, CSRF_HEADER, {self},
+};
 use tollgate_rules::identity::{Identity, Member, Roles, jwt, tenancy};
 use tollgate_rules::token::{Kind, PlainToken};
 
 use super::{issuers, revocations, signing};
 use crate::http::request::KnownCaller;
-use crate::keys::{self, KeyName};
+use crate::keys::{
+    KeyName, {self},
+};
 use crate::{App, Request, tenant, token};
 
 /// Checks the credential (401), then the role and the tenant that the request names (403).

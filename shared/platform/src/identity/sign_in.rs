@@ -12,7 +12,9 @@ use tollgate_rules::{Period, Problem, Timestamp};
 
 pub use super::signing::Tokens;
 use super::{keys, passwords, revocations, signing, users};
-use crate::audit::{self, Actor};
+use crate::audit::{
+    Actor, {self},
+};
 use crate::keys::KeyName;
 use crate::store::{Refused, Write};
 use crate::{App, Request, admission, limit, random, tenant};
@@ -109,8 +111,8 @@ pub async fn logout(app: &App, request: &Request, sign_in: &SignIn) -> Result<()
 
 /// Ends the family's refresh tokens at once, and its access tokens as instances learn of it. A second end does nothing.
 async fn end(app: &App, request: &Request, sign_in: &SignIn, action: &str) -> Result<(), Problem> {
-    let mark = Write::create(keys::family_end(sign_in), &json!({ "ended_at": app.now() })).tidy_after(last_expiry(app));
-    let writes = mark.or(()).and(revocations::of_family(app, sign_in)).and(record(app, request, sign_in, action));
+    let end = Write::create(keys::family_end(sign_in), &json!({ "ended_at": app.now() })).tidy_after(last_expiry(app));
+    let writes = end.or(()).and(revocations::of_family(app, sign_in)).and(record(app, request, sign_in, action));
     app.store.transact(writes).await.map(drop)
 }
 

@@ -7,12 +7,16 @@ use tollgate_rules::Problem;
 use tollgate_rules::identity::claims::{AccessClaims, RefreshClaims};
 use tollgate_rules::identity::config::Algorithm;
 use tollgate_rules::identity::credentials::csrf_token;
-use tollgate_rules::identity::jwt::{self, Expected, JwtKey};
+use tollgate_rules::identity::jwt::{
+    Expected, JwtKey, {self},
+};
 use tollgate_rules::identity::user::User;
 use tollgate_rules::key::Key;
 
 use crate::cache::Recent;
-use crate::keys::{self, KeyName};
+use crate::keys::{
+    KeyName, {self},
+};
 use crate::{App, random};
 
 /// What a sign-in or a refresh hands out. It has no `Debug`.

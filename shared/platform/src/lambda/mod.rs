@@ -10,7 +10,9 @@ use serde_json::{Value, json};
 use tollgate_rules::Config;
 use tollgate_rules::stage::Stage;
 
-use crate::aws::{self, variable};
+use crate::aws::{
+    variable, {self},
+};
 use crate::function::Delivery;
 use crate::http::event::{BufferedReply, Event};
 use crate::net::HttpClient;

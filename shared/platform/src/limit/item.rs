@@ -1,4 +1,4 @@
-//! A counter's item: `level`; for a sliding limit, `m<slot in hex>` for each mark and `r<slot in hex>` for what was given
+//! A counter's item: `level`; for a sliding limit, `m<slot in hex>` for each checkpoint and `r<slot in hex>` for what was given
 //! back; for a bucket, `interval`, `at` and `give_backs`.
 
 use tollgate_rules::Problem;
@@ -11,7 +11,7 @@ pub fn read(item: &Item) -> Result<Count, Problem> {
     let number = |name| item.field(name).map(Option::unwrap_or_default);
     let mut count = Count { level: number("level")?, pace, give_backs: number("give_backs")?, ..Count::default() };
     for name in item.names() {
-        for (prefix, slots) in [('m', &mut count.marks), ('r', &mut count.returned)] {
+        for (prefix, slots) in [('m', &mut count.checkpoints), ('r', &mut count.returned)] {
             if let Some(slot) = name.strip_prefix(prefix).and_then(|slot| i64::from_str_radix(slot, 16).ok()) {
                 slots.extend(item.field(name)?.map(|number: i64| (slot, number)));
             }
@@ -36,8 +36,8 @@ pub fn write(key: ItemKey, step: &Step) -> Write {
             let removal = if forget.is_empty() { String::new() } else { format!(" REMOVE {}", forgotten.join(", ")) };
             // Every operand reads the item as it was before the update.
             let total = "if_not_exists(#level, :start)";
-            let mark = format!("#m{slot:x} = if_not_exists(#m{slot:x}, {total})");
-            Write::update(key, format!("SET {mark}, #level = {total} + :one{removal}"))
+            let checkpoint = format!("#m{slot:x} = if_not_exists(#m{slot:x}, {total})");
+            Write::update(key, format!("SET {checkpoint}, #level = {total} + :one{removal}"))
                 .when(has_room)
                 .value(":one", 1)
                 .value(":start", start)

@@ -12,7 +12,9 @@ pub use tollgate_rules::limit::identifiers::Identifiers;
 
 pub(crate) use self::counter::Counter;
 use self::view::{Place, View};
-use crate::keys::{self, KeyName};
+use crate::keys::{
+    KeyName, {self},
+};
 use crate::{App, Request};
 
 const EVERYONE: &str = "everyone";

@@ -3,12 +3,12 @@
 use std::time::Duration;
 
 use tollgate_rules::Problem;
+use tollgate_rules::budget::config::{GRANT_PREFIX, Subjects};
 use tollgate_rules::grant::token;
 use tollgate_rules::identity::Member;
 use tollgate_rules::model::config::Model;
 use tollgate_rules::model::refusal::model_not_found;
 use tollgate_rules::model::request::Asked;
-use tollgate_rules::money::budget::{GRANT_PREFIX, Subjects};
 
 use crate::admission::Admission;
 use crate::grant::{Grantee, OneRequest};
@@ -58,7 +58,7 @@ impl<'a> Caller<'a> {
     }
 
     pub(super) fn timeout(&self) -> Option<Duration> {
-        self.grantee().map(|grantee| Duration::from_millis(grantee.grant.budgets.timeout_ms.into()))
+        self.grantee().map(|grantee| Duration::from_millis(grantee.grant.caps.timeout_ms.into()))
     }
 
     pub(super) fn subjects(&self) -> Subjects<'_> {

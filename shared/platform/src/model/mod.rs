@@ -15,8 +15,12 @@ use tollgate_rules::{Problem, model};
 
 pub use self::caller::Caller;
 use self::reply::Exchange;
-use crate::admission::{self, RefusalScope, Reservation};
-use crate::budget::{self, Bill};
+use crate::admission::{
+    RefusalScope, Reservation, {self},
+};
+use crate::budget::{
+    Bill, {self},
+};
 use crate::upstream::{LARGEST_ANSWER, Outgoing, Upstream};
 use crate::{App, Reply, Request, switches};
 
@@ -102,7 +106,7 @@ async fn admit(
     switches::in_force(app).await?.ensure_model_enabled(name)?;
     let upstream = Upstream::open(app, &model.upstream).await?;
     let own_prompt = caller.grantee().map(|grantee| system_prompt(grantee.profile)).unwrap_or_default();
-    let grant = caller.grantee().map(|grantee| grantee.profile.terms(&grantee.grant.budgets, &own_prompt));
+    let grant = caller.grantee().map(|grantee| grantee.profile.terms(&grantee.grant.caps, &own_prompt));
     let mut bounded = asked.bound(protocol, Terms { name, model, upstream: upstream.settings, grant })?;
 
     let outgoing =

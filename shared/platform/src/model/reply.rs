@@ -11,11 +11,15 @@ use tollgate_rules::model::events::{Hidden, Reader, Whole, is_error};
 use tollgate_rules::model::price::{Cache, Price};
 use tollgate_rules::model::request::Bounded;
 use tollgate_rules::model::{Protocol, refusal};
-use tollgate_rules::money::cost::{self, Cost, Tokens};
+use tollgate_rules::money::cost::{
+    Cost, Tokens, {self},
+};
 
 use super::Caller;
 use crate::admission::{Call, Reservation};
-use crate::grant::{self, TokenLog};
+use crate::grant::{
+    TokenLog, {self},
+};
 use crate::http::{Body, LARGEST_BUFFERED_REPLY, LAST_WORDS, Sink, Stream};
 use crate::upstream::Outgoing;
 use crate::{Reply, Request, Response};

@@ -9,7 +9,9 @@ use tollgate_rules::{Problem, Timestamp};
 
 use super::keys;
 use crate::admission::Condition;
-use crate::audit::{self, Acting};
+use crate::audit::{
+    Acting, {self},
+};
 use crate::store::{Edit, Fence, Item, Write};
 use crate::{App, Request, log};
 
@@ -94,7 +96,7 @@ pub(crate) async fn pause_if(
         log::warn("agent.paused", fields).count("AgentsPaused", 1).write();
     }
     if state.reason.is_some() {
-        app.store.overrule(&fence(&acting.tenant, agent), app.now()).await?;
+        app.store.abort(&fence(&acting.tenant, agent), app.now()).await?;
     }
     Ok(())
 }

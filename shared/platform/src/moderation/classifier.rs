@@ -9,14 +9,18 @@ use tollgate_rules::Problem;
 use tollgate_rules::model::completion::Completion;
 use tollgate_rules::model::conversation::Question;
 use tollgate_rules::model::refusal::provider_refused;
-use tollgate_rules::moderation::classifier::{self, Classifier, Exhibit, ServiceCall, Source};
+use tollgate_rules::moderation::classifier::{
+    Classifier, Exhibit, ServiceCall, Source, {self},
+};
 use tollgate_rules::moderation::pipeline::Opinion;
 use tollgate_rules::moderation::result::Submission;
 
 use super::agents;
 use crate::admission::Admission;
 use crate::limit::Identifiers;
-use crate::model::{self, Caller};
+use crate::model::{
+    Caller, {self},
+};
 use crate::upstream::{LARGEST_ANSWER, Outgoing, Upstream};
 use crate::{App, Request, log};
 
@@ -60,7 +64,8 @@ impl Inquiry<'_> {
             self.send(upstream.json_request(&call.path, &[], HeaderMap::new(), call.body.to_string().into())?, wait)
                 .await
         };
-        Ok((call.read)(&reply.await.map_err(|problem| problem.to_string())?).ok_or("the reply is no whole verdict")?)
+        Ok((call.read)(&reply.await.map_err(|problem| problem.to_string())?)
+            .ok_or("the reply is no whole classification")?)
     }
 
     async fn ask_model(&self, exhibit: Exhibit<'_>, wait: Duration) -> Result<Opinion, String> {

@@ -3,8 +3,12 @@
 use tollgate_rules::Problem;
 use tollgate_rules::moderation::result::{Record, Status};
 
-use super::agents::{self, Agent};
-use super::count::{self, Count, MovedOn, VERSION};
+use super::agents::{
+    Agent, {self},
+};
+use super::count::{
+    Count, MovedOn, VERSION, {self},
+};
 use super::{keys, queue, signals};
 use crate::App;
 use crate::store::{Contention, Refused, Transaction};
@@ -20,12 +24,12 @@ pub(crate) enum Step {
 }
 
 /// Why a commit was refused.
-enum Obstacle {
+enum Conflict {
     Own(Problem),
     TaskMovedOn(u64),
 }
 
-impl From<MovedOn> for Obstacle {
+impl From<MovedOn> for Conflict {
     fn from(MovedOn(version): MovedOn) -> Self {
         Self::TaskMovedOn(version)
     }
@@ -73,14 +77,14 @@ pub(crate) async fn commit(
             if let Some(agent) = agent
                 && let Err(paused) = Agent::load(app, tenant, agent).await?.ensure_active(agent)
             {
-                return Ok(Err(Obstacle::Own(paused)));
+                return Ok(Err(Conflict::Own(paused)));
             }
-            Ok(Ok(writes(&record).map(Obstacle::Own).and_each(others.clone())))
+            Ok(Ok(writes(&record).map(Conflict::Own).and_each(others.clone())))
         };
         match app.store.transact_with(&app.clock, &counts, fence.as_slice(), alongside).await? {
             Ok(()) => return Ok(Ok(record)),
-            Err(Refused { reason: Obstacle::Own(reason), current }) => return Ok(Err(Refused { reason, current })),
-            Err(Refused { reason: Obstacle::TaskMovedOn(current), .. }) => version = current,
+            Err(Refused { reason: Conflict::Own(reason), current }) => return Ok(Err(Refused { reason, current })),
+            Err(Refused { reason: Conflict::TaskMovedOn(current), .. }) => version = current,
         }
     }
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use tollgate_rules::{Problem, Timestamp};
 
-use crate::store::{Item, ItemKey, Mark, Pledge, Store, Write};
+use crate::store::{Intent, Item, ItemKey, SharedWrite, Store, Write};
 
 pub(super) const VERSION: &str = "version";
 
@@ -15,21 +15,21 @@ type Steps = BTreeMap<String, i64>;
 pub(super) struct Count {
     pub key: ItemKey,
     pub steps: Steps,
-    /// The version that a task must have, with nothing else pledged.
+    /// The version that a task must have, with nothing else pending.
     pub from_version: Option<u64>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Terms {
     steps: Steps,
-    /// It depends on the version, so the item has `sole` meanwhile and takes no other pledge.
+    /// It depends on the version, so the item has `sole` meanwhile and takes no other intent.
     sole: bool,
 }
 
 /// The task has this version now.
 pub(super) struct MovedOn(pub u64);
 
-impl Pledge for Count {
+impl SharedWrite for Count {
     type Terms = Terms;
     type Refusal = MovedOn;
 
@@ -47,12 +47,12 @@ impl Pledge for Count {
         };
         let write = Write::update(key, "SET #sole = :true").value(":true", true);
         let condition = if version == 0 { "attribute_not_exists(#version)" } else { "#version = :version" };
-        write.unless_pledged().when(condition).value(":version", version)
+        write.without_intents().when(condition).value(":version", version)
     }
 
     fn refusal(&self, current: Option<&Item>, _: Timestamp) -> Result<Option<MovedOn>, Problem> {
         let (version, open) = match current {
-            Some(task) => (task.field(VERSION)?.unwrap_or(0), Mark::<Terms>::all_on(task)?.len() as u64),
+            Some(task) => (task.field(VERSION)?.unwrap_or(0), Intent::<Terms>::all_on(task)?.len() as u64),
             None => (0, 0),
         };
         let is_out_of_reach = |wanted: u64| !(version..=version + open).contains(&wanted);
@@ -69,8 +69,8 @@ impl Pledge for Count {
 
 /// Over these items, with the steps that count but are not concluded yet.
 pub(super) async fn sum(store: &Store, items: &[Item], name: &str) -> Result<u64, Problem> {
-    let kept = store.kept_pledges::<Terms>(items).await?;
-    let pledged: i64 = kept.iter().flatten().filter_map(|mark| mark.terms.steps.get(name)).sum();
+    let kept = store.committed_intents::<Terms>(items).await?;
+    let pending: i64 = kept.iter().flatten().filter_map(|intent| intent.terms.steps.get(name)).sum();
     let concluded = items.iter().map(|item| Ok(item.field::<i64>(name)?.unwrap_or(0))).sum::<Result<i64, Problem>>()?;
-    Ok(u64::try_from(concluded + pledged).unwrap_or(0))
+    Ok(u64::try_from(concluded + pending).unwrap_or(0))
 }

@@ -10,8 +10,12 @@ use tollgate_rules::moderation::result::{Record, Submission};
 
 use super::agents::Agent;
 use super::classifier::Inquiry;
-use super::commit::{self, Step};
-use super::keys::{self, Part};
+use super::commit::{
+    Step, {self},
+};
+use super::keys::{
+    Part, {self},
+};
 use crate::audit::Acting;
 use crate::limit::Identifiers;
 use crate::store::{Document, Refused, Transaction, Write};

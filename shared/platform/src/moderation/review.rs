@@ -2,11 +2,17 @@
 
 use tollgate_rules::Problem;
 use tollgate_rules::moderation::result::Record;
-use tollgate_rules::moderation::review::{self, Review, ReviewDecision};
+use tollgate_rules::moderation::review::{
+    Review, ReviewDecision, {self},
+};
 use tollgate_rules::time::Rfc3339;
 
-use super::commit::{self, Step};
-use super::keys::{self, Part};
+use super::commit::{
+    Step, {self},
+};
+use super::keys::{
+    Part, {self},
+};
 use super::results;
 use crate::App;
 use crate::audit::Acting;

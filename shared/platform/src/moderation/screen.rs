@@ -9,7 +9,9 @@ use tollgate_rules::moderation::forwarded::ForwardedBody;
 use tollgate_rules::{Period, Problem};
 
 use super::classifier::Inquiry;
-use crate::audit::{self, Acting, Actor};
+use crate::audit::{
+    Acting, Actor, {self},
+};
 use crate::limit::Identifiers;
 use crate::{App, Request};
 

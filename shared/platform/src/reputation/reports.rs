@@ -63,7 +63,7 @@ pub async fn file(
         additions.push(Addition::new(app, address, category.id, weight, at));
         reports.push(stored.into_report(address));
     }
-    // The log learns of each tally while its pledge stands, and keeps the note until that is concluded.
+    // The log learns of each tally while its intent stands, and keeps the note until that is concluded.
     let alongside = || async {
         let note = |category: u32| app.store.write_afresh(move || changes::tally(address, category, tally::day_of(at)));
         try_join_all(accusation.categories.iter().map(|category| note(category.id)).collect::<Vec<_>>()).await?;

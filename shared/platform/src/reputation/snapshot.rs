@@ -13,8 +13,7 @@ use tollgate_rules::reputation::snapshot::{Index, Page, PageRef};
 
 use super::{ANY_AGE, PARALLEL_CALLS, keys};
 use crate::App;
-use crate::cache::Cached;
-use crate::cache::lock;
+use crate::cache::{Cached, lock};
 use crate::store::{Contention, Item, Nested, Revision, Write};
 
 pub async fn read_index(app: &App) -> Result<Index, Problem> {

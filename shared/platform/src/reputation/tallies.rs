@@ -3,12 +3,14 @@
 use std::net::IpAddr;
 
 use tollgate_rules::reputation::fact::Fact;
-use tollgate_rules::reputation::tally::{self, SUMS, Tally};
+use tollgate_rules::reputation::tally::{
+    SUMS, Tally, {self},
+};
 use tollgate_rules::{Period, Problem, Timestamp};
 
 use super::keys;
 use crate::App;
-use crate::store::{Item, ItemKey, Mark, Pledge, Query, Table, Write};
+use crate::store::{Intent, Item, ItemKey, Query, SharedWrite, Table, Write};
 
 /// A report's share of its day's tally.
 pub struct Addition {
@@ -27,7 +29,7 @@ impl Addition {
     }
 }
 
-impl Pledge for Addition {
+impl SharedWrite for Addition {
     type Terms = Terms;
     type Refusal = Problem;
 
@@ -65,21 +67,21 @@ fn add(key: ItemKey, tally: &Tally) -> Write {
 
 /// With the reports that are stored but not added yet.
 pub async fn facts(app: &App, items: &[Item]) -> Result<Vec<Fact>, Problem> {
-    items.iter().zip(app.store.kept_pledges(items).await?).map(|(item, kept)| parse(item, &kept)).collect()
+    items.iter().zip(app.store.committed_intents(items).await?).map(|(item, kept)| parse(item, &kept)).collect()
 }
 
 /// Whether a report is on its way into the tally. One that has been so for too long is concluded.
 pub async fn is_changing(app: &App, item: &Item) -> Result<bool, Problem> {
-    let (key, marks) = (Table::Data.key(item.partition(), item.sort()), Mark::all_on(item)?);
-    let is_changing = !marks.is_empty();
-    app.store.conclude_overdue::<Addition>(&key, item, marks, app.now()).await.map(|()| is_changing)
+    let (key, intents) = (Table::Data.key(item.partition(), item.sort()), Intent::all_on(item)?);
+    let is_changing = !intents.is_empty();
+    app.store.conclude_overdue::<Addition>(&key, item, intents, app.now()).await.map(|()| is_changing)
 }
 
-fn parse(item: &Item, kept: &[Mark<Terms>]) -> Result<Fact, Problem> {
-    let pledged: Vec<_> = kept.iter().map(|mark| Tally::of_report(mark.terms.0, mark.terms.1)).collect();
+fn parse(item: &Item, kept: &[Intent<Terms>]) -> Result<Fact, Problem> {
+    let pending: Vec<_> = kept.iter().map(|intent| Tally::of_report(intent.terms.0, intent.terms.1)).collect();
     let mut tally = Tally { day: required(item, "day")?, sums: [0.0; SUMS] };
     for (k, sum) in tally.sums.iter_mut().enumerate() {
-        *sum = pledged.iter().fold(required(item, &format!("s{k}"))?, |sum, report| sum + report.sums[k]);
+        *sum = pending.iter().fold(required(item, &format!("s{k}"))?, |sum, report| sum + report.sums[k]);
     }
     Ok(Fact::Reports { address: required(item, "address")?, category: required(item, "category")?, tally })
 }

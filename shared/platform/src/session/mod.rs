@@ -10,7 +10,9 @@ use tollgate_rules::{Problem, Refusal};
 
 pub use self::charge::Charge;
 pub use self::redeem::redeem;
-use crate::keys::{self, KeyName};
+use crate::keys::{
+    KeyName, {self},
+};
 use crate::store::{ItemKey, Table};
 use crate::{App, Request, random, switches};
 

@@ -6,8 +6,8 @@
 
 mod claim;
 mod document;
+mod intent;
 mod item;
-mod pledge;
 mod query;
 mod retry;
 mod revised;
@@ -26,8 +26,8 @@ use tollgate_rules::Problem;
 
 pub use self::claim::{Claim, Contention, Progress};
 pub use self::document::Document;
+pub use self::intent::{Fence, Intent, SharedWrite};
 pub use self::item::{Item, ItemKey, Table, moment, partition};
-pub use self::pledge::{Fence, Mark, Pledge};
 pub use self::query::{Query, Rows};
 use self::retry::{Failure, Repeat};
 pub use self::revised::{Edit, Nested, Revised, Revision};

@@ -2,12 +2,14 @@
 //!
 //! DynamoDB holds a transaction's items until it commits, refuses every other write to them meanwhile, and bills each
 //! attempt double. So transactions change the gate's own records, and admit no call. An item that parallel requests
-//! share takes part by a [`Pledge`](super::Pledge).
+//! share takes part by a [`SharedWrite`](super::SharedWrite).
 
 use aws_sdk_dynamodb::operation::transact_write_items::TransactWriteItemsError;
 use tollgate_rules::Problem;
 
-use super::retry::{self, Repeat};
+use super::retry::{
+    Repeat, {self},
+};
 use super::{Item, Store, Write};
 use crate::random;
 

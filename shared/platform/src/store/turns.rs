@@ -12,12 +12,12 @@ use super::retry::DEADLINE;
 use crate::cache::lock;
 
 const CALLS_AT_ONCE: usize = 12;
-/// Few, so that pledges are concluded soon and do not fill an item's places while their next calls queue here.
-const PLEDGERS_AT_ONCE: usize = 4;
+/// Few, so that intents are concluded soon and do not fill an item's places while their next calls queue here.
+const COMMITS_AT_ONCE: usize = 4;
 
 pub(super) struct Turns {
     calls: Semaphore,
-    pledgers: Semaphore,
+    commits: Semaphore,
     last_answer: Mutex<Instant>,
 }
 
@@ -25,7 +25,7 @@ impl Default for Turns {
     fn default() -> Self {
         Self {
             calls: Semaphore::new(CALLS_AT_ONCE),
-            pledgers: Semaphore::new(PLEDGERS_AT_ONCE),
+            commits: Semaphore::new(COMMITS_AT_ONCE),
             last_answer: Mutex::new(Instant::now()),
         }
     }
@@ -37,8 +37,8 @@ impl Turns {
         self.queue_for(&self.calls).await
     }
 
-    pub async fn wait_to_pledge(&self) -> Result<SemaphorePermit<'_>, Problem> {
-        Ok(self.queue_for(&self.pledgers).await?.0)
+    pub async fn wait_to_commit(&self) -> Result<SemaphorePermit<'_>, Problem> {
+        Ok(self.queue_for(&self.commits).await?.0)
     }
 
     async fn queue_for<'a>(&self, permits: &'a Semaphore) -> Result<(SemaphorePermit<'a>, Instant), Problem> {

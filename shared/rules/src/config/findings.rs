@@ -4,7 +4,7 @@ use std::fmt;
 
 use toml::de::{DeTable, DeValue};
 
-use crate::input::check::Verdict;
+use crate::input::check::Validity;
 
 /// Faults that the checks found, each under the path of its key, such as `["routes", "2", "cost"]`.
 #[derive(Default)]
@@ -23,8 +23,8 @@ impl Findings {
         }
     }
 
-    pub fn check(&mut self, path: &[&str], verdict: Verdict) {
-        if let Err(reason) = verdict {
+    pub fn check(&mut self, path: &[&str], validity: Validity) {
+        if let Err(reason) = validity {
             self.add(path, reason);
         }
     }

@@ -48,7 +48,7 @@ pub(super) fn check(config: &Config, findings: &mut Findings) {
     findings.check(&["gate", "issuer"], check::text(1..=200)(&config.gate.issuer));
     findings.check(&["gate", "audience"], check::text(1..=200)(&config.gate.audience));
     if let Some(proxy) = &config.gate.trusted_proxy {
-        findings.check(&["gate", "trusted_proxy", "secret"], proxy.secret.verdict());
+        findings.check(&["gate", "trusted_proxy", "secret"], proxy.secret.validity());
         findings.require(
             proxy.address_header.0 != "x-forwarded-for",
             &["gate", "trusted_proxy", "address_header"],

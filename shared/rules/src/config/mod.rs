@@ -12,7 +12,7 @@ use serde::Deserialize;
 
 pub use self::findings::{ConfigError, Findings};
 pub use self::values::{Header, OneOrMany};
-use crate::{grant, identity, limit, model, moderation, money, reputation, route, session};
+use crate::{budget, grant, identity, limit, meter, model, moderation, reputation, route, session};
 
 /// Looks up an environment variable.
 pub type Environment<'a> = &'a dyn Fn(&str) -> Option<String>;
@@ -25,7 +25,7 @@ pub struct Config {
     /// The APIs behind the gate, by name.
     pub upstreams: BTreeMap<String, upstream::Upstream>,
     /// The most money that calls may cost, by name.
-    pub budgets: BTreeMap<String, money::budget::Budget>,
+    pub budgets: BTreeMap<String, budget::config::Budget>,
     /// The models that members and grants may call, by the name that they ask for.
     pub models: BTreeMap<String, model::config::Model>,
     pub pow: session::config::Pow,
@@ -37,8 +37,8 @@ pub struct Config {
     pub reputation: reputation::config::Reputation,
     pub auth: identity::config::Auth,
     pub moderation: moderation::config::Moderation,
-    pub spend: money::config::Spend,
-    pub meters: money::config::Meters,
+    pub spend: meter::config::Spend,
+    pub meters: meter::config::Meters,
     /// What is forwarded, and on what terms. The most specific match wins, and what matches nothing is 404.
     pub routes: Vec<route::Route>,
     #[serde(skip)]
@@ -64,8 +64,8 @@ impl Config {
             reputation::config::check,
             identity::config::check,
             moderation::config::check,
-            money::config::check,
-            money::budget::check,
+            meter::config::check,
+            budget::config::check,
             model::config::check,
             route::check,
         ];
@@ -90,7 +90,7 @@ impl Config {
         warnings.extend(self.upstreams.iter().filter_map(|(name, upstream)| upstream.warning(name)));
         warnings.extend(self.limits.warnings().chain(self.meters.warnings()));
         warnings.extend(self.routes.iter().flat_map(route::Route::warnings));
-        warnings.extend(money::budget::warnings(self));
+        warnings.extend(budget::config::warnings(self));
         for (name, profile) in &self.grants {
             let name_of_upstream = profile.priced_model(self).map_or(&profile.upstream, |model| &model.upstream);
             if self.upstreams.get(name_of_upstream).is_some_and(|upstream| upstream.timeout < profile.timeout) {

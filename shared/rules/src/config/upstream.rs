@@ -6,7 +6,9 @@ use url::{Position, Url};
 
 use super::{Config, Findings, Header};
 use crate::Period;
-use crate::input::check::{self, Verdict};
+use crate::input::check::{
+    Validity, {self},
+};
 
 /// Lambda and API Gateway end a stream after 15 minutes, and the gate must settle first.
 pub const LONGEST_TIMEOUT: Period = Period::from_minutes(14);
@@ -113,7 +115,7 @@ pub struct SecretHeader {
 }
 
 impl SecretHeader {
-    pub(super) fn verdict(&self) -> Verdict {
+    pub(super) fn validity(&self) -> Validity {
         if self.name.is_empty() || !self.name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_') {
             return Err(
                 "needs a name of letters, digits and _, such as APP_KEY: the secret's name, not its value".into()
@@ -160,7 +162,7 @@ impl Upstream {
     }
 }
 
-pub fn fits_gateway_timeout(timeout: Period) -> Verdict {
+pub fn fits_gateway_timeout(timeout: Period) -> Validity {
     match timeout <= LONGEST_TIMEOUT {
         true => Ok(()),
         false => Err(format!("must be at most {LONGEST_TIMEOUT}, because Lambda stops a function after 15m")),
@@ -186,7 +188,7 @@ pub(super) fn check(config: &Config, findings: &mut Findings) {
         }
         if let Some(secret) = &upstream.secret {
             let path = ["upstreams", name, "secret"];
-            findings.check(&path, secret.verdict());
+            findings.check(&path, secret.validity());
             let clashes = upstream.sigv4.is_some() && secret.header.0 == http::header::AUTHORIZATION;
             findings.require(!clashes, &path, "cannot use Authorization, which sigv4 needs");
         }

@@ -10,7 +10,9 @@ pub struct OneOrMany<T>(pub Vec<T>);
 impl<'de, T: Deserialize<'de>> Deserialize<'de> for OneOrMany<T> {
     // An untagged enum would hide why the value was refused.
     fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        use serde::de::{self, IntoDeserializer};
+        use serde::de::{
+            IntoDeserializer, {self},
+        };
 
         struct Either<T>(std::marker::PhantomData<T>);
 

@@ -2,7 +2,9 @@
 
 pub mod location;
 
-use http::header::{self, HeaderMap, HeaderName};
+use http::header::{
+    HeaderMap, HeaderName, {self},
+};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
 use crate::session::token::SessionToken;

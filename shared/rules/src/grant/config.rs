@@ -3,14 +3,15 @@
 use serde::Deserialize;
 
 use super::mint::Mode;
-use super::token::Budgets;
+use super::token::Caps;
 use crate::Period;
+use crate::budget::config::Subjects;
 use crate::config::{Config, Environment, Findings, upstream};
 use crate::input::check;
 use crate::limit::config::{GRANT, Scope};
+use crate::model::config::Model;
 use crate::model::request::GrantTerms;
-use crate::model::{self, config::Model};
-use crate::money::budget::Subjects;
+use crate::model::{self};
 
 /// What a grant allows.
 #[derive(Debug, Deserialize, schemars::JsonSchema)]
@@ -84,14 +85,14 @@ impl Profile {
     }
 
     /// For a grant with these budgets, on an entry of [models].
-    pub fn terms<'a>(&self, budgets: &Budgets, system_prompt: &'a str) -> GrantTerms<'a> {
+    pub fn terms<'a>(&self, budgets: &Caps, system_prompt: &'a str) -> GrantTerms<'a> {
         let (max_input_bytes, wants_json) = (self.max_input_bytes, self.output == Output::Json);
         GrantTerms { system_prompt, max_tokens: budgets.max_tokens, max_input_bytes, wants_json }
     }
 
-    pub fn budgets(&self) -> Budgets {
+    pub fn caps(&self) -> Caps {
         let timeout_ms = u32::try_from(self.timeout.millis()).unwrap_or(u32::MAX);
-        Budgets { max_tokens: self.max_tokens, timeout_ms, max_requests: self.max_requests }
+        Caps { max_tokens: self.max_tokens, timeout_ms, max_requests: self.max_requests }
     }
 }
 

@@ -5,7 +5,7 @@ use serde::Deserialize;
 use serde_json::Value;
 
 use super::config::Profile;
-use super::token::Budgets;
+use super::token::Caps;
 use crate::input::{Fields, check};
 use crate::stage::Stage;
 use crate::{Problem, input};
@@ -22,7 +22,7 @@ input! {
         widget_type as "widgetType": Option<String> => check::optional(check::text(1..=200)),
         locale: Option<String> => check::optional(check::text(0..=100)),
         /// These can only lower the profile's.
-        budgets: Option<WishedBudgets> => check::optional(WishedBudgets::verdict),
+        budgets: Option<WishedBudgets> => check::optional(WishedBudgets::validity),
     }
 }
 
@@ -38,7 +38,7 @@ pub struct WishedBudgets {
 }
 
 impl WishedBudgets {
-    fn verdict(&self) -> check::Verdict {
+    fn validity(&self) -> check::Validity {
         let too_low =
             [self.max_tokens, self.timeout_ms, self.max_requests].into_iter().flatten().any(|wish| wish < 1.0);
         if too_low { Err("must each be at least 1".into()) } else { Ok(()) }
@@ -65,10 +65,10 @@ impl MintRequest {
         }
     }
 
-    pub fn budgets(&self, profile: &Profile) -> Budgets {
+    pub fn budgets(&self, profile: &Profile) -> Caps {
         let wished = self.budgets.unwrap_or_default();
         let whole = |wish: Option<f64>| wish.map_or(u32::MAX, |wish| wish as u32);
-        profile.budgets().at_most(Budgets {
+        profile.caps().at_most(Caps {
             max_tokens: whole(wished.max_tokens),
             timeout_ms: whole(wished.timeout_ms),
             max_requests: whole(wished.max_requests),

@@ -6,7 +6,9 @@ use serde_json::{Map, Value, json};
 use super::config::{Output, Profile};
 use crate::config::upstream::Upstream;
 use crate::input::Fields;
-use crate::input::check::{self, Verdict};
+use crate::input::check::{
+    Validity, {self},
+};
 use crate::model::conversation::{Piece, Question};
 use crate::{Problem, input};
 
@@ -36,7 +38,7 @@ input! {
     /// Any other field of OpenAI's protocol, such as `model`, `n` or `tools`, is left out of the model's request.
     pub struct ChatRequest {
         /// System and developer messages are left out: the profile's system prompt stands in their place.
-        messages: Vec<ChatMessage> => check::list(1..=1000, ChatMessage::verdict),
+        messages: Vec<ChatMessage> => check::list(1..=1000, ChatMessage::validity),
         max_tokens: Option<f64> => check::optional(at_least_one),
         max_completion_tokens: Option<f64> => check::optional(at_least_one),
         temperature: Option<f64> => check::optional(check::within(0.0..=2.0)),
@@ -100,12 +102,12 @@ impl ChatMessage {
         }
     }
 
-    fn verdict(&self) -> Verdict {
+    fn validity(&self) -> Validity {
         self.text().map(drop).ok_or_else(|| "must have text as its content, and nothing else".into())
     }
 }
 
-fn at_least_one(tokens: &f64) -> Verdict {
+fn at_least_one(tokens: &f64) -> Validity {
     // Some servers read 0 or -1 as "no limit".
     if *tokens >= 1.0 { Ok(()) } else { Err("must be at least 1".into()) }
 }

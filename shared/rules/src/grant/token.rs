@@ -11,13 +11,14 @@ pub const PREFIX: &str = "tgg.";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "camelCase")]
-pub struct Budgets {
+#[schema(as = Budgets)]
+pub struct Caps {
     pub max_tokens: u32,
     pub timeout_ms: u32,
     pub max_requests: u32,
 }
 
-impl Budgets {
+impl Caps {
     pub fn at_most(self, other: Self) -> Self {
         Self {
             max_tokens: self.max_tokens.min(other.max_tokens),
@@ -34,7 +35,8 @@ pub struct Grant {
     pub subject: String,
     /// The nonce of the session that it was minted for.
     pub session: String,
-    pub budgets: Budgets,
+    #[serde(rename = "budgets")]
+    pub caps: Caps,
     pub expires_at: Timestamp,
 }
 

@@ -5,7 +5,9 @@ use url::{Host, Url};
 
 use crate::Period;
 use crate::config::{Config, Findings};
-use crate::input::check::{self, Verdict};
+use crate::input::check::{
+    Validity, {self},
+};
 use crate::role::check_roles;
 
 /// Every instance holds each revocation for this long.
@@ -100,7 +102,7 @@ pub(crate) fn check(config: &Config, findings: &mut Findings) {
 }
 
 /// Whoever could alter the keys on their way could sign in as anyone.
-fn check_jwks_url(text: &str) -> Verdict {
+fn check_jwks_url(text: &str) -> Validity {
     let is_loopback = |url: &Url| match url.host() {
         Some(Host::Domain(name)) => name == "localhost",
         Some(Host::Ipv4(address)) => address.is_loopback(),

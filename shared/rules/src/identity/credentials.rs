@@ -1,7 +1,9 @@
 //! Where members' credentials travel: cookies and headers.
 
 use cookie::{Cookie, SameSite};
-use http::header::{self, HeaderMap, HeaderName, HeaderValue};
+use http::header::{
+    HeaderMap, HeaderName, HeaderValue, {self},
+};
 
 use super::jwt;
 use crate::key::{Key, same_secret};

@@ -12,7 +12,7 @@ pub mod user;
 
 pub use self::credentials::strip_credentials;
 use crate::Problem;
-use crate::money::budget::Subjects;
+use crate::budget::config::Subjects;
 use crate::token::{Access, Purse, Token};
 
 const SERVICE_ROLE: &str = "system";

@@ -8,7 +8,9 @@ use serde::Deserialize;
 use serde_json::{Map, Value};
 
 use super::config::Issuer;
-use super::jwt::{self, Expected, claim};
+use super::jwt::{
+    Expected, claim, {self},
+};
 use super::{Identity, tenancy};
 use crate::Timestamp;
 use crate::input::json;

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use unicode_normalization::UnicodeNormalization;
 
 use crate::Problem;
-use crate::input::check::Verdict;
+use crate::input::check::Validity;
 
 const SHORTEST: usize = 8;
 const LONGEST: usize = 256;
@@ -41,7 +41,7 @@ impl TryFrom<String> for Password {
 
 impl Password {
     /// For a password that is being set.
-    pub fn check_length(&self) -> Verdict {
+    pub fn check_length(&self) -> Validity {
         match self.0.expose_secret().chars().count() {
             ..SHORTEST => Err(format!("must have at least {SHORTEST} characters")),
             _ => Ok(()),

@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::ops::RangeInclusive;
 
-pub type Verdict = Result<(), String>;
+pub type Validity = Result<(), String>;
 
 /// Text of this many characters, and not blank unless it may be empty.
-pub fn text(length: RangeInclusive<usize>) -> impl Fn(&String) -> Verdict {
+pub fn text(length: RangeInclusive<usize>) -> impl Fn(&String) -> Validity {
     move |value| {
         if *length.start() > 0 && value.trim().is_empty() {
             Err("must not be empty".into())
@@ -20,7 +20,7 @@ pub fn text(length: RangeInclusive<usize>) -> impl Fn(&String) -> Verdict {
 }
 
 /// A name that is safe as part of a store key, a path or a log line.
-pub fn identifier(value: &(impl AsRef<str> + ?Sized)) -> Verdict {
+pub fn identifier(value: &(impl AsRef<str> + ?Sized)) -> Validity {
     let value = value.as_ref();
     let plain = |byte: u8| byte.is_ascii_alphanumeric() || b"_-.:@".contains(&byte);
     if (1..=128).contains(&value.len()) && value.bytes().all(plain) {
@@ -30,23 +30,23 @@ pub fn identifier(value: &(impl AsRef<str> + ?Sized)) -> Verdict {
 }
 
 /// The name of an entry in a section of the configuration.
-pub fn named_under<T>(section: &str, entries: &BTreeMap<String, T>) -> impl Fn(&String) -> Verdict {
+pub fn named_under<T>(section: &str, entries: &BTreeMap<String, T>) -> impl Fn(&String) -> Validity {
     move |name| if entries.contains_key(name) { Ok(()) } else { Err(format!("is not under [{section}]")) }
 }
 
-pub fn within<T: PartialOrd + Display>(range: RangeInclusive<T>) -> impl Fn(&T) -> Verdict {
+pub fn within<T: PartialOrd + Display>(range: RangeInclusive<T>) -> impl Fn(&T) -> Validity {
     move |value| match range.contains(value) {
         true => Ok(()),
         false => Err(format!("must be from {} to {}", range.start(), range.end())),
     }
 }
 
-pub fn optional<T>(check: impl Fn(&T) -> Verdict) -> impl Fn(&Option<T>) -> Verdict {
+pub fn optional<T>(check: impl Fn(&T) -> Validity) -> impl Fn(&Option<T>) -> Validity {
     move |value| value.as_ref().map_or(Ok(()), &check)
 }
 
 /// A list of this many entries, each of which passes `check`.
-pub fn list<T>(length: RangeInclusive<usize>, check: impl Fn(&T) -> Verdict) -> impl Fn(&Vec<T>) -> Verdict {
+pub fn list<T>(length: RangeInclusive<usize>, check: impl Fn(&T) -> Validity) -> impl Fn(&Vec<T>) -> Validity {
     move |entries| {
         if !length.contains(&entries.len()) {
             return Err(format!("must have {} to {} entries", length.start(), length.end()));

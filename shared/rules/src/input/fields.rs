@@ -3,7 +3,7 @@ use std::collections::BTreeMap;
 use serde::de::DeserializeOwned;
 use serde_json::value::{RawValue, to_raw_value};
 
-use super::check::Verdict;
+use super::check::Validity;
 use super::json;
 use crate::Problem;
 
@@ -61,7 +61,7 @@ impl Fields {
     }
 
     /// Runs a check, and records its fault.
-    pub fn passes<T>(&mut self, name: &str, value: &T, check: impl FnOnce(&T) -> Verdict) -> bool {
+    pub fn passes<T>(&mut self, name: &str, value: &T, check: impl FnOnce(&T) -> Validity) -> bool {
         check(value).map_err(|reason| self.reject(name, reason)).is_ok()
     }
 

@@ -2,7 +2,9 @@
 
 use std::fmt;
 
-use serde::de::{self, DeserializeOwned, DeserializeSeed, MapAccess, SeqAccess, Visitor};
+use serde::de::{
+    DeserializeOwned, DeserializeSeed, MapAccess, SeqAccess, Visitor, {self},
+};
 
 use super::names::Names;
 use crate::Problem;

@@ -40,7 +40,7 @@ pub struct Count {
     /// Zero if there is no item.
     pub level: i64,
     /// Sliding only: for each slot of time, the total before its first admission.
-    pub marks: BTreeMap<i64, i64>,
+    pub checkpoints: BTreeMap<i64, i64>,
     /// Sliding only: for each slot of time, the admissions that were given back.
     pub returned: BTreeMap<i64, i64>,
     /// Bucket only. Format 1 did not store it.
@@ -62,7 +62,7 @@ pub struct Knowledge {
 pub enum Step {
     /// If the level is under `below`: adds one.
     Count { below: i64 },
-    /// If the level is under `below`, or is absent and so begins at `start`: marks `slot`, adds one, and forgets slots.
+    /// If the level is under `below`, or is absent and so begins at `start`: sets the checkpoint of `slot`, adds one, and forgets slots.
     Log { below: i64, start: i64, slot: i64, forget: Vec<i64> },
     /// If the interval is the same and the level is at most `at`: sets it to `at + interval`.
     Restart(Pace),

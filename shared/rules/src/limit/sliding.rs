@@ -1,14 +1,14 @@
 //! Never more than `count` in any span of length `per`.
 //!
-//! The store keeps a running total, and a mark of where it stood when each slot of time got its first admission. The
-//! admissions that still count are those since the earliest mark that has not lapsed. An admission covers a call that
+//! The store keeps a running total, and a checkpoint of where it stood when each slot of time got its first admission. The
+//! admissions that still count are those since the earliest checkpoint that has not lapsed. An admission covers a call that
 //! starts within its slot or an allowance after it, and counts for `per` from then. With a margin for clocks that differ
 //! by half a percent of `per`, that is at most 1.09 times `per` in all.
 
 use super::{Count, Share, Step};
 use crate::{Period, Timestamp};
 
-/// Few enough that the marks fit the kilobyte that one write unit covers.
+/// Few enough that the checkpoints fit the kilobyte that one write unit covers.
 const SLOTS_PER_PERIOD: i64 = 40;
 const SKEW_PARTS_PER_PERIOD: i64 = 200;
 const ALLOWANCE_PERCENT: i64 = 6;
@@ -31,9 +31,9 @@ fn counts(per: Period, slot: i64, now: Timestamp) -> bool {
 
 /// The part of the running total that no longer counts.
 fn discount(per: Period, count: &Count, now: Timestamp) -> i64 {
-    let live = || count.marks.iter().filter(|(slot, _)| counts(per, **slot, now));
+    let live = || count.checkpoints.iter().filter(|(slot, _)| counts(per, **slot, now));
     let returned: i64 = live().filter_map(|(slot, _)| count.returned.get(slot)).sum();
-    live().map(|(_, mark)| *mark).min().unwrap_or(count.level) + returned
+    live().map(|(_, checkpoint)| *checkpoint).min().unwrap_or(count.level) + returned
 }
 
 pub fn used(per: Period, count: &Count, now: Timestamp) -> i64 {
@@ -41,7 +41,7 @@ pub fn used(per: Period, count: &Count, now: Timestamp) -> i64 {
 }
 
 pub fn step(share: &Share, count: &Count, now: Timestamp, lead: Period) -> Step {
-    let lapsed = count.marks.keys().filter(|slot| !counts(share.per, **slot, now));
+    let lapsed = count.checkpoints.keys().filter(|slot| !counts(share.per, **slot, now));
     Step::Log {
         below: discount(share.per, count, now) + share.capacity,
         // Above any total from before the item was tidied away, which a warm instance may still remember.

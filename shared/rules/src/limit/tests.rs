@@ -33,8 +33,8 @@ fn apply(step: &Step, stored: &mut Count) -> bool {
         Step::Count { below } if stored.level < below => stored.level += 1,
         Step::Log { below, start, slot, ref forget } if stored.level < below => {
             let total = if stored.level == 0 { start } else { stored.level };
-            stored.marks.retain(|slot, _| !forget.contains(slot));
-            stored.marks.entry(slot).or_insert(total);
+            stored.checkpoints.retain(|slot, _| !forget.contains(slot));
+            stored.checkpoints.entry(slot).or_insert(total);
             stored.level = total + 1;
         }
         Step::Restart(pace) if stored.level <= pace.at => {
@@ -176,7 +176,7 @@ fn a_steady_caller_takes_about_one_write_on_any_number_of_instances() {
                 assert_eq!(cluster.request(turn % instances, 1_900_000_000_000 + turn as i64 * gap), Ok(()));
             }
             assert!(cluster.writes <= 210, "{kind:?}, {instances} instances, every {gap} ms: {}", cluster.writes);
-            assert!(cluster.stored.values().all(|count| count.marks.len() < 50));
+            assert!(cluster.stored.values().all(|count| count.checkpoints.len() < 50));
         }
     }
 }

@@ -4,13 +4,14 @@ use serde::Deserialize;
 
 use super::price::Price;
 use crate::Period;
+use crate::budget::config as budget;
+use crate::budget::config::Subjects;
 use crate::config::upstream::{Family, Location};
 use crate::config::{Config, Findings};
 use crate::identity::Member;
 use crate::input::check;
 use crate::limit::config::{GRANT, MEMBER};
 use crate::money::amount::Amount;
-use crate::money::budget::{self, Subjects};
 use crate::role::check_roles;
 
 const MOST_TOKENS: u32 = 100_000_000;

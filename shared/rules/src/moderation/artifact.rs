@@ -3,9 +3,10 @@
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use serde_json::value::RawValue;
-use utoipa::openapi::{ObjectBuilder, RefOr, Schema, Type, schema::SchemaType};
+use utoipa::openapi::schema::SchemaType;
+use utoipa::openapi::{ObjectBuilder, RefOr, Schema, Type};
 
-use crate::input::check::Verdict;
+use crate::input::check::Validity;
 
 /// A longer name in a payload is prose, and counts as its text.
 const LONGEST_LABEL: usize = 64;
@@ -132,7 +133,7 @@ impl<'a> Content<'a> {
 }
 
 /// Requires something that a model can be shown as an image.
-pub fn image_location(text: &str) -> Verdict {
+pub fn image_location(text: &str) -> Validity {
     match is_web_url(text) || (text.starts_with("data:image/") && is_inline_media(text)) {
         true => Ok(()),
         false => Err("must be an http(s) URL, or a data:image/… URL in base64".into()),

@@ -6,7 +6,9 @@ use std::sync::OnceLock;
 use serde::Deserialize;
 
 use super::classifier::Classifier;
-use super::text::{self, Keywords};
+use super::text::{
+    Keywords, {self},
+};
 use super::topic::Topic;
 use crate::config::{Config, Findings};
 use crate::input::check;

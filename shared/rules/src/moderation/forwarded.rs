@@ -10,7 +10,9 @@ use http::{HeaderMap, HeaderValue};
 use serde_json::value::RawValue;
 
 use crate::Problem;
-use crate::input::json::{self, loosely_equal};
+use crate::input::json::{
+    loosely_equal, {self},
+};
 
 pub struct ForwardedBody<'a> {
     /// `None` if the body is empty.

@@ -10,7 +10,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 use serde_json::value::RawValue;
 use utoipa::openapi::{ObjectBuilder, RefOr, Schema, Type};
 
-use crate::input::check::Verdict;
+use crate::input::check::Validity;
 
 // Within these bounds, the sum of any request's amounts still fits a `Decimal` without rounding.
 const LARGEST: i64 = 1_000_000_000_000_000;
@@ -64,7 +64,7 @@ impl Amount {
         if self.0.normalize().scale() == 1 { format!("${self}0") } else { format!("${self}") }
     }
 
-    pub fn above_zero(&self) -> Verdict {
+    pub fn above_zero(&self) -> Validity {
         if *self > Self::ZERO { Ok(()) } else { Err("must give an amount above 0".into()) }
     }
 

@@ -12,21 +12,21 @@ pub struct Stack {
 }
 
 /// One sentence for each thing that would not work, with its cure.
-pub fn obstacles(config: &Config, stack: &Stack) -> Vec<String> {
-    let mut obstacles = Vec::new();
+pub fn conflicts(config: &Config, stack: &Stack) -> Vec<String> {
+    let mut conflicts = Vec::new();
     for (name, upstream) in &config.upstreams {
         if !matches!(upstream.url, Location::Url { .. }) {
-            obstacles.push(format!(
+            conflicts.push(format!(
                 "upstreams.{name}.url names an example: upstream, which only the local gate has; give your API's URL"
             ));
         }
         match upstream.sigv4.as_ref().map(|service| service.starts_with("bedrock")) {
             Some(true) if !stack.may_call_bedrock => {
-                obstacles
+                conflicts
                     .push(format!("upstreams.{name}.sigv4 needs its models' ARNs in the parameter BedrockModelArns"));
             }
             Some(false) if !stack.may_sign_calls => {
-                obstacles
+                conflicts
                     .push(format!("upstreams.{name}.sigv4 needs the upstream's ARN in the parameter UpstreamArns"));
             }
             _ => {}
@@ -37,22 +37,22 @@ pub fn obstacles(config: &Config, stack: &Stack) -> Vec<String> {
     for (section, name, _) in
         of_upstreams.chain(of_grants).filter(|(.., timeout)| !stack.streams && *timeout > LONGEST_BUFFERED_TIMEOUT)
     {
-        obstacles.push(format!(
+        conflicts.push(format!(
             "{section}.{name}.timeout must be at most {LONGEST_BUFFERED_TIMEOUT} unless ChatTransferMode is RESPONSE_STREAM"
         ));
     }
     match (config.gate.trusted_proxy.is_some(), stack.behind_proxy) {
-        (true, false) => obstacles.push(
+        (true, false) => conflicts.push(
             "gate.trusted_proxy needs the parameter BehindProxy=true, or WAF would take the proxy for one caller"
                 .into(),
         ),
-        (false, true) => obstacles.push(
+        (false, true) => conflicts.push(
             "the parameter BehindProxy=true needs gate.trusted_proxy, or limits would take the proxy for one caller"
                 .into(),
         ),
         _ => {}
     }
-    obstacles
+    conflicts
 }
 
 #[cfg(test)]
@@ -64,7 +64,7 @@ mod tests {
 
     fn found(file: &str, behind_proxy: bool, may_sign_calls: bool) -> String {
         let config = Config::parse(file.as_bytes(), &|_| None).unwrap();
-        obstacles(&config, &Stack { behind_proxy, may_sign_calls, may_call_bedrock: false, streams: false }).join("\n")
+        conflicts(&config, &Stack { behind_proxy, may_sign_calls, may_call_bedrock: false, streams: false }).join("\n")
     }
 
     #[test]
@@ -79,7 +79,7 @@ mod tests {
         let found = found(file, false, false);
         assert!(found.contains("upstreams.a.timeout") && found.contains("grants.g.timeout"), "{found}");
         let streaming = Stack { behind_proxy: false, may_sign_calls: false, may_call_bedrock: false, streams: true };
-        assert_eq!(obstacles(&Config::parse(file.as_bytes(), &|_| None).unwrap(), &streaming), [""; 0]);
+        assert_eq!(conflicts(&Config::parse(file.as_bytes(), &|_| None).unwrap(), &streaming), [""; 0]);
     }
 
     #[test]

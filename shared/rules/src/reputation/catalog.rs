@@ -5,7 +5,9 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::category::Category;
-use super::policy::{self, Policy, PolicyChange, Thresholds};
+use super::policy::{
+    Policy, PolicyChange, Thresholds, {self},
+};
 use crate::Problem;
 use crate::input::Fields;
 

@@ -5,7 +5,9 @@ use std::ops::RangeInclusive;
 use serde::{Deserialize, Serialize};
 
 use crate::input;
-use crate::input::check::{self, Verdict};
+use crate::input::check::{
+    Validity, {self},
+};
 
 /// A tally does not resolve a faster decay.
 pub const DECAY_DAYS: RangeInclusive<f64> = 0.1..=36_500.0;
@@ -53,7 +55,7 @@ input! {
     }
 }
 
-fn slug(text: &str) -> Verdict {
+fn slug(text: &str) -> Validity {
     let plain = |byte: u8| byte.is_ascii_lowercase() || byte.is_ascii_digit() || b"_-".contains(&byte);
     if (1..=64).contains(&text.len()) && text.bytes().all(plain) && !text.starts_with(['_', '-']) {
         return Ok(());

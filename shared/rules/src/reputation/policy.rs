@@ -5,7 +5,9 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use crate::input;
-use crate::input::check::{self, Verdict};
+use crate::input::check::{
+    Validity, {self},
+};
 
 /// By category slug.
 pub type Thresholds = BTreeMap<String, f64>;
@@ -41,7 +43,7 @@ input! {
     }
 }
 
-pub(super) fn name(text: &String) -> Verdict {
+pub(super) fn name(text: &String) -> Validity {
     check::text(1..=100)(text)
 }
 

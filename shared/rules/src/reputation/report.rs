@@ -8,7 +8,9 @@ use serde_json::{Map, Value};
 use super::catalog::Catalog;
 use super::category::Category;
 use super::network::Address;
-use crate::input::check::{self, Verdict};
+use crate::input::check::{
+    Validity, {self},
+};
 use crate::input::{Fields, Input};
 use crate::time::Rfc3339;
 use crate::{Problem, input};
@@ -41,7 +43,7 @@ input! {
     }
 }
 
-fn fits(metadata: &Map<String, Value>) -> Verdict {
+fn fits(metadata: &Map<String, Value>) -> Validity {
     match serde_json::to_vec(metadata) {
         Ok(encoded) if encoded.len() <= MOST_METADATA_BYTES => Ok(()),
         _ => Err(format!("must be at most {MOST_METADATA_BYTES} bytes as compact JSON")),

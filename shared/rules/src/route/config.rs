@@ -5,12 +5,13 @@ use serde::Deserialize;
 use super::own;
 use super::pattern::Pattern;
 use crate::Period;
+use crate::budget::config as budget;
+use crate::budget::config::Subjects;
 use crate::config::{Config, Findings, Header, OneOrMany};
 use crate::identity::tenancy;
 use crate::input::check;
 use crate::limit::config::Scope;
 use crate::money::amount::Amount;
-use crate::money::budget::{self, Subjects};
 
 /// Requests that are forwarded to an upstream, and their terms.
 #[derive(Debug, Deserialize, schemars::JsonSchema)]

@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 use uuid::Uuid;
 
 use super::{Access, AdminRole, Kind};
+use crate::budget::config::Payer;
 use crate::input::{Fields, Input, check};
 use crate::money::amount::{Amount, SentAmount};
-use crate::money::budget::Payer;
 use crate::role::check_roles;
 use crate::time::Rfc3339;
 use crate::{Config, Period, Problem, Timestamp};

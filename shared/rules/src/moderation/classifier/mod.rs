@@ -10,11 +10,12 @@ use serde_json::Value;
 pub use self::chat::{Exhibit, MAX_TOKENS};
 use super::artifact::Content;
 use super::pipeline::Opinion;
+use crate::budget::config::Subjects;
 use crate::config::{Config, Findings};
 use crate::input::check;
 use crate::limit::config::Scope;
-use crate::model::{self, config::Model};
-use crate::money::budget::Subjects;
+use crate::model::config::Model;
+use crate::model::{self};
 use crate::route::{Caller, Route};
 
 #[derive(Debug, Deserialize, schemars::JsonSchema)]
@@ -59,7 +60,7 @@ pub enum Source {
 pub struct ServiceCall {
     pub path: String,
     pub body: Value,
-    /// `None` unless the reply is a whole verdict.
+    /// `None` unless the reply is a whole classification.
     pub read: fn(&[u8]) -> Option<Opinion>,
 }
 

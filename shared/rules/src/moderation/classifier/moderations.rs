@@ -11,11 +11,11 @@ use crate::moderation::topic::Topic;
 
 #[derive(Deserialize)]
 struct Reply {
-    results: [Verdict; 1],
+    results: [Classification; 1],
 }
 
 #[derive(Deserialize)]
-struct Verdict {
+struct Classification {
     flagged: bool,
     /// Null for a category that the model lacks.
     categories: BTreeMap<String, Option<bool>>,
@@ -27,7 +27,7 @@ pub fn call(model: Option<&str>, text: &str) -> ServiceCall {
 }
 
 fn read(reply: &[u8]) -> Option<Opinion> {
-    let Reply { results: [Verdict { flagged, categories }] } = serde_json::from_slice(reply).ok()?;
+    let Reply { results: [Classification { flagged, categories }] } = serde_json::from_slice(reply).ok()?;
     let found: Vec<_> =
         categories.iter().filter(|(_, is_met)| **is_met == Some(true)).map(|(name, _)| topic(name)).collect();
     let is_flagged = found.contains(&None) || (flagged && found.is_empty());

@@ -3,7 +3,9 @@
 use super::artifact::Content;
 use super::config::Moderation;
 use super::result::{Outcome, Reason, Status, Submission, Violation};
-use super::text::{self, Matches};
+use super::text::{
+    Matches, {self},
+};
 use super::topic::{Topic, Topics};
 
 /// What the classifier made of a result.

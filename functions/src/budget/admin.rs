@@ -1,0 +1,134 @@
+//! Budgets, as an admin sees and changes them.
+
+use serde::Serialize;
+use tollgate_platform::budget::{
+    Account, {self},
+};
+use tollgate_platform::function::Guard;
+use tollgate_platform::{App, Reply, Request, Response, token};
+use tollgate_rules::budget::config::{Payer, Subjects, Window};
+use tollgate_rules::budget::ledger::State;
+use tollgate_rules::money::amount::{Amount, SentAmount};
+use tollgate_rules::time::Rfc3339;
+use tollgate_rules::token::{AdminRole, id_of_actor};
+use tollgate_rules::{Problem, input};
+
+function! {
+    ADMIN_BUDGETS = api("admin-budgets", [list_budgets, read_budget, set_budget_max]).guard(Guard::Exempt);
+}
+
+#[derive(Serialize, utoipa::ToSchema)]
+pub(crate) struct BudgetList {
+    pub items: Vec<BudgetRecord>,
+}
+
+#[derive(Serialize, utoipa::ToSchema)]
+pub(crate) struct BudgetRecord {
+    name: String,
+    /// Null if it never renews.
+    #[schema(required)]
+    per: Option<Window>,
+    by: Payer,
+    /// Without the state, it is what each subject has unless it was given its own.
+    max: Amount,
+    #[serde(flatten)]
+    state: BudgetUse,
+}
+
+/// Left out where no one subject is meant.
+#[derive(Default, Serialize, utoipa::ToSchema)]
+struct BudgetUse {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    spent: Option<Amount>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    held: Option<Amount>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    remaining: Option<Amount>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<Rfc3339>)]
+    resets_at: Option<Option<Rfc3339>>,
+}
+
+/// The state of each, by its name.
+pub(crate) async fn records(app: &App, accounts: Vec<Account>) -> Result<Vec<BudgetRecord>, Problem> {
+    let states = budget::states(app, &accounts).await?;
+    let record = |(Account { name, budget, .. }, State { max, spent, held, remaining, resets_at })| {
+        let state =
+            BudgetUse { spent: Some(spent), held: Some(held), remaining: Some(remaining), resets_at: Some(resets_at) };
+        BudgetRecord { name, per: budget.per, by: budget.by, max, state }
+    };
+    Ok(accounts.into_iter().zip(states).map(record).collect())
+}
+
+/// List the budgets, with the state of those by everyone
+#[utoipa::path(get, path = "/api/v1/admin/budgets", tag = "budgets", security(("admin" = [])),
+    responses((status = 200, description = "By name", body = BudgetList)))]
+async fn list_budgets(app: &App, request: &Request) -> Reply {
+    token::admin(app, request, AdminRole::Viewer).await?;
+    Response::ok(&BudgetList { items: all(app).await? })
+}
+
+pub(crate) async fn all(app: &App) -> Result<Vec<BudgetRecord>, Problem> {
+    let names: Vec<_> = app.config.budgets.keys().cloned().collect();
+    let mut items = records(app, Account::all_of(app, &names, Subjects::default())).await?;
+    for (name, budget) in app.config.budgets.iter().filter(|(_, budget)| budget.by != Payer::Everyone) {
+        items.push(BudgetRecord {
+            name: name.clone(),
+            per: budget.per,
+            by: budget.by,
+            max: budget.max,
+            state: BudgetUse::default(),
+        });
+    }
+    items.sort_by(|one, other| one.name.cmp(&other.name));
+    Ok(items)
+}
+
+/// Read what one subject has spent of a budget
+#[utoipa::path(get, path = "/api/v1/admin/budgets/{name}/{subject}", tag = "budgets", security(("admin" = [])),
+    params(("name" = String, Path), ("subject" = String, Path, description = "`everyone`, or the id of a tenant, user or token")),
+    responses((status = 200, description = "In the current window", body = State)))]
+async fn read_budget(app: &App, request: &Request) -> Reply {
+    token::admin(app, request, AdminRole::Viewer).await?;
+    show(app, named_account(app, request).await?).await
+}
+
+input! {
+    struct BudgetChange {
+        /// It must be given. Null returns to the configuration's.
+        max: Option<SentAmount>,
+    }
+}
+
+/// Give one subject a max of its own, in this window and later ones
+///
+/// It holds within 30 seconds. Raising the max of a budget that never renews is a top-up.
+#[utoipa::path(patch, path = "/api/v1/admin/budgets/{name}/{subject}", tag = "budgets", security(("admin" = [])),
+    params(("name" = String, Path), ("subject" = String, Path, description = "`everyone`, or the id of a tenant, user or token")),
+    request_body = BudgetChange, responses((status = 200, description = "With the new max", body = State)))]
+async fn set_budget_max(app: &App, request: &Request) -> Reply {
+    let actor = token::admin(app, request, AdminRole::Admin).await?;
+    let (account, mut fields) = (named_account(app, request).await?, request.fields()?);
+    if !fields.has("max") {
+        fields.reject("max", "is required; null returns to the configuration's");
+    }
+    let BudgetChange { max } = fields.finish()?;
+    budget::set_max(app, &actor, &account, max.map(|max| max.0)).await?;
+    show(app, account).await
+}
+
+/// Users and tenants may be another issuer's, which the gate has no record of. A token's id can be checked.
+async fn named_account(app: &App, request: &Request) -> Result<Account, Problem> {
+    let [name, subject] = ["name", "subject"].map(|part| request.param(part).unwrap_or_default());
+    let missing = || Problem::not_found("There is no such budget, or it does not count by subjects of this kind.");
+    let mut account = Account::named(app, name, subject).ok_or_else(missing)?;
+    if let Some(id) = id_of_actor(&account.subject).filter(|_| account.budget.by <= Payer::User) {
+        let token = token::find(&app.store, id).await?.ok_or_else(|| Problem::not_found("No token has this id."))?;
+        account.subject = token.member_id();
+    }
+    Ok(account)
+}
+
+async fn show(app: &App, account: Account) -> Reply {
+    Response::ok(&budget::states(app, &[account]).await?.first())
+}

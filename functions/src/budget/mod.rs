@@ -1,0 +1,7 @@
+//! Reading and changing budgets.
+
+pub(crate) mod admin;
+mod balance;
+
+pub use self::admin::ADMIN_BUDGETS;
+pub use self::balance::BALANCE;

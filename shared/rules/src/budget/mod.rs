@@ -1,0 +1,5 @@
+//! Budgets: the most money that calls may cost.
+
+pub mod config;
+pub mod ledger;
+pub mod worst_case;
