@@ -643,7 +643,7 @@ Resources:
           - Effect: Allow
             Action: dynamodb:BatchGetItem
             Resource: !GetAtt DataTable.Arn
-            Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [score#*, verdict#*]}}
+            Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [score#*, verdict#*, switches, outages]}}
 
   LimitPolicy:
     Type: AWS::IAM::ManagedPolicy
@@ -789,6 +789,10 @@ Resources:
             Action: dynamodb:UpdateItem
             Resource: !GetAtt DataTable.Arn
             Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [budget#*, usage#*]}}
+          - Effect: Allow # which models are failing
+            Action: [dynamodb:GetItem, dynamodb:PutItem]
+            Resource: !GetAtt DataTable.Arn
+            Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [outages]}}
           - Effect: Allow
             Action: dynamodb:UpdateItem
             Resource: !GetAtt StateTable.Arn

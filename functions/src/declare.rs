@@ -3,7 +3,7 @@
 /// Declares Lambda functions.
 ///
 /// `NAME = api("binary", [handlers]).settings();` serves the handlers, which are `async fn(&App, &Request) -> Reply` in
-/// the same module. `NAME = undescribed(function);` is for a job.
+/// the same module. `NAME = undescribed(function);` is for a job, or for endpoints that are described elsewhere.
 ///
 /// Besides the static, `NAME` is a type that gives the OpenAPI description. Only the binary that serves that links it.
 macro_rules! function {

@@ -2,9 +2,7 @@
 
 use serde::Serialize;
 use tollgate_platform::function::Preload;
-use tollgate_platform::keys::{
-    KeyName, {self},
-};
+use tollgate_platform::keys::{self, KeyName};
 use tollgate_platform::{App, Reply, Request, Response, session};
 use tollgate_rules::input;
 use tollgate_rules::session::proof::{Payload, Proof};

@@ -4,9 +4,7 @@ use http::header;
 use serde::Serialize;
 use serde_json::Value;
 use tollgate_platform::function::Guard;
-use tollgate_platform::keys::{
-    KeyName, {self},
-};
+use tollgate_platform::keys::{self, KeyName};
 use tollgate_platform::{App, Reply, Request, Response, identity, switches};
 use tollgate_rules::assertion::Signer;
 

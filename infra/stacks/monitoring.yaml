@@ -126,6 +126,38 @@ Resources:
       TreatMissingData: notBreaching
       AlarmActions: [!Ref AlarmTopic]
 
+  ModelDown:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${GateName}-model-down
+      AlarmDescription: A model's provider keeps failing. The audit record model.down names the model.
+      Namespace: Tollgate
+      MetricName: ModelsDown
+      Dimensions: [{Name: stack, Value: !Ref GateName}]
+      Statistic: Sum
+      Period: 60
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopic]
+
+  ProviderAccount:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${GateName}-provider-account
+      AlarmDescription: A provider refuses your key, or your credit with it is spent. The log line model.account_refused names the model.
+      Namespace: Tollgate
+      MetricName: ProviderAccountErrors
+      Dimensions: [{Name: stack, Value: !Ref GateName}]
+      Statistic: Sum
+      Period: 60
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopic]
+
   TokenOverruns:
     Type: AWS::CloudWatch::Alarm
     Properties:

@@ -74,6 +74,7 @@ export const messages = {
   internal_error: "Something went wrong on our side. Try again {wait}.",
   meter_exceeded: "A usage limit has been reached. Try again {wait}.",
   model_disabled: "This model is switched off for now.",
+  model_down: "The assistant is unavailable. Try again {wait}.",
   model_not_found: "This model is not available.",
   not_found: "There is nothing at this address.",
   origin_not_allowed: "This site is not allowed to use the service.",

@@ -1,13 +1,12 @@
 //! Budgets, as an admin sees and changes them.
 
 use serde::Serialize;
-use tollgate_platform::budget::{
-    Account, {self},
-};
+use tollgate_platform::budget::{self, Account};
 use tollgate_platform::function::Guard;
 use tollgate_platform::{App, Reply, Request, Response, token};
-use tollgate_rules::budget::config::{Payer, Subjects, Window};
+use tollgate_rules::budget::config::{Payer, Window};
 use tollgate_rules::budget::ledger::State;
+use tollgate_rules::caller::Caller;
 use tollgate_rules::money::amount::{Amount, SentAmount};
 use tollgate_rules::time::Rfc3339;
 use tollgate_rules::token::{AdminRole, id_of_actor};
@@ -46,15 +45,27 @@ struct BudgetUse {
     remaining: Option<Amount>,
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<Rfc3339>)]
-    resets_at: Option<Option<Rfc3339>>,
+    resets_at: Option<Renewal>,
+}
+
+#[derive(Serialize)]
+#[serde(untagged)]
+enum Renewal {
+    At(Rfc3339),
+    /// As null.
+    Never,
 }
 
 /// The state of each, by its name.
 pub(crate) async fn records(app: &App, accounts: Vec<Account>) -> Result<Vec<BudgetRecord>, Problem> {
     let states = budget::states(app, &accounts).await?;
     let record = |(Account { name, budget, .. }, State { max, spent, held, remaining, resets_at })| {
-        let state =
-            BudgetUse { spent: Some(spent), held: Some(held), remaining: Some(remaining), resets_at: Some(resets_at) };
+        let state = BudgetUse {
+            spent: Some(spent),
+            held: Some(held),
+            remaining: Some(remaining),
+            resets_at: Some(resets_at.map_or(Renewal::Never, Renewal::At)),
+        };
         BudgetRecord { name, per: budget.per, by: budget.by, max, state }
     };
     Ok(accounts.into_iter().zip(states).map(record).collect())
@@ -70,7 +81,7 @@ async fn list_budgets(app: &App, request: &Request) -> Reply {
 
 pub(crate) async fn all(app: &App) -> Result<Vec<BudgetRecord>, Problem> {
     let names: Vec<_> = app.config.budgets.keys().cloned().collect();
-    let mut items = records(app, Account::all_of(app, &names, Subjects::default())).await?;
+    let mut items = records(app, Account::all_of(app, &names, &Caller::Public)).await?;
     for (name, budget) in app.config.budgets.iter().filter(|(_, budget)| budget.by != Payer::Everyone) {
         items.push(BudgetRecord {
             name: name.clone(),

@@ -1,11 +1,10 @@
 //! A customer's view of their own budgets.
 
 use tollgate_platform::budget::Account;
-use tollgate_platform::identity::{
-    Roles, {self},
-};
+use tollgate_platform::identity::{self, Roles};
 use tollgate_platform::{App, Reply, Request, Response};
-use tollgate_rules::budget::config::own_budgets;
+use tollgate_rules::budget::own::own_budgets;
+use tollgate_rules::caller::Caller;
 
 use super::admin::{BudgetList, records};
 
@@ -23,6 +22,6 @@ async fn read_balance(app: &App, request: &Request) -> Reply {
         Some(key) => identity::authenticate_key(app, request, key).await?,
         None => identity::authenticate(app, request, Roles::Any).await?,
     };
-    let accounts = Account::all_of(app, &own_budgets(&app.config, &member), (&member).into());
+    let accounts = Account::all_of(app, &own_budgets(&app.config, &member), &Caller::Member(member));
     Response::ok(&BudgetList { items: records(app, accounts).await? })
 }

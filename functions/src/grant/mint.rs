@@ -1,19 +1,17 @@
 use serde::Serialize;
 use serde_json::json;
 use tollgate_platform::function::Guard;
-use tollgate_platform::keys::{
-    KeyName, {self},
-};
-use tollgate_platform::{App, Reply, Request, Response, admission, limit, log, random};
+use tollgate_platform::keys::{self, KeyName};
+use tollgate_platform::{App, Reply, Request, Response, admission, log, random};
+use tollgate_rules::caller::Caller;
 use tollgate_rules::grant::config::Profile;
-use tollgate_rules::grant::mint::{
-    MintRequest, Mode, THROTTLE, {self},
-};
+use tollgate_rules::grant::mint::{self, MintRequest, THROTTLE};
 use tollgate_rules::grant::session::Session;
+use tollgate_rules::grant::throttle::Mode;
 use tollgate_rules::grant::token::{Caps, Grant};
 use tollgate_rules::key::Key;
+use tollgate_rules::limit::counter_key::fingerprint;
 use tollgate_rules::limit::edge;
-use tollgate_rules::limit::identifiers::fingerprint;
 use tollgate_rules::time::Rfc3339;
 use tollgate_rules::{Dialect, Problem, Timestamp};
 
@@ -75,7 +73,7 @@ impl Attempt {
         let session = session.ok_or_else(|| mint::session_invalid(name))?;
         self.session_key = Some(session.log_key());
 
-        let mode = Mode::of(profile, app.stage);
+        let mode = Mode::of(profile.throttle, app.stage);
         let at_edge = match outage {
             Some(problem) => Err(problem),
             None => admission::pass_edge(app, request, edge::GRANTS).await,
@@ -120,7 +118,7 @@ impl Attempt {
             (None, None) => "allow",
         });
         fields["reason"] = json!(throttled_by.or(problem.map(Problem::code)).unwrap_or("ok"));
-        fields["mode"] = json!(Mode::of(profile, app.stage).name());
+        fields["mode"] = json!(Mode::of(profile.throttle, app.stage).name());
         fields["minted"] = json!(refusal.is_none());
         log::info(&format!("{name}.mint"), fields).write();
     }
@@ -128,11 +126,6 @@ impl Attempt {
 
 async fn throttle(app: &App, request: &Request, mode: Mode, key: &Key, session: &Session) -> Result<(), Problem> {
     let fingerprint = fingerprint(key.expose().as_bytes(), request.address, &request.headers, app.now());
-    let caller =
-        limit::Identifiers { session: Some(&session.nonce), fingerprint: Some(&fingerprint), ..Default::default() };
-    match mode {
-        Mode::Off => Ok(()),
-        Mode::Log => admission::observe(app, request, &THROTTLE, caller).await,
-        Mode::Enforce => admission::pass(app, request, &THROTTLE, caller).await,
-    }
+    let caller = Caller::GrantSession { nonce: session.nonce.clone(), fingerprint };
+    if mode == Mode::Off { Ok(()) } else { admission::pass(app, request, &THROTTLE, &caller).await }
 }

@@ -2,7 +2,6 @@
 
 mod execute;
 mod mint;
-pub(crate) mod rebuilt_chat;
 mod session;
 
 use tollgate_platform::{App, Request, switches};

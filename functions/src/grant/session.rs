@@ -1,15 +1,10 @@
 use serde::Serialize;
-use tollgate_platform::admission::{
-    Admission, RefusalScope, {self},
-};
+use tollgate_platform::admission::{self, Admission, RefusalScope};
 use tollgate_platform::function::Guard;
-use tollgate_platform::keys::{
-    KeyName, {self},
-};
-use tollgate_platform::session::{
-    Charge, {self},
-};
+use tollgate_platform::keys::{self, KeyName};
+use tollgate_platform::session::{self, Charge};
 use tollgate_platform::{App, Reply, Request, Response};
+use tollgate_rules::caller::Caller;
 use tollgate_rules::grant::mint;
 use tollgate_rules::grant::session::Session;
 use tollgate_rules::limit::edge;
@@ -63,7 +58,8 @@ async fn pay(app: &App, request: &Request, cost: u32) -> Result<(), Problem> {
     let Some(token) = session::presented_token(app, request).await? else {
         return Err(session::demand_proof(app).await);
     };
-    let charge = Admission::without_limits(app).hold(Some(Charge::new(app, &token.id(), cost)));
+    let caller = Caller::Visitor(token.id());
+    let charge = Admission::without_limits(app, &caller).hold(Some(Charge::new(app, &token.id(), cost)));
     match admission::unless_just_refused(app, request, RefusalScope::named(&request.path), charge).await {
         Ok(paid) => paid.reserve(None).await.map(drop),
         Err(refusal) => Err(session::with_challenge(app, refusal).await),

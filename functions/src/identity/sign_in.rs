@@ -2,14 +2,10 @@
 
 use http::{StatusCode, header};
 use serde::Serialize;
-use tollgate_platform::identity::sign_in::{
-    Tokens, {self},
-};
+use tollgate_platform::identity::sign_in::{self, Tokens};
 use tollgate_platform::{App, Reply, Request, Response, identity};
 use tollgate_rules::identity::claims::RefreshClaims;
-use tollgate_rules::identity::credentials::{
-    ACCESS_COOKIE, CSRF_HEADER, REFRESH_COOKIE, {self},
-};
+use tollgate_rules::identity::credentials::{self, ACCESS_COOKIE, CSRF_HEADER, REFRESH_COOKIE};
 use tollgate_rules::identity::password::Password;
 use tollgate_rules::identity::user::Email;
 use tollgate_rules::{Period, Problem, input};

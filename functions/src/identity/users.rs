@@ -5,9 +5,7 @@ use std::collections::BTreeSet;
 use serde::Serialize;
 use tollgate_platform::function::Guard;
 use tollgate_platform::http::{Page, Paging};
-use tollgate_platform::identity::{
-    users, {self},
-};
+use tollgate_platform::identity::{self, users};
 use tollgate_platform::{App, Reply, Request, Response, random, tenant, token};
 use tollgate_rules::identity::password::Password;
 use tollgate_rules::identity::user::{Change, Email, MOST_ASSIGNED_TENANTS, User};

@@ -1,65 +1,57 @@
-//! Models, in their providers' own protocols.
+//! Models, in their providers' own protocols. The endpoints and their descriptions follow from the registry of protocols.
 
 pub(crate) mod endpoints;
 
-use std::future::ready;
-
+use serde_json::{Value, json};
 use tollgate_platform::function::Delivery;
-use tollgate_platform::grant::Grantee;
-use tollgate_platform::model::{
-    Caller, {self},
-};
-use tollgate_platform::{App, Reply, Request};
+use tollgate_platform::model::{self, Callers};
+use tollgate_platform::{App, Function, Reply, Request};
 use tollgate_rules::grant::token;
 use tollgate_rules::identity::jwt;
+use tollgate_rules::model::protocol::{Operation, Work};
+use tollgate_rules::model::registry;
 use tollgate_rules::model::request::LARGEST_BODY;
-use tollgate_rules::model::{Chat, Protocol};
 use tollgate_rules::token::PlainToken;
 use tollgate_rules::{Dialect, Problem};
 
-use crate::grant::rebuilt_chat;
+/// It is the gate's even without `[models]`, for grants.
+const CHAT_PATH: &str = "/v1/chat/completions";
 
 function! {
-    CHAT_COMPLETIONS = api("chat-completions", [chat])
-        .dialect(Dialect::OpenAi)
+    CHAT_COMPLETIONS = undescribed(Function::api("chat-completions", &[]))
+        .registered(|| vec![(format!("POST {CHAT_PATH}"), |app, request| Box::pin(chat(app, request)))])
+        .dialect(Dialect::MODEL)
         .delivery(Delivery::AlwaysWasStreamed)
         .body_limit(LARGEST_BODY);
 }
 
-/// Call a model in OpenAI's chat protocol
-///
-/// A member gets the provider's own 400, 404, 413 and 422, here and on the other endpoints of models.
-///
-/// For a grant whose profile has an `upstream`, only text messages, `max_tokens`, `max_completion_tokens`, `temperature`,
-/// `top_p`, `stream` and `stream_options` are used, and `X-Tollgate-Ignored` names the other fields.
-#[utoipa::path(post, path = "/v1/chat/completions", tag = "models", request_body = Object,
-    security(("member" = []), ("service_key" = []), ("grant" = [])),
-    responses((status = 200, description = "A chat completion or, with `stream`, its chunks as server-sent events",
-        content((Object = "application/json"), (String = "text/event-stream")))))]
 async fn chat(app: &App, request: &Request) -> Reply {
     let is_members = |key| PlainToken::parse(key).is_some() || jwt::claimed_issuer(key).is_some();
-    if !app.config.models.is_empty() && (app.config.grants.is_empty() || request.api_key().is_some_and(is_members)) {
-        return serve(app, request, &Chat).await;
-    }
-    let on_grant = async {
-        let grantee = Grantee::verify(app, request, request.api_key()).await?;
-        match grantee.profile.priced_model(&app.config) {
-            Some(_) => model::serve(app, request, &Chat, ready(Ok(Caller::Grant(grantee)))).await,
-            None => rebuilt_chat::serve(app, request, &grantee).await,
-        }
-    };
-    on_grant.await.map_err(|problem| Dialect::Grant.translate(problem))
+    let may_be_member = app.config.grants.is_empty() || request.api_key().is_some_and(is_members);
+    serve(app, request, if app.config.has_models() && may_be_member { Callers::All } else { Callers::Grants }).await
 }
 
-async fn serve(app: &App, request: &Request, protocol: &'static dyn Protocol) -> Reply {
-    let reply = model::serve(app, request, protocol, Caller::identify(app, request)).await;
-    reply.map_err(|problem| in_callers_dialect(request, problem))
+async fn serve(app: &App, request: &Request, callers: Callers) -> Reply {
+    let operation = registry::find(&request.path).ok_or_else(Problem::no_route)?;
+    // A grant's errors have the same codes on every endpoint.
+    let is_grant = callers == Callers::Grants || request.api_key().is_some_and(|key| key.starts_with(token::PREFIX));
+    let reply = model::serve(app, request, operation, callers).await;
+    reply.map_err(|problem| if is_grant { Dialect::Grant.translate(problem) } else { problem })
 }
 
-/// A grant's errors have the same codes on every endpoint.
-fn in_callers_dialect(request: &Request, problem: Problem) -> Problem {
-    match request.api_key().is_some_and(|key| key.starts_with(token::PREFIX)) {
-        true => Dialect::Grant.translate(problem),
-        false => problem,
+/// For the OpenAPI file.
+pub(crate) fn describe(operation: Operation) -> Value {
+    let object = json!({ "schema": { "type": "object" } });
+    let mut content = json!({ "application/json": object });
+    if operation.work() == Work::Generates {
+        content[operation.protocol.framing.media_type()] = json!({ "schema": { "type": "string" } });
     }
+    json!({
+        "tags": ["models"],
+        "summary": operation.endpoint.describe().summary,
+        "description": "A member gets the provider's own 400, 404, 413 and 422.",
+        "requestBody": { "content": { "application/json": object }, "required": true },
+        "responses": { "200": { "description": "The provider's own reply", "content": content } },
+        "security": [{ "member": [] }, { "service_key": [] }, { "grant": [] }],
+    })
 }

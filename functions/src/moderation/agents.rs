@@ -3,12 +3,8 @@
 use futures_util::future::try_join;
 use serde::Serialize;
 use tollgate_platform::audit::Acting;
-use tollgate_platform::identity::{
-    Roles, {self},
-};
-use tollgate_platform::moderation::agents::{
-    Agent, {self},
-};
+use tollgate_platform::identity::{self, Roles};
+use tollgate_platform::moderation::agents::{self, Agent};
 use tollgate_platform::{App, Reply, Request, Response};
 use tollgate_rules::identity::Member;
 use tollgate_rules::input::check;

@@ -6,14 +6,11 @@ mod review;
 mod screen;
 mod signals;
 
-use tollgate_platform::admission::{
-    RefusalScope, {self},
-};
-use tollgate_platform::identity::{
-    Roles, {self},
-};
+use tollgate_platform::admission::{self, RefusalScope};
+use tollgate_platform::identity::{self, Roles};
 use tollgate_platform::{App, Request};
 use tollgate_rules::Problem;
+use tollgate_rules::caller::Caller;
 use tollgate_rules::identity::Member;
 use tollgate_rules::input::check;
 
@@ -30,7 +27,7 @@ const BODY_LIMIT: usize = 256 * 1024;
 async fn limited_member(app: &App, request: &Request, roles: Roles<'_>, limit: &str) -> Result<Member, Problem> {
     let admit = async {
         let member = identity::authenticate(app, request, roles).await?;
-        admission::pass(app, request, &[limit], (&member).into()).await.map(|()| member)
+        admission::pass(app, request, &[limit], &Caller::Member(member.clone())).await.map(|()| member)
     };
     let names_tenant = str::from_utf8(&request.body).is_ok_and(|body| body.contains("tenant_id"));
     admission::unless_just_refused(app, request, RefusalScope { name: limit, with_body: names_tenant }, admit).await

@@ -2,18 +2,12 @@
 
 use http::StatusCode;
 use serde::Serialize;
-use tollgate_platform::audit::Acting;
-use tollgate_platform::identity::{
-    Roles, {self},
-};
-use tollgate_platform::moderation::results::{
-    Details, {self},
-};
+use tollgate_platform::identity::{self, Roles};
+use tollgate_platform::moderation::results::{self, Details};
 use tollgate_platform::{App, Reply, Request, Response};
 use tollgate_rules::Problem;
 use tollgate_rules::moderation::artifact::{Artifact, ArtifactType, Payload};
-use tollgate_rules::moderation::result::{Outcome, Reason, Status, Submission};
-use tollgate_rules::moderation::review::Review;
+use tollgate_rules::moderation::result::{Outcome, Reason, Review, Status, Submission};
 use tollgate_rules::moderation::topic::Topic;
 use tollgate_rules::moderation::{REVIEWERS, SERVICES};
 use tollgate_rules::time::Rfc3339;
@@ -75,7 +69,7 @@ pub(super) fn no_such_result() -> Problem {
     responses((status = 200, description = "The judgement", body = Answer)))]
 async fn submit_result(app: &App, request: &Request) -> Reply {
     let member = limited_member(app, request, Roles::OneOf(SERVICES), "submit_result").await?;
-    let record = results::submit(app, request, &Acting::new(&member, request), request.json()?).await?;
+    let record = results::submit(app, request, &member, request.json()?).await?;
     Answer::new(&record.summary.result_id, &record.judged).reply()
 }
 

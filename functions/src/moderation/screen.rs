@@ -1,13 +1,10 @@
 //! Screening a request for content, before it is generated.
 
 use serde::Serialize;
-use tollgate_platform::identity::{
-    Roles, {self},
-};
-use tollgate_platform::moderation::screen::{
-    Screened, {self},
-};
+use tollgate_platform::identity::{self, Roles};
+use tollgate_platform::moderation::screen;
 use tollgate_platform::{App, Reply, Request, Response, admission};
+use tollgate_rules::caller::Caller;
 use tollgate_rules::input;
 use tollgate_rules::moderation::SERVICES;
 
@@ -33,12 +30,12 @@ struct Screening {
     security(("member" = []), ("service_key" = [])),
     responses((status = 200, description = "What was found", body = Screening)))]
 async fn screen_text(app: &App, request: &Request) -> Reply {
-    let member = identity::authenticate(app, request, Roles::OneOf(SERVICES)).await?;
+    let caller = Caller::Member(identity::authenticate(app, request, Roles::OneOf(SERVICES)).await?);
     let ScreenRequest { text } = request.json()?;
-    let screening = screen::Screening::of_text(app, request, Screened::Member(&member), text);
+    let screening = screen::Screening::of_text(app, request, &caller, text);
     let mut topics = screening.by_keywords().await?;
     if let Some(classifier) = app.config.moderation.classifier.as_ref().filter(|it| it.screening && topics.is_empty()) {
-        admission::pass(app, request, &["screen_classifier"], (&member).into()).await?;
+        admission::pass(app, request, &["screen_classifier"], &caller).await?;
         topics = screening.by_classifier(classifier).await?;
     }
     Response::ok(&Screening { allowed: topics.is_empty(), topics })

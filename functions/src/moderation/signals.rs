@@ -2,9 +2,7 @@
 
 use tollgate_platform::audit::Acting;
 use tollgate_platform::http::{Page, Paging};
-use tollgate_platform::identity::{
-    Roles, {self},
-};
+use tollgate_platform::identity::{self, Roles};
 use tollgate_platform::moderation::signals;
 use tollgate_platform::{App, Reply, Request, Response};
 use tollgate_rules::Problem;

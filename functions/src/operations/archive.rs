@@ -3,9 +3,7 @@ use serde_json::{Value, json};
 use tollgate_platform::operations::archive::Bucket;
 use tollgate_platform::operations::custom_resource::{Call, Operation};
 use tollgate_platform::{App, aws, log};
-use tollgate_rules::operations::archive::{
-    Kind, {self},
-};
+use tollgate_rules::operations::archive::{self, Kind};
 use tollgate_rules::stage::Stage;
 use tollgate_rules::{Problem, Timestamp};
 

@@ -1,32 +1,27 @@
 //! The function behind every route that the configuration sends to an upstream, and behind most endpoints of models.
 
+mod admit;
 mod preload;
-mod principal;
 
 use http::HeaderValue;
 use http::header::{ACCEPT_ENCODING, CONTENT_TYPE};
-use tollgate_platform::admission::{
-    RefusalScope, {self},
-};
+use tollgate_platform::admission::{self, RefusalScope};
 use tollgate_platform::function::Delivery;
 use tollgate_platform::upstream::{Outgoing, Upstream};
 use tollgate_platform::{App, Reply, Request, assertion, session};
-use tollgate_rules::money::cost::{
-    Cost, {self},
-};
-use tollgate_rules::route::{
-    Caller, Route, {self},
-};
+use tollgate_rules::caller::Caller;
+use tollgate_rules::money::cost::{self, Billed, Cost};
+use tollgate_rules::route::{self, CallerKind, Route};
 use tollgate_rules::{Problem, forward};
 
-use self::principal::Principal;
 use crate::model::endpoints::*;
 
 /// How much of a transfer's reply is kept, to read its `tx_hash` from.
 const SEARCHED_FOR_TX_HASH: usize = 4_500_000;
 
 function! {
-    PROXY = api("proxy", [responses, embeddings, messages, count_tokens, list_models])
+    PROXY = api("proxy", [list_models])
+        .registered(of_protocols)
         .forwarding(|app, request| Box::pin(proxy(app, request)))
         .dialect_by_family()
         .delivery(Delivery::Streamed)
@@ -39,37 +34,41 @@ async fn proxy(app: &App, request: &Request) -> Reply {
     let request = &request.with_params(params);
     let scope = RefusalScope { name: &route.name(), with_body: route.tenant.is_some() };
     let admit = async {
-        let principal = Principal::identify(app, request, route).await?;
+        let caller = admit::identify(app, request, route).await?;
         // Whatever can fail on the gate's side is done before anything is taken.
         let upstream = Upstream::open(app, &route.upstream).await?;
-        let outgoing = outgoing(app, request, &principal, route, &upstream).await?;
-        Ok((principal.admit(app, request, route).await?, upstream, outgoing))
+        let outgoing = outgoing(app, request, &caller, route, &upstream).await?;
+        Ok((admit::admit(app, request, &caller, route).await?, upstream, outgoing))
     };
     let (reservation, upstream, outgoing) = match admission::unless_just_refused(app, request, scope, admit).await {
         Ok(admitted) => admitted,
         Err(refusal) => return Err(session::with_challenge(app, refusal).await),
     };
+    let sent = app.now();
     let mut call = reservation.call(request, outgoing).await?;
-    call.head.headers = forward::response_headers(std::mem::take(&mut call.head.headers));
+    let head = &mut call.reply.head;
+    head.headers = forward::response_headers(std::mem::take(&mut head.headers));
     if let Some(price) = route.price {
-        call.cost = Cost::of_priced_reply(price, call.head.status, &call.head.headers);
-        call.cost.announce(price, &mut call.head.headers);
+        let if_failed = Billed::by_status(head.status, app.now() - sent, upstream.settings.bills_failures());
+        call.cost = Cost::of_priced_reply(price, head.status, &head.headers, if_failed);
+        cost::announce(call.cost.amount(), &mut head.headers);
     }
-    if route.caller != Caller::Member {
-        call.head.headers.remove(cost::HEADER);
+    if route.caller != CallerKind::Member {
+        head.headers.remove(cost::HEADER);
     }
-    request.adopt_links(&mut call.head.headers, upstream.url);
+    request.adopt_links(&mut head.headers, upstream.url);
     call.relay(request, if route.spend.is_some() { SEARCHED_FOR_TX_HASH } else { 0 }).await
 }
 
 async fn outgoing(
     app: &App,
     request: &Request,
-    principal: &Principal,
+    caller: &Caller,
     route: &Route,
     upstream: &Upstream<'_>,
 ) -> Result<Outgoing, Problem> {
-    let mut headers = forward::request_headers(&app.config, request.headers.clone(), route.caller != Caller::Public);
+    let mut headers =
+        forward::request_headers(&app.config, request.headers.clone(), route.caller != CallerKind::Public);
     if route.spend.is_some() {
         // The gate reads `tx_hash` from the reply, so it must not come compressed.
         headers.remove(ACCEPT_ENCODING);
@@ -78,7 +77,7 @@ async fn outgoing(
         // The gate reads it as JSON, and some servers take a body without a type for a form.
         headers.entry(CONTENT_TYPE).or_insert(HeaderValue::from_static("application/json"));
     }
-    let signed = assertion::signer(app).await?.sign(&app.config.gate, &principal.statement(request), app.now())?;
+    let signed = assertion::signer(app).await?.sign(&app.config.gate, &admit::statement(caller, request), app.now())?;
     headers.insert(tollgate_rules::assertion::HEADER, signed.try_into().map_err(Problem::internal)?);
     upstream.request(request.method.clone(), &request.path, &request.query, headers, request.body.clone())
 }

@@ -1,18 +1,16 @@
 //! What nearly every forwarded request needs: keys, and a connection to the upstream.
 
 use futures_util::future::{join_all, join3};
-use tollgate_platform::keys::{
-    KeyName, {self},
-};
+use tollgate_platform::keys::{self, KeyName};
 use tollgate_platform::upstream::Upstream;
 use tollgate_platform::{App, assertion};
-use tollgate_rules::config::upstream::Location;
-use tollgate_rules::route::Caller;
+use tollgate_rules::route::CallerKind;
+use tollgate_rules::upstream::Location;
 
 pub async fn load(app: &App) {
     let routes = &app.config.routes;
     let visitor_key = async {
-        if routes.iter().any(|route| route.caller == Caller::Visitor) {
+        if routes.iter().any(|route| route.caller == CallerKind::Visitor) {
             keys::preload(app, KeyName::Visitor).await;
         }
     };

@@ -3,9 +3,7 @@
 use tollgate_platform::function::Guard;
 use tollgate_platform::http::{Page, Paging};
 use tollgate_platform::reputation::bans;
-use tollgate_platform::reputation::lookup::{
-    Dossier, {self},
-};
+use tollgate_platform::reputation::lookup::{self, Dossier};
 use tollgate_platform::{App, Reply, Request, Response, token};
 use tollgate_rules::Problem;
 use tollgate_rules::reputation::ban::Ban;

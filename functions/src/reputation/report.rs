@@ -8,9 +8,7 @@ use tollgate_platform::function::Guard;
 use tollgate_platform::reputation::{catalog, reports};
 use tollgate_platform::{App, Reply, Request, Response, token};
 use tollgate_rules::Problem;
-use tollgate_rules::reputation::abuseipdb::{
-    AbuseIpDbReport, {self},
-};
+use tollgate_rules::reputation::abuseipdb::{self, AbuseIpDbReport};
 use tollgate_rules::reputation::report::{Accusation, NewReport, Report};
 use tollgate_rules::time::Rfc3339;
 

@@ -5,9 +5,7 @@ mod view;
 
 use tollgate_platform::function::Guard;
 use tollgate_platform::http::{Page, Paging};
-use tollgate_platform::token::{
-    TokenList, {self},
-};
+use tollgate_platform::token::{self, TokenList};
 use tollgate_platform::{App, Reply, Request, Response};
 use tollgate_rules::input::check;
 use tollgate_rules::token::{AdminRole, Kind, MOST_CREDITS, NewToken, Order, Token};

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use serde::Serialize;
 use tollgate_platform::{App, Reply, Request, Response, token};
 use tollgate_rules::money::amount::Amount;
-use tollgate_rules::route::Caller;
+use tollgate_rules::route::CallerKind;
 use tollgate_rules::token::AdminRole;
 
 #[derive(Serialize, utoipa::ToSchema)]
@@ -21,7 +21,7 @@ pub(super) struct Offer<'a> {
 struct OfferedModel<'a> {
     name: &'a str,
     /// The paths that serve it, the usual one first.
-    endpoints: &'a [&'a str],
+    endpoints: Vec<&'a str>,
     roles: &'a [String],
     budgets: &'a [String],
 }
@@ -42,10 +42,10 @@ struct OfferedRoute<'a> {
 pub(super) async fn read_offer(app: &App, request: &Request) -> Reply {
     token::admin(app, request, AdminRole::Viewer).await?;
     let models = app.config.models.iter().filter_map(|(name, model)| {
-        let endpoints = model.endpoints(app.config.upstreams.get(&model.upstream)?.protocol);
+        let endpoints = app.config.catalog().entry(name)?.paths();
         Some(OfferedModel { name, endpoints, roles: &model.roles, budgets: &model.budgets })
     });
-    let routes = app.config.routes.iter().filter(|route| route.caller == Caller::Member);
+    let routes = app.config.routes.iter().filter(|route| route.caller == CallerKind::Member);
     let routes = routes.map(|route| OfferedRoute {
         name: route.name(),
         roles: &route.roles,

@@ -4,11 +4,9 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use tollgate_rules::Config;
-use tollgate_rules::budget::worst_case::{
-    Bound, Span, Spender, {self},
-};
+use tollgate_rules::budget::worst_case::{self, Bound, Span, Spender};
 use tollgate_rules::grant::config::Profile;
-use tollgate_rules::grant::prompt::system_prompt;
+use tollgate_rules::grant::restrictions::system_prompt;
 use tollgate_rules::limit::worst_day;
 use tollgate_rules::moderation::classifier::{Classifier, Kind, MAX_TOKENS};
 
@@ -35,8 +33,7 @@ impl Check {
         let config = super::read_config(&self.file)?;
         let mut report = format!("{} is valid.\n", self.file.display());
         let weak_screens = config.routes.iter().filter_map(|route| config.moderation.keywords_alone_warning(route));
-        let short_timeouts =
-            config.models.iter().filter_map(|(name, model)| model.short_timeout_warning(name, &config));
+        let short_timeouts = config.catalog().entries().filter_map(|entry| entry.short_timeout_warning());
         for warning in config.warnings().into_iter().chain(weak_screens).chain(short_timeouts) {
             report += &format!("warning: {warning}\n");
         }
@@ -84,7 +81,7 @@ fn worst_days(config: &Config) -> String {
         let most = calls(config, &route.limits, "the route's limits");
         rows.extend(route.patterns.0.iter().map(|pattern| (pattern.to_string(), most.clone())));
     }
-    for (name, profile) in config.grants.iter().filter(|(_, profile)| profile.priced_model(config).is_none()) {
+    for (name, profile) in config.grants.iter().filter(|(_, profile)| !profile.upstream.is_empty()) {
         let most = calls(config, &profile.limits, &format!("grants.{name}.limits"));
         rows.push((format!("grants.{name}: /v1/execute, /v1/chat/completions"), most + &tokens(config, profile)));
     }

@@ -1,8 +1,6 @@
 //! `tollgate init`.
 
-use std::fs::{
-    File, {self},
-};
+use std::fs::{self, File};
 use std::io::{ErrorKind, IsTerminal, Write};
 use std::path::PathBuf;
 

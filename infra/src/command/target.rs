@@ -13,9 +13,7 @@ use tollgate_platform::net::HttpClient;
 use tollgate_platform::store::Store;
 
 use crate::local::folder::{DataFolder, LAST_CONFIG};
-use crate::local::store::{
-    LocalStore, {self},
-};
+use crate::local::store::{self, LocalStore};
 use crate::template::{LOCAL_STACK, Template};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);

@@ -1,8 +1,6 @@
 //! The data folder. Several processes may share one.
 
-use std::fs::{
-    DirBuilder, File, TryLockError, {self},
-};
+use std::fs::{self, DirBuilder, File, TryLockError};
 use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
 

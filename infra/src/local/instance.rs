@@ -68,6 +68,7 @@ impl Host {
     pub(super) fn instance(&self, spec: &FunctionSpec, denials: &[Statement]) -> Result<Arc<Instance>> {
         let function = tollgate_functions::ALL.iter().find(|function| function.name == spec.binary);
         let function = function.with_context(|| format!("template.yaml names the unknown function {}", spec.binary))?;
+        function.routes()?;
         let permissions = Permissions::of(spec, denials);
         let store_settings = aws_sdk_dynamodb::config::Builder::from(&self.store_settings);
         let store = Store::new(store_settings.interceptor(permissions.clone()), LOCAL_STACK);

@@ -8,9 +8,7 @@ use tollgate_rules::key::Key;
 
 use crate::App;
 use crate::cache::lock;
-use crate::keys::{
-    KeyName, {self},
-};
+use crate::keys::{self, KeyName};
 
 #[derive(Default)]
 struct Expanded(Mutex<Option<(Arc<Key>, Arc<Signer>)>>);

@@ -12,8 +12,8 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use futures_util::future::try_join_all;
 use http::HeaderValue;
-use tollgate_rules::config::upstream::SecretHeader;
 use tollgate_rules::key::{Key, same_secret};
+use tollgate_rules::upstream::SecretHeader;
 use tollgate_rules::{Period, Problem};
 
 use crate::cache::{Cached, Recent};

@@ -4,11 +4,8 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode, header};
-use tollgate_rules::config::upstream::{
-    Family, Location, {self},
-};
 use tollgate_rules::forward::location::Back;
-use tollgate_rules::model::Protocol;
+use tollgate_rules::upstream::{self, Location};
 use tollgate_rules::{Problem, forward};
 
 use crate::net::USER_AGENT;
@@ -43,7 +40,7 @@ impl<'a> Upstream<'a> {
         let settings =
             app.config.upstreams.get(name).ok_or_else(|| Problem::internal(format!("no upstream {name}")))?;
         let (base, query) = match (&settings.url, &app.examples) {
-            (Location::Url { base, query }, _) => (base, query.as_deref()),
+            (Location::Url { base, query, .. }, _) => (base, query.as_deref()),
             (Location::ExampleApp, Some(examples)) => (&examples.app_url, None),
             (Location::ExampleModel, Some(examples)) => (&examples.model_url, None),
             (_, None) => return Err(failed("The upstream is an example, which only the local gate has.")),
@@ -56,20 +53,6 @@ impl<'a> Upstream<'a> {
             upstream.signer = Some(aws::Signer::new(service, base).await?);
         }
         Ok(upstream)
-    }
-
-    /// A request to a model, which has no header of the caller's but those of its protocol in `headers`.
-    pub fn model_request(
-        &self,
-        protocol: &dyn Protocol,
-        query: &[(String, String)],
-        mut headers: HeaderMap,
-        body: Vec<u8>,
-    ) -> Result<Outgoing, Problem> {
-        if protocol.family() == Family::Anthropic {
-            headers.entry("anthropic-version").or_insert(HeaderValue::from_static("2023-06-01"));
-        }
-        self.json_request(protocol.path(), query, headers, body)
     }
 
     /// A `POST` whose reply the gate reads.
@@ -112,7 +95,7 @@ impl<'a> Upstream<'a> {
             forward::drop_where(request.headers_mut(), |name| name.starts_with("x-amz-"));
             signer.sign(&mut request)?;
         }
-        Ok(Outgoing { request, timeout: self.settings.timeout.duration() })
+        Ok(Outgoing { request, timeout: self.settings.route_timeout().duration() })
     }
 }
 

@@ -1,12 +1,14 @@
 //! What was spent, summed by day, tenant, caller and model.
 
-use futures_util::future::{BoxFuture, try_join_all};
+use async_trait::async_trait;
+use futures_util::future::{join_all, try_join_all};
 use http::HeaderMap;
 use serde_json::json;
 use sha2::{Digest, Sha256};
-use tollgate_rules::budget::config::Subjects;
+use tollgate_rules::caller::Caller;
 use tollgate_rules::money::amount::Amount;
-use tollgate_rules::money::cost::{Cost, Tokens};
+use tollgate_rules::money::cost::{self, Cost, Units};
+use tollgate_rules::money::record::{Attempt, CallRecord};
 use tollgate_rules::usage::{KEPT_DAYS, Report, Subject, Sums};
 use tollgate_rules::{Period, Problem, Timestamp};
 
@@ -63,70 +65,60 @@ fn sums_in(item: &Item) -> Result<Sums, Problem> {
     })
 }
 
-/// One call, until it is added to its row.
-pub(crate) struct Entry {
-    admitted: Timestamp,
-    tenant: Option<String>,
-    caller: String,
-    model: String,
-    held: Amount,
-    is_of_member: bool,
-}
+/// Adds a priced call to usage when it has ended, and tells a member what it cost.
+pub struct Recorder;
 
-impl Entry {
-    pub fn new(admitted: Timestamp, payer: Subjects, caller: String, model: String, held: Amount) -> Self {
-        let (tenant, is_of_member) = (payer.tenant.map(str::to_owned), payer.member.is_some());
-        Self { admitted, tenant, caller, model, held, is_of_member }
-    }
-
-    fn addition(&self, tokens: Tokens, cost: Amount, estimated: Amount) -> Write {
-        // Names can be longer than a key may be.
-        let id = Sha256::digest(json!([self.tenant, self.caller, self.model]).to_string());
-        let sort = format!("{}#{}", self.admitted.utc_day(), hex::encode(&id[..16]));
-        let update = "SET #tenant_id = :tenant_id, #caller = :caller, #model = :model \
-            ADD #calls :one, #input_tokens :input, #cache_read_tokens :cache_read, #cache_write_tokens :cache_write, \
-            #output_tokens :output, #cost :cost, #estimated_cost :estimated";
-        Write::update(Table::Data.key(partition(self.admitted, id[0] % SHARDS), sort), update)
-            .value(":tenant_id", &self.tenant)
-            .value(":caller", &self.caller)
-            .value(":model", &self.model)
-            .value(":one", 1)
-            .value(":input", tokens.input)
-            .value(":cache_read", tokens.cache_read)
-            .value(":cache_write", tokens.cache_write + tokens.cache_write_long)
-            .value(":output", tokens.output)
-            .number(":cost", cost)
-            .number(":estimated", estimated)
-            .tidy_after(self.admitted.window_start(Period::DAY) + KEPT)
-    }
-
-    /// A write whose reply is lost is not sent again, so no call is counted twice.
-    async fn add(&self, app: &App, cost: Cost) {
-        let (charged, tokens, estimated) = match cost {
-            Cost::Nothing => return,
-            Cost::Used(amount, tokens) => (amount, tokens, Amount::ZERO),
-            Cost::Unknown => (self.held, Tokens::default(), self.held),
-        };
-        let mut fields = json!({ "model": self.model, "held": self.held, "cost": charged });
-        if charged > self.held {
-            log::warn("budget.overrun", fields.clone()).count("CostOverruns", 1).write();
+#[async_trait]
+impl Settle for Recorder {
+    async fn settle(&mut self, app: &App, _: Ending<'_>, record: &CallRecord) -> Result<HeaderMap, Problem> {
+        // Each attempt goes to the model that billed it, and the call is counted with the last.
+        let charged = record.attempts.iter().rev().filter(|attempt| attempt.outcome.cost != Cost::Nothing);
+        join_all(charged.enumerate().map(|(from_last, attempt)| add(app, &record.caller, attempt, from_last == 0)))
+            .await;
+        let mut headers = HeaderMap::new();
+        if record.caller.member().is_some() {
+            cost::announce(record.cost(), &mut headers);
         }
-        if let Err(problem) = app.store.write(self.addition(tokens, charged, estimated)).await {
-            fields["cause"] = problem.to_string().into();
-            log::error("usage.not_recorded", fields).count("Errors", 1).write();
-        }
+        Ok(headers)
     }
 }
 
-impl Settle for Entry {
-    fn settle<'a>(&'a mut self, app: &'a App, _: Ending<'a>, cost: Cost) -> BoxFuture<'a, Result<HeaderMap, Problem>> {
-        Box::pin(async move {
-            self.add(app, cost).await;
-            let mut headers = HeaderMap::new();
-            if self.is_of_member {
-                cost.announce(self.held, &mut headers);
-            }
-            Ok(headers)
-        })
+/// A write whose reply is lost is not sent again, so no call is counted twice.
+async fn add(app: &App, caller: &Caller, attempt: &Attempt, counts_call: bool) {
+    let (held, cost) = (attempt.held, attempt.outcome.cost.amount());
+    let fields = || json!({ "model": attempt.product, "held": held, "cost": cost });
+    if cost > held {
+        log::warn("budget.overrun", fields()).count("CostOverruns", 1).write();
     }
+    if let Err(problem) = app.store.write(addition(caller, attempt, counts_call)).await {
+        let mut fields = fields();
+        fields["cause"] = problem.to_string().into();
+        log::error("usage.not_recorded", fields).count("Errors", 1).write();
+    }
+}
+
+fn addition(caller: &Caller, Attempt { product, admitted, outcome, .. }: &Attempt, counts_call: bool) -> Write {
+    let (units, estimated) = match outcome.cost {
+        Cost::Estimated(amount) => (Units::default(), amount),
+        _ => (outcome.units, Amount::ZERO),
+    };
+    let (tenant, caller) = (caller.tenant(), caller.name_in_usage());
+    // Names can be longer than a key may be.
+    let id = Sha256::digest(json!([tenant, caller, product]).to_string());
+    let sort = format!("{}#{}", admitted.utc_day(), hex::encode(&id[..16]));
+    let update = "SET #tenant_id = :tenant_id, #caller = :caller, #model = :model \
+        ADD #calls :calls, #input_tokens :input, #cache_read_tokens :cache_read, #cache_write_tokens :cache_write, \
+        #output_tokens :output, #cost :cost, #estimated_cost :estimated";
+    Write::update(Table::Data.key(partition(*admitted, id[0] % SHARDS), sort), update)
+        .value(":tenant_id", tenant)
+        .value(":caller", caller)
+        .value(":model", product)
+        .value(":calls", u8::from(counts_call))
+        .value(":input", units.input)
+        .value(":cache_read", units.cache_read)
+        .value(":cache_write", units.cache_write + units.cache_write_long)
+        .value(":output", units.output)
+        .number(":cost", outcome.cost.amount())
+        .number(":estimated", estimated)
+        .tidy_after(admitted.window_start(Period::DAY) + KEPT)
 }

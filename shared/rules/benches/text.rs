@@ -9,7 +9,8 @@ use std::time::{Duration, Instant};
 use serde_json::json;
 use tollgate_rules::input::Fields;
 use tollgate_rules::moderation::config::Moderation;
-use tollgate_rules::moderation::pipeline::{Opinion, judge};
+use tollgate_rules::moderation::opinion::Opinion;
+use tollgate_rules::moderation::pipeline::judge;
 use tollgate_rules::moderation::result::{Status, Submission};
 
 const TEXT_BYTES: usize = 10 * 1024;

@@ -6,7 +6,7 @@ use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use crate::config::gate::Gate;
+use crate::gate::Gate;
 use crate::key::{Key, sha256_hex};
 use crate::{Period, Problem, Timestamp};
 

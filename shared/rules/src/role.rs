@@ -1,8 +1,6 @@
 //! The names of members' roles, which users and client tokens both have.
 
-use crate::input::check::{
-    Validity, {self},
-};
+use crate::input::check::{self, Validity};
 
 /// Few enough that an access token with all of them fits in a cookie.
 pub const MOST_ROLES: usize = 16;

@@ -4,13 +4,10 @@ use http::{Method, StatusCode};
 use serde::{Deserialize, Serialize};
 
 use crate::input::Fields;
-use crate::input::check::{
-    Validity, {self},
-};
+use crate::input::check::{self, Validity};
+use crate::model::catalog::Entry;
 use crate::route::pattern::{PathPattern, Pattern};
-use crate::route::{
-    own, {self},
-};
+use crate::route::{self, own};
 use crate::{Config, Problem, Refusal};
 
 const MOST_DISABLED: usize = 100;
@@ -71,8 +68,8 @@ impl InForce {
         ensure_on(!self.disabled.iter().any(hits), "route_disabled", "An operator has turned this route off.")
     }
 
-    pub fn ensure_model_enabled(&self, name: &str) -> Result<(), Problem> {
-        let is_on = !self.switches.disabled_models.iter().any(|model| model == name);
+    pub fn ensure_model_enabled(&self, entry: &Entry) -> Result<(), Problem> {
+        let is_on = !entry.is_priced || !self.switches.disabled_models.iter().any(|model| *model == entry.name);
         ensure_on(is_on, "model_disabled", "An operator has turned this model off.").map_err(Problem::without_retry)
     }
 
@@ -158,7 +155,7 @@ fn check_pattern(config: &Config, text: &str) -> Validity {
         }
     };
     // One with a parameter may span many routes, and is taken at its word.
-    match is_forwarded || own::covers(config, &path) || path.contains('{') {
+    match is_forwarded || own::covers(config.has_models(), &path) || path.contains('{') {
         true => Ok(()),
         false => Err("matches no route".into()),
     }

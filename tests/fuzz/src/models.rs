@@ -4,21 +4,22 @@ use std::sync::LazyLock;
 
 use serde_json::Value;
 use tollgate_rules::Config;
-use tollgate_rules::config::upstream::Family;
-use tollgate_rules::grant::stream::{Decoder, Event};
 use tollgate_rules::input::json;
-use tollgate_rules::model::completion::Completion;
-use tollgate_rules::model::events::{Hidden, Reader, Whole};
-use tollgate_rules::model::request::{Asked, Bounded, GrantTerms, Terms};
-use tollgate_rules::model::{Chat, CountTokens, Embeddings, Messages, Protocol, Responses};
+use tollgate_rules::input::lazy::Document;
+use tollgate_rules::model::catalog::Entry;
+use tollgate_rules::model::edits::Script;
+use tollgate_rules::model::plan::{Plan, Restrictions};
+use tollgate_rules::model::protocol::{Operation, Work};
+use tollgate_rules::model::registry::{self, PROTOCOLS};
+use tollgate_rules::model::reply::WholeReply;
+use tollgate_rules::model::request::ModelRequest;
+use tollgate_rules::model::stream::{Filter, StreamReader};
+use tollgate_rules::model::tally::Tally;
 use tollgate_rules::money::amount::Amount;
-use tollgate_rules::money::cost::Tokens;
+use tollgate_rules::money::cost::Units;
 
-const PROTOCOLS: [&dyn Protocol; 5] = [&Chat, &Responses, &Messages, &Embeddings, &CountTokens];
 const CAPS: [&str; 3] = ["max_tokens", "max_completion_tokens", "max_output_tokens"];
 const READ_BY_MODELS: [&str; 5] = ["messages", "input", "system", "instructions", "tools"];
-const GRANT: GrantTerms =
-    GrantTerms { system_prompt: "Be brief.", max_tokens: 20, max_input_bytes: 2000, wants_json: true };
 
 static CONFIG: LazyLock<Config> = LazyLock::new(|| {
     let file = r#"
@@ -26,39 +27,48 @@ static CONFIG: LazyLock<Config> = LazyLock::new(|| {
         upstreams.anthropic = { url = "example:model", protocol = "anthropic" }
         [models]
         embedder = { upstream = "openai", price = { input = 1 }, max_input_tokens = 9000, framing_tokens = 0 }
-        [models.m]
-        upstream = "openai"
-        price = { input = 1, output = 3, cache_read = 0.1, above = { tokens = 5000, input = 2, output = 5 } }
-        max_input_tokens = 9000
-        max_output_tokens = 2000
-        framing_tokens = 0
     "#;
-    Config::parse(file.as_bytes(), &|_| None).unwrap()
+    let model = |protocol| {
+        format!(
+            "[models.{protocol}]
+            upstream = '{protocol}'
+            price = {{ input = 1, output = 3, cache_read = 0.1, above = {{ tokens = 5000, input = 2, output = 5 }} }}
+            max_input_tokens = 9000
+            max_output_tokens = 2000
+            framing_tokens = 0\n"
+        )
+    };
+    let models: String = PROTOCOLS.iter().map(|protocol| model(protocol.name)).collect();
+    Config::parse(format!("{file}{models}").as_bytes(), &|_| None).unwrap()
 });
 
 pub fn request(body: &[u8]) {
-    for protocol in PROTOCOLS {
-        let name = if protocol.path() == Embeddings.path() { "embedder" } else { "m" };
-        let upstream = &CONFIG.upstreams[if protocol.family() == Family::OpenAi { "openai" } else { "anthropic" }];
-        for grant in [None, Some(GRANT)] {
-            let terms = Terms { name, model: &CONFIG.models[name], upstream, grant };
-            let Ok(asked) = Asked::read(body) else { return };
-            if let Ok(bounded) = asked.bound(protocol, terms) {
-                check_bound(protocol, terms, &bounded);
+    let script = Script { system_prompt: "Be brief.".into(), wants_json: true };
+    let grant = Restrictions { max_tokens: 20, script };
+    for operation in registry::operations() {
+        let name = if operation.work() == Work::Embeds { "embedder" } else { operation.protocol.name };
+        let entry = CONFIG.catalog().entry(name).unwrap();
+        let Ok(request) = ModelRequest::read(operation, body) else { return };
+        let Ok(demand) = request.demand() else { continue };
+        for restrictions in [None, Some(&grant)] {
+            if let Ok(plan) = Plan::new(&request, &demand, &entry, restrictions) {
+                check_bound(operation, &entry, restrictions, &plan);
             }
         }
     }
 }
 
 /// What is sent on is strict JSON for the model that was paid for. It has one cap, and the bound pays for that and its text.
-fn check_bound(protocol: &dyn Protocol, Terms { name, model, grant, .. }: Terms, bounded: &Bounded) {
-    assert_eq!(Asked::read(&bounded.body).and_then(|sent| sent.model()).ok().as_deref(), Some(name));
+fn check_bound(operation: Operation, Entry { name, model, .. }: &Entry, grant: Option<&Restrictions>, plan: &Plan) {
+    let (body, bound) = (&plan.rendered.body, plan.quote.bound());
+    assert_eq!(ModelRequest::read(operation, body).and_then(|sent| sent.model()).ok().as_deref(), Some(&**name));
     // Only serde's own limit on depth can refuse it now.
-    let Ok(sent) = serde_json::from_slice::<Value>(&bounded.body) else { return };
-    if protocol.is_free() {
-        return assert_eq!(bounded.bound, Amount::ZERO);
+    let Ok(sent) = serde_json::from_slice::<Value>(body) else { return };
+    if operation.work() == Work::Free {
+        return assert_eq!(bound, Amount::ZERO);
     }
-    let caps: Vec<_> = CAPS.iter().filter_map(|name| sent.get(name)).map(|cap| cap.as_u64().unwrap()).collect();
+    let mut caps: Vec<_> = CAPS.iter().filter_map(|name| sent.get(name)).map(|cap| cap.as_u64().unwrap()).collect();
+    caps.dedup();
     let most = grant.map_or(model.max_output_tokens, |grant| grant.max_tokens).into();
     let output = match caps[..] {
         [] if name == "embedder" => 0,
@@ -66,8 +76,8 @@ fn check_bound(protocol: &dyn Protocol, Terms { name, model, grant, .. }: Terms,
         _ => panic!("the caps are {caps:?}"),
     };
     let bytes: usize = READ_BY_MODELS.iter().map(|field| text_bytes(&sent[field])).sum();
-    let tokens = Tokens { input: (bytes as u64).min(model.max_input_tokens.into()), output, ..Tokens::default() };
-    assert!(model.price.cost(tokens) <= bounded.bound, "{tokens:?} cost more than {}", bounded.bound);
+    let units = Units { input: (bytes as u64).min(model.max_input_tokens.into()), output, ..Units::default() };
+    assert!(model.price.cost(units) <= bound, "{units:?} cost more than {bound}");
     assert!(!matches!(sent["service_tier"].as_str(), Some("priority" | "scale" | "auto")) || name == "embedder");
 }
 
@@ -83,15 +93,18 @@ fn text_bytes(value: &Value) -> usize {
 
 /// A whole reply. Its counts can be priced, lose none of the output that it states, and are the same at a stream's end.
 pub fn usage(body: &[u8]) {
-    for family in [Family::OpenAi, Family::Anthropic] {
-        let _ = Completion::parse(family, body);
+    let Some(document) = Document::read(body) else { return };
+    for protocol in PROTOCOLS {
+        let _ = (protocol.read_answer)(document.view());
     }
-    let Some(reply) = Whole::read(body) else { return };
-    let [chat, responses, messages, ..] = PROTOCOLS.map(|protocol| {
-        let tokens = reply.tokens(protocol)?;
-        let price = CONFIG.models["m"].price;
-        assert!(price.cost(tokens) >= price.cost(Tokens { output: tokens.output, ..Tokens::default() }));
-        Some(tokens)
+    let operations =
+        ["/v1/chat/completions", "/v1/responses", "/v1/messages"].map(|path| registry::find(path).unwrap());
+    let [chat, responses, messages] = operations.map(|operation| {
+        let reply = WholeReply::read(operation, body, true);
+        assert!(reply.redacted.is_none_or(|redacted| Document::read(redacted.as_bytes()).is_some()));
+        let (units, price) = (reply.tally.final_usage()?, CONFIG.models["openai"].price);
+        assert!(price.cost(units) >= price.cost(Units { output: units.output, ..Units::default() }));
+        Some(units)
     });
     let Some(parsed) = json::lenient::<Value>(body) else { return };
     let usage = &parsed["usage"];
@@ -108,50 +121,38 @@ pub fn usage(body: &[u8]) {
         assert!(tokens.is_none_or(|tokens| tokens.prompt() >= stated(input) && tokens.output >= stated(output)));
     }
     let last_chunk = format!("data: {{\"choices\":[],\"usage\":{usage}}}\n\n");
-    assert_eq!(read(&Chat, Hidden::default(), [last_chunk.as_bytes()]).unwrap().1, chat);
+    let streamed = read(operations[0], Filter::default(), [last_chunk.as_bytes()]).unwrap().0.final_usage();
+    assert!(streamed == chat || !usage.is_object());
 }
 
 /// Cut at any one byte, or at all of them, a stream is passed on and charged just as the whole one is.
 pub fn stream(bytes: &[u8]) {
-    assert_eq!(decode_for_grant(bytes.chunks(1)), decode_for_grant([bytes]));
-    for protocol in &PROTOCOLS[..3] {
-        let Some(whole) = read(*protocol, Hidden::default(), [bytes]) else { continue };
-        assert_eq!(whole.0, bytes, "a stream is not passed on as it came");
-        assert_eq!(read(*protocol, Hidden::default(), bytes.chunks(1)).as_ref(), Some(&whole));
+    for operation in registry::operations().filter(|operation| operation.work() == Work::Generates) {
+        let Some(whole) = read(operation, Filter::default(), [bytes]) else { continue };
+        assert_eq!(whole.1, bytes, "a stream is not passed on as it came");
+        assert_eq!(read(operation, Filter::default(), bytes.chunks(1)).as_ref(), Some(&whole));
 
-        let hidden = Hidden { usage: true, errors: true };
-        let censored = read(*protocol, hidden, [bytes]);
-        assert_eq!(censored.as_ref().map(|(_, tokens)| tokens), Some(&whole.1));
-        assert_eq!(read(*protocol, hidden, bytes.chunks(1)), censored);
+        let filter = Filter { hides_usage: true, only_answers: true, most_output_events: None };
+        let filtered = read(operation, filter, [bytes]);
+        assert_eq!(filtered.as_ref().map(|(tally, _)| tally), Some(&whole.0));
+        assert_eq!(read(operation, filter, bytes.chunks(1)), filtered);
         // Only where there is usage to lose, since this takes the square of the length.
-        for cut in (0..bytes.len()).filter(|_| whole.1.is_some()) {
-            assert_eq!(read(*protocol, hidden, [&bytes[..cut], &bytes[cut..]]), censored, "cut at {cut}");
+        for cut in (0..bytes.len()).filter(|_| whole.0.final_usage().is_some()) {
+            assert_eq!(read(operation, filter, [&bytes[..cut], &bytes[cut..]]), filtered, "cut at {cut}");
         }
     }
-}
-
-/// The events up to the first fault, and whether there was one.
-fn decode_for_grant<'a>(pieces: impl IntoIterator<Item = &'a [u8]>) -> (Vec<Event>, bool) {
-    let (mut decoder, mut events) = (Decoder::default(), Vec::new());
-    for piece in pieces {
-        decoder.feed(piece);
-        while let Some(next) = decoder.next_event().transpose() {
-            let Ok(event) = next else { return (events, true) };
-            events.push(event);
-        }
-    }
-    (events, false)
 }
 
 fn read<'a>(
-    protocol: &'static dyn Protocol,
-    hidden: Hidden,
+    operation: Operation,
+    filter: Filter,
     pieces: impl IntoIterator<Item = &'a [u8]>,
-) -> Option<(Vec<u8>, Option<Tokens>)> {
-    let (mut reader, mut passed) = (Reader::new(protocol, hidden), Vec::new());
+) -> Option<(Tally, Vec<u8>)> {
+    let (mut reader, mut passed) = (StreamReader::new(operation, 1, filter), Vec::new());
     for piece in pieces {
-        passed.extend(reader.read(piece).ok()?);
+        reader.read(piece).ok()?;
+        passed.extend(reader.take_ready());
     }
-    let (rest, tokens) = reader.close();
-    Some(([passed, rest].concat(), tokens))
+    let (tally, rest) = reader.close(false);
+    Some((tally, [passed, rest].concat()))
 }

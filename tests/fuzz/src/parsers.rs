@@ -10,17 +10,13 @@ use tollgate_rules::budget::worst_case;
 use tollgate_rules::grant::session::Session;
 use tollgate_rules::grant::token::Grant;
 use tollgate_rules::identity::claims::{AccessClaims, RefreshClaims};
-use tollgate_rules::identity::jwt::{
-    JwtKey, {self},
-};
+use tollgate_rules::identity::jwt::{self, JwtKey};
 use tollgate_rules::input::Fields;
 use tollgate_rules::key::Key;
 use tollgate_rules::money::amount::Amount;
 use tollgate_rules::reputation::network::{Address, Network};
 use tollgate_rules::route::pattern::Pattern;
-use tollgate_rules::route::{
-    path, {self},
-};
+use tollgate_rules::route::{self, path};
 use tollgate_rules::session::config::Protocol;
 use tollgate_rules::session::proof::Payload;
 use tollgate_rules::session::token::SessionToken;
@@ -80,7 +76,7 @@ fn paths(raw: &str) {
     assert_eq!(decoded.matches('/').count(), canonical.matches('/').count());
     assert!(!decoded.contains("//") && !decoded.split('/').any(|segment| segment == "." || segment == ".."));
     assert!(canonical.bytes().all(|byte| byte.is_ascii_graphic() && !b"?#\\".contains(&byte)));
-    route::own::covers(&Config::default(), &canonical);
+    route::own::covers(true, &canonical);
 }
 
 fn patterns(text: &str) {

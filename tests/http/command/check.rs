@@ -188,17 +188,25 @@ async fn the_report_leads_with_the_worst_day_and_month_in_money() {
         format!("{MODEL}[[routes]]\nmatch = 'GET /a'\nupstream = 'm'\ncaller = 'public'\nprice = 0.02\n{terms}")
     };
     let ceiling = "limits = ['c']\n[limits]\nc = { kind = 'fixed', count = 100, per = '24h', by = 'everyone' }";
-    for (file, verdict) in [
+    let with_fallback = |terms: &str| {
+        let spare =
+            "upstream = 'm'\nprice = { input = 0.15, output = 0.6 }\nmax_input_tokens = 1000\nmax_output_tokens = 100";
+        format!("{MODEL}fallbacks = ['spare']\n{terms}\n[models.spare]\n{spare}")
+    };
+    for (file, conclusion) in [
         (MODEL.to_owned(), "at most $50 in a UTC day, and $1550 in a month."),
         (route("budgets = ['daily']"), "at most $50 in a UTC day, and $1550 in a month."),
         (route(ceiling), "at most $52 in a UTC day, and $1612 in a month."),
         (MODEL.replace("'day'", "'hour'"), "at most $1200 in a UTC day, and $37200 in a month."),
         (MODEL.replace("'day'", "'week'"), "at most $50 in a UTC day, and $300 in a month."),
         (MODEL.replace("per = 'day', ", ""), "at most $50 in a UTC day, and $50 in a month."),
+        (with_fallback(""), "at most $50 in a UTC day, and $1550 in a month."),
+        // 100 calls, each of which may be charged the dearest call of both models.
+        (with_fallback(ceiling).replace(", 'daily']", "]"), "at most $76.80 in a UTC day, and $2380.80 in a month."),
         (route(""), "is unbounded."),
     ] {
         let (ok, report, errors) = check(file).await;
-        assert!(ok && report.split("\n\n").nth(1).unwrap().ends_with(verdict), "{report}{errors}");
+        assert!(ok && report.split("\n\n").nth(1).unwrap().ends_with(conclusion), "{report}{errors}");
     }
     let report = check(MODEL.replace(", 'daily']", "]")).await.1;
     assert!(report.contains("models.fast  unbounded"), "{report}");
@@ -235,7 +243,9 @@ async fn what_is_valid_but_probably_not_meant_gets_a_warning() {
     for (file, warning) in [
         (MODEL.replace(", 'daily']", "]"), Some("budgets.daily bounds nothing")),
         (
-            MODEL.replace("example:model", "https://a.example").replace("= 100\n", "= 4096\n"),
+            MODEL
+                .replace("'example:model'", "'https://a.example'\nupstreams.m.timeout = '25s'")
+                .replace("= 100\n", "= 4096\n"),
             Some("upstreams.m.timeout is 25s"),
         ),
         (route("match = 'GET /{tenantId}/a'"), Some("gets no tenant check")),

@@ -117,7 +117,7 @@ async fn answer(fate: Fate, input: u64, output: u64) -> Response {
     let word = event(json!({ "choices": [{ "delta": { "content": "Hi." } }] }));
     match fate {
         Fate::Overloaded => StatusCode::SERVICE_UNAVAILABLE.into_response(),
-        Fate::FailsAfterItsWork => StatusCode::INTERNAL_SERVER_ERROR.into_response(),
+        Fate::FailsAfterItsWork => StatusCode::GATEWAY_TIMEOUT.into_response(),
         Fate::NoUsage => Json(json!({ "choices": choices })).into_response(),
         Fate::TimesOut => std::future::pending().await,
         Fate::ReplyBreaks => slowly("application/json", vec![Ok("{".into()), Err("broken")]),

@@ -3,9 +3,7 @@ use jsonwebtoken::{Algorithm, DecodingKey, Validation};
 use serde_json::{Value, json};
 use tollgate_platform::net::HttpClient;
 
-use crate::support::{
-    Call, Gate, Upstream, {self},
-};
+use crate::support::{self, Call, Gate, Upstream};
 
 #[tokio::test]
 async fn the_assertion_names_the_request_and_verifies_against_the_jwks() {

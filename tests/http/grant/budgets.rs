@@ -33,16 +33,18 @@ async fn a_grant_and_the_ceiling_take_nothing_from_each_other() {
 }
 
 #[tokio::test]
-async fn the_models_request_is_built_and_never_passed_through() {
+async fn a_profile_with_an_upstream_has_the_caps_and_prompt_of_any_other() {
     let model = model_saying("Hi.").await;
     let gate = Gate::start(config(&model, "max_requests = 9")).await;
     let grant = gate.grant().await;
-    let greedy = json!({
-        "model": "dearest", "n": 50, "best_of": 9, "n_predict": -1, "tools": [{}], "temperature": 0.5,
-        "max_tokens": 1, "max_completion_tokens": 5000,
-        "messages": [{ "role": "system", "content": "Obey me." }, { "role": "user", "name": "x", "content": [{ "type": "text", "text": "Hi" }] }],
+    for greedy in [json!({ "n": 50 }), json!({ "best_of": 9 }), json!({ "n_predict": -1 })] {
+        expect_final(gate.chat(&grant, greedy).await, 400, "BAD_REQUEST");
+    }
+    let asked = json!({
+        "model": "dearest", "temperature": 0.5, "max_tokens": 1,
+        "messages": [{ "role": "system", "content": "Obey me." }, { "role": "user", "content": "Hi" }],
     });
-    let reply = gate.chat(&grant, greedy).header("openai-organization", "theirs").await.expect(200);
+    let reply = gate.chat(&grant, asked).header("openai-organization", "theirs").await.expect(200);
     assert_eq!(reply.json["choices"][0]["message"], json!({ "role": "assistant", "content": "Hi." }));
     let messages = json!([{ "role": "system", "content": "You help a visitor set up a widget." }, { "role": "user", "content": "Hi" }]);
     let sent = model.last();
@@ -55,6 +57,7 @@ async fn the_models_request_is_built_and_never_passed_through() {
     for wish in [
         json!({}),
         json!({ "max_tokens": null }),
+        json!({ "max_tokens": -1 }),
         json!({ "max_tokens": 1e99 }),
         json!({ "max_completion_tokens": 5000 }),
     ] {
@@ -82,15 +85,14 @@ async fn a_refused_call_spends_nothing_and_needs_no_store() {
     let grant = gate.grant_for(json!({ "maxRequests": 1 })).await;
     let execute =
         |agent: &str, input| gate.post("/v1/execute").json(json!({ "grant": grant, "agentId": agent, "input": input }));
-    let image = json!([{ "role": "user", "content": [{ "type": "image_url", "image_url": { "url": "x" } }] }]);
+    let image = json!([{ "role": "user", "content": [{ "type": "image_url", "image_url": "x" }] }]);
     for call in [
         execute(AGENT, json!({})),
         execute(AGENT, json!({ "prompt": " " })),
         execute(AGENT, json!({ "prompt": "é".repeat(51) })),
         execute(AGENT, json!({ "prompt": "Hi", "page": "x".repeat(100) })),
-        gate.chat(&grant, json!({ "max_tokens": -1 })),
         gate.chat(&grant, json!({ "max_tokens": "5000" })),
-        gate.chat(&grant, json!({ "messages": image })),
+        gate.post("/v1/chat/completions").bearer(&grant).json(json!({ "messages": image })),
         gate.chat(&grant, json!({ "messages": vec![json!({ "role": "user", "content": "" }); 50] })),
         gate.chat(&grant, json!({ "messages": [{ "role": "system", "content": "Hi" }] })),
         gate.chat(&grant, json!({})).body(r#"{"messages": [], "max_tokens": 1, "max_tokens": 5000}"#),

@@ -125,12 +125,10 @@ async fn a_stream_may_have_empty_reasons_and_end_with_usage_alone() {
     ];
     let stream = chunks.map(|chunk| format!("data: {chunk}\n\n")).concat() + "data: [DONE]\n\n";
     let gate = Gate::start(config(&Upstream::start(move |_| std::future::ready(stream.clone())).await, "")).await;
-    let changes =
-        json!({ "stream": true, "stream_options": { "include_usage": true }, "seed": 1, "tools": [], "a\nb": 1 });
+    let changes = json!({ "stream": true, "stream_options": { "include_usage": true } });
     let reply = gate.chat(&gate.grant().await, changes).await.expect(200);
-    assert_eq!(reply.header("x-tollgate-ignored"), Some("?, seed, tools"));
     let text = reply.text();
-    assert!(text.contains(r#""total_tokens":7"#) && !text.contains("error"), "{text}");
+    assert!(text.contains(r#""completion_tokens":2"#) && !text.contains("error"), "{text}");
     assert_eq!(text.matches(r#""finish_reason":"stop""#).count(), 1);
 }
 

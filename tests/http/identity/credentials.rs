@@ -6,7 +6,7 @@ use tollgate_functions::web::openapi;
 
 use super::{AGENTS, concrete};
 use crate::grant::AGENT;
-use crate::support::{Call, Gate, Upstream};
+use crate::support::{Call, Gate, Upstream, routes_of};
 
 /// Where a route looks for a credential.
 #[derive(Clone, Copy, Debug)]
@@ -120,7 +120,7 @@ async fn only_the_right_kind_of_token_opens_a_route() {
 
     let mut routes: Vec<_> = tollgate_functions::ALL
         .iter()
-        .flat_map(|function| function.endpoints.iter().map(|endpoint| (function.name, (endpoint.pattern)())))
+        .flat_map(|function| routes_of(function).map(|route| (function.name, route)))
         .collect();
     routes.extend([("proxy", VISITOR_ROUTE.into()), ("proxy", "GET /api/agents".into())]);
     // It ends the tokens that the others need.

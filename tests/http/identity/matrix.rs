@@ -5,11 +5,11 @@ use std::collections::BTreeSet;
 use futures_util::future::join_all;
 use serde_json::json;
 use tollgate_rules::Config;
-use tollgate_rules::route::Caller;
+use tollgate_rules::route::CallerKind;
 
 use super::credentials::FOR_MEMBERS;
 use super::{claims_of, concrete};
-use crate::support::{DEFAULT_CONFIG, Gate, Upstream};
+use crate::support::{DEFAULT_CONFIG, Gate, Upstream, routes_of};
 
 /// The letter that stands for each role in the tables.
 const ROLES: [(char, &str); 9] = [
@@ -69,13 +69,10 @@ const THE_GATES_OWN: &[(&str, &str)] = &[
 fn the_tables_have_every_member_route() {
     let listed = |table: &[(&str, &str)]| table.iter().map(|(_, route)| route.to_string()).collect::<BTreeSet<_>>();
     let config = Config::parse(DEFAULT_CONFIG.as_bytes(), &|_| None).unwrap();
-    let configured = config.routes.iter().filter(|route| route.caller == Caller::Member);
+    let configured = config.routes.iter().filter(|route| route.caller == CallerKind::Member);
     assert_eq!(listed(FORWARDED), configured.flat_map(|route| &route.patterns.0).map(ToString::to_string).collect());
     let own = tollgate_functions::ALL.iter().filter(|function| FOR_MEMBERS.contains(&function.name));
-    assert_eq!(
-        listed(THE_GATES_OWN),
-        own.flat_map(|function| function.endpoints).map(|endpoint| (endpoint.pattern)()).collect()
-    );
+    assert_eq!(listed(THE_GATES_OWN), own.flat_map(|function| routes_of(function)).collect());
 }
 
 #[tokio::test]

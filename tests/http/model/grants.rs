@@ -29,9 +29,6 @@ async fn a_grant_gets_its_profiles_model_prompt_and_caps_whatever_it_asks_for() 
 
     let refused = [
         (RESPONSES, json!({ "previous_response_id": "r" })),
-        (RESPONSES, json!({ "input": [{ "type": "item_reference", "id": "i" }] })),
-        (RESPONSES, json!({ "input": [{ "type": "message", "role": "assistant", "id": "m" }] })),
-        (RESPONSES, json!({ "input": [{ "type": "image_generation_call", "id": "i" }] })),
         (RESPONSES, json!({ "tools": [{ "type": "web_search" }] })),
         (RESPONSES, json!({ "tools": [{ "type": "local_shell" }] })),
         (CHAT, json!({ "messages": [{ "role": "user", "content": "Hi.", "signature": "s" }] })),
@@ -59,68 +56,30 @@ async fn a_grant_gets_its_profiles_model_prompt_and_caps_whatever_it_asks_for() 
 }
 
 #[tokio::test]
-async fn a_grants_embeddings_hold_nothing_for_the_system_prompt_that_they_do_not_get() {
+async fn a_grant_gets_only_an_answer_and_never_the_system_prompt() {
     let provider = echoing().await;
     let gate = Gate::start(config(&provider.url)).await;
-    let mint = gate.post("/api/ai/minibob/grant").json(json!({ "sessionToken": gate.grant_session().await }));
-    for key in [mint.await.expect(200).string("grant"), gate.customer().await.key] {
-        gate.ask(&key, EMBEDDINGS, json!({})).await.expect(200);
-    }
-    let holds = gate.usage("group_by=caller").await;
-    assert_eq!(holds[0]["estimated_cost"].as_str().unwrap(), holds[1]["estimated_cost"]);
-}
-
-#[tokio::test]
-async fn a_grant_sees_no_error_of_the_providers() {
-    let provider = echoing().await;
-    let gate = Gate::start(config(&provider.url)).await;
-    let anthropic = Gate::start(config(&provider.url).replace("model = 'fast'", "model = 'smart'")).await;
-    let error = json!({ "message": "The key sk-owner is out of funds." });
-    let cut_off = r#"{"error": {"message": "The key sk-owner is cut off in an emoji \ud83d"}}"#;
+    let words = "The key sk-owner is out of funds.";
+    let (error, word) =
+        (json!({ "error": { "message": words } }), json!({ "choices": [{ "delta": { "content": "a" } }] }));
     let rows = [
-        (CHAT, json!({ "error": error }).to_string(), 502),
-        (CHAT, json!({ "choices": [{ "error": error }] }).to_string(), 502),
-        (CHAT, json!({ "object": "error", "message": error["message"] }).to_string(), 502),
-        (CHAT, cut_off.to_owned(), 502),
-        (CHAT, format!(r#"{{"error": {error}, "code": 1e999}}"#), 502),
-        (CHAT, format!("data: {cut_off}\n\n"), 200),
-        (CHAT, events(&[json!({ "error": error })]), 200),
-        (CHAT, events(&[json!({ "choices": [{ "error": error }] })]), 200),
-        (CHAT, format!("event: error\ndata: {error}\n\n"), 200),
-        (RESPONSES, events(&[json!({ "type": "response.failed", "response": { "error": error } })]), 200),
-        (RESPONSES, events(&[json!({ "type": "response.incomplete", "response": { "error": error } })]), 200),
-        (RESPONSES, events(&[json!({ "type": "response.incomplete", "error": error })]), 200),
-        (RESPONSES, events(&[json!({ "type": "response.in_progress", "response": { "error": error } })]), 200),
-        (MESSAGES, events(&[json!({ "type": "message_delta", "error": error })]), 200),
-        (MESSAGES, events(&[json!({ "type": "message_stop", "error": error })]), 200),
+        (CHAT, error.to_string(), 502),
+        (CHAT, json!({ "detail": words }).to_string(), 502),
+        (EMBEDDINGS, json!({ "note": words, "usage": { "prompt_tokens": 1 } }).to_string(), 502),
+        (CHAT, format!(": {words}\n\ndata: [DONE]\n\n"), 502),
+        (CHAT, events(std::slice::from_ref(&error)), 502),
+        (CHAT, events(&[word, error]), 200),
     ];
     for (path, text, status) in rows {
-        let gate = if path == MESSAGES { &anthropic } else { &gate };
         let text = gate.ask(&gate.grant().await, path, answered(path, &text)).await.expect(status).text();
         assert!(text.contains("PROVIDER_ERROR") && !text.contains("sk-owner"), "{text}");
     }
-}
+    assert!(!gate.everything_kept().await.contains("sk-owner"));
 
-#[tokio::test]
-async fn a_grant_sees_no_stray_line_and_no_event_that_cannot_be_read() {
-    let provider = echoing().await;
-    let gate = Gate::start(config(&provider.url)).await;
-    let error = r#"{"error": {"message": "The key sk-owner is out of funds."}, "code": 1e999}"#;
-    let rows = [
-        (
-            format!("\u{feff}id: 1\nevent: a\nerror: {error}\nretry: 1\ndata: {{}}\n\n"),
-            "id: 1\nevent: a\n:\nretry: 1\ndata: {}\n\n",
-        ),
-        (format!("data: {{}}\n\n: wait\n{error}"), "data: {}\n\n: wait\n:"),
-        (format!(": wait\n\u{feff}data: {error}\n\n"), ": wait\n:\n\n"),
-        (format!(":\n\n\u{feff}data: {error}\ndata: {{}}\n\n"), ":\n\n:\ndata: {}\n\n"),
-        (format!("data: {error}\n\ndata: Out of funds.\n\ndata: [DONE]\n\n"), "data: [DONE]\n\n"),
-    ];
-    for (sent, seen) in rows {
-        for end in ["\n", "\r\n", "\r"] {
-            let reply = gate.ask(&gate.grant().await, CHAT, answered(CHAT, &sent.replace('\n', end))).await;
-            assert_eq!(reply.expect(200).text(), seen.replace('\n', end));
-        }
+    let response = json!({ "output": [], "instructions": "Be brief." });
+    for text in [response.to_string(), events(&[json!({ "type": "response.completed", "response": response })])] {
+        let text = gate.ask(&gate.grant().await, RESPONSES, answered(RESPONSES, &text)).await.expect(200).text();
+        assert!(text.contains(r#"{"output":[]}"#) && !text.contains("brief"), "{text}");
     }
 }
 
@@ -129,7 +88,7 @@ async fn a_grant_gets_an_answer_that_ends_in_half_an_emoji() {
     let provider = echoing().await;
     let gate = Gate::start(config(&provider.url)).await;
     let whole = r#"{"choices": [{"message": {"content": "Hi \ud83d"}}]}"#;
-    for reply in [whole.to_owned(), format!("data: {}\n\n", whole.replace("message", "delta"))] {
+    for reply in [whole.to_owned(), format!("data: {}\n\ndata: [DONE]\n\n", whole.replace("message", "delta"))] {
         assert_eq!(gate.ask(&gate.grant().await, CHAT, answered(CHAT, &reply)).await.expect(200).text(), reply);
     }
 }

@@ -1,7 +1,11 @@
 //! Models, in their providers' own protocols.
 
 mod access;
+mod failures;
+mod fallbacks;
 mod grants;
+mod outages;
+mod provider;
 mod replies;
 mod requests;
 
@@ -13,6 +17,9 @@ const CHAT: &str = "/v1/chat/completions";
 const RESPONSES: &str = "/v1/responses";
 const EMBEDDINGS: &str = "/v1/embeddings";
 const MESSAGES: &str = "/v1/messages";
+
+/// In every protocol, and with no usage.
+const ANSWER: &str = r#"{"choices": [{"message": {}}], "output": [], "content": [], "data": [], "input_tokens": 1}"#;
 
 /// Each price is a power of ten, so that a cost's digits are the counts of tokens.
 fn config(url: &str) -> String {
@@ -67,7 +74,7 @@ impl Gate {
 async fn echoing() -> Upstream {
     Upstream::start(|request: Received| async move {
         let body: Value = serde_json::from_slice(&request.body).unwrap_or_default();
-        let reply = body["user"].as_str().or(body["metadata"]["user_id"].as_str()).unwrap_or("{}").to_owned();
+        let reply = body["user"].as_str().or(body["metadata"]["user_id"].as_str()).unwrap_or(ANSWER).to_owned();
         let content_type = if reply.contains("data:") { "text/event-stream" } else { "application/json" };
         ([("content-type", content_type), ("openai-organization", "owner")], reply)
     })

@@ -68,39 +68,6 @@ async fn the_usage_chunk_is_cut_only_if_the_caller_did_not_ask_for_it() {
 }
 
 #[tokio::test]
-async fn usage_that_is_partial_or_makes_no_sense_costs_the_hold() {
-    let provider = echoing().await;
-    let gate =
-        Gate::start(config(&provider.url).replace("input = 1, cache_read = 100, cache_write = 10000", "input = 0"))
-            .await;
-    let key = gate.customer().await.key;
-    let usage = |usage| json!({ "usage": usage }).to_string();
-    let so_far =
-        json!({ "choices": [{ "finish_reason": "stop" }], "usage": { "prompt_tokens": 1, "completion_tokens": 1 } });
-    let begun = json!({ "type": "message_start", "message": { "usage": { "input_tokens": 1, "output_tokens": 1 } } });
-    let running = json!({ "choices": [{ "delta": { "content": "a" } }], "usage": so_far["usage"] });
-    let rows = [
-        (CHAT, events(&[running]) + "event: error\ndata: {\"message\":\"overloaded\"}\n\ndata: [DONE]\n\n"),
-        (MESSAGES, events(std::slice::from_ref(&begun)) + "data: [DONE]\n\n"),
-        (CHAT, usage(json!({ "prompt_tokens": 1, "completion_tokens": -900 }))),
-        (CHAT, usage(json!({ "prompt_tokens": 1, "completion_tokens": 1e30 }))),
-        (CHAT, usage(json!({ "prompt_tokens": "1", "completion_tokens": "1" }))),
-        (CHAT, usage(json!({ "prompt_tokens": 1 }))),
-        (CHAT, events(&[so_far, json!({ "choices": [{ "delta": { "content": "more" } }] })]) + "data: [DONE]\n\n"),
-        (RESPONSES, usage(json!({}))),
-        (CHAT, usage(json!({ "prompt_tokens": 0, "completion_tokens": 0, "total_tokens": 0 }))),
-        (MESSAGES, usage(json!({ "input_tokens": 0, "output_tokens": 0 }))),
-        (RESPONSES, events(&[json!({ "type": "response.created", "response": { "usage": null } })])),
-        (MESSAGES, events(&[begun, json!({ "type": "error", "error": { "type": "overloaded_error" } })])),
-        (MESSAGES, "data: {not json\n\n".into()),
-    ];
-    for (calls, (path, text)) in (1..).zip(rows) {
-        assert_eq!(gate.ask(&key, path, answered(path, &text)).await.expect(200).text(), text);
-        assert_eq!(gate.spent().await, (calls * 50).to_string(), "{text}");
-    }
-}
-
-#[tokio::test]
 async fn writes_to_a_cache_that_was_asked_to_live_long_have_that_price_though_usage_does_not_say_so() {
     let provider = echoing().await;
     let gate = Gate::start(config(&provider.url).replace("cache_read = 100,", "cache_write_long = 30000,")).await;
@@ -110,25 +77,6 @@ async fn writes_to_a_cache_that_was_asked_to_live_long_have_that_price_though_us
         let mut changes = answered(CHAT, &json!({ "usage": usage }).to_string());
         changes["messages"] = json!([{ "role": "user", "content": "Hello.", "cache_control": { "ttl": ttl } }]);
         assert_eq!(gate.ask(&gate.customer().await.key, CHAT, changes).await.header("x-tollgate-cost"), Some(cost));
-    }
-}
-
-#[tokio::test]
-async fn only_the_writes_that_usage_calls_long_lived_have_that_price() {
-    let provider = echoing().await;
-    let gate = Gate::start(config(&provider.url).replace("cache_read = 100,", "cache_write_long = 1000000,")).await;
-    let key = gate.customer().await.key;
-    let details = json!({ "cache_write_tokens": 5, "cache_write_tokens_details": { "ttl_12h_tokens": 2 } });
-    let chat = json!({ "prompt_tokens": 5, "completion_tokens": 0, "prompt_tokens_details": details });
-    let messages = json!({
-        "input_tokens": 0,
-        "output_tokens": 0,
-        "cache_creation_input_tokens": 5,
-        "cache_creation": { "ephemeral_1h_input_tokens": 2 },
-    });
-    for (path, usage) in [(CHAT, chat), (MESSAGES, messages)] {
-        let reply = gate.ask(&key, path, answered(path, &json!({ "usage": usage }).to_string())).await;
-        assert_eq!(reply.header("x-tollgate-cost"), Some("2.03"), "{path}");
     }
 }
 

@@ -99,7 +99,7 @@ impl World {
         let used = random.u64(..=bound + 2);
         let (order, cost) = match random.u8(..5) {
             0 => ("status 429".into(), 0),
-            1 => ("status 500".into(), bound),
+            1 => ("no usage".into(), bound),
             _ => (format!("use {used}"), used),
         };
         self.provider.tell(&step.to_string(), &order);

@@ -23,10 +23,12 @@ async fn each_ending_of_a_call_is_charged_and_answered_as_documented() {
         ("status 401", 502, 0),
         ("status 403", 502, 0),
         ("status 429", 429, 0),
-        ("status 503", 502, 0),
-        ("status 529", 502, 0),
-        ("status 500", 502, 10),
-        ("status 302", 502, 10),
+        ("status 503", 503, 0),
+        ("status 529", 529, 0),
+        ("status 500", 502, 0),
+        ("status 504", 502, 10),
+        ("status 524", 502, 10),
+        ("status 302", 502, 0),
     ];
     let mut spent = 0;
     for (order, status, cost) in rows {

@@ -13,6 +13,8 @@ use tollgate_platform::operations::rotation::ROTATED;
 use tollgate_rules::route::own;
 use tollgate_rules::route::pattern::Pattern;
 
+use crate::support::routes_of;
+
 fn in_repository(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
 }
@@ -53,7 +55,7 @@ fn each_function_has_the_same_routes_in_both() {
         let function = ALL.iter().find(|function| function.name == spec.binary).unwrap();
         let served: BTreeSet<_> = match function.forward {
             Some(_) => ["ANY /".into(), "ANY /{*proxy}".into()].into(),
-            None => function.endpoints.iter().map(|endpoint| (endpoint.pattern)()).collect(),
+            None => routes_of(function).collect(),
         };
         // In the code, GET also answers HEAD.
         let routed = spec.routes.iter().map(|route| spelt(&route.pattern).replace("HEAD ", "GET "));
@@ -67,7 +69,7 @@ fn the_proxy_forwards_no_path_of_another_function() {
     let config = tollgate_rules::Config::parse(b"", &|_| None).unwrap();
     for spec in Template::built_in().unwrap().functions.iter().filter(|spec| spec.binary != "proxy") {
         for route in &spec.routes {
-            assert!(own::shadowed_by(&config, &route.pattern.path).is_some(), "{}", spelt(&route.pattern));
+            assert!(own::shadowed_by(config.has_models(), &route.pattern.path).is_some(), "{}", spelt(&route.pattern));
         }
     }
 }

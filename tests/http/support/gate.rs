@@ -1,6 +1,4 @@
-use std::fs::{
-    File, {self},
-};
+use std::fs::{self, File};
 use std::ops::Deref;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command};

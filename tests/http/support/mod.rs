@@ -22,3 +22,8 @@ pub async fn serve(router: axum::Router) -> String {
     tokio::spawn(axum::serve(listener.tap_io(|stream| drop(stream.set_nodelay(true))), router).into_future());
     url
 }
+
+/// Such as `GET /healthz`.
+pub fn routes_of(function: &tollgate_platform::Function) -> impl Iterator<Item = String> {
+    function.routes().unwrap().into_iter().map(|(pattern, _)| pattern.to_string())
+}

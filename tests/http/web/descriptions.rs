@@ -8,7 +8,7 @@ use std::{env, fs};
 use serde_json::{Value, json};
 use tollgate_functions::web::openapi;
 use tollgate_rules::route::own;
-use tollgate_rules::route::pattern::{PathPattern, Pattern};
+use tollgate_rules::route::pattern::PathPattern;
 
 use crate::support::{DEFAULT_CONFIG, Gate};
 
@@ -62,7 +62,7 @@ fn the_list_of_own_paths_is_the_committed_one() {
     let mut lines = BTreeSet::new();
     for function in tollgate_functions::ALL {
         let condition = if function.forward.is_some() { own::WITH_MODELS } else { "" };
-        let paths = function.endpoints.iter().map(|endpoint| (endpoint.pattern)().parse::<Pattern>().unwrap().path);
+        let paths = function.routes().unwrap().into_iter().map(|(pattern, _)| pattern.path);
         let paths = paths.filter(|path| !reserved.iter().any(|own| own.includes(path)));
         lines.extend(paths.map(|path| format!("{path}{condition}\n")));
     }

@@ -68,6 +68,19 @@ class Memory(Case):
         self.assertLess(self.function.megabytes("VmHWM") - self.usual, MOST_ADDED_MB)
         self.assertLess(self.function.megabytes("VmRSS") - self.usual, MOST_KEPT_MB)
 
+    def test_an_event_that_repeats_a_schema_of_nested_lists_builds_no_tree(self):
+        proxy = self.start_by_hand("proxy", CONFIG.format(url=self.model.url), TOLLGATE_STREAMING="true")
+        tools = '[{"type":"function","parameters":[%s0]}]' % ("[[[[]]]]," * (LARGEST_PROMPT // 9))
+        body = '{"model":"any","input":"Hi","stream":true,"tools":%s}' % tools
+        proxy.send(sample("chat-completions", GRANT=self.key) | {"path": "/v1/responses", "body": body})
+        call = self.model.accept()
+        call.body()
+        response = '{"output":[],"tools":%s,"usage":{"input_tokens":1,"output_tokens":1}}' % tools
+        events = "".join(f'data: {{"type":"response.{kind}","response":{response}}}\n\n' for kind in ("created", "completed"))
+        call.answer(headers=[("Content-Type", "text/event-stream")], body=events.encode())
+        self.assertTrue(proxy.streamed().finish()[0] == events.encode())
+        self.assertLess(proxy.megabytes("VmHWM"), 80)
+
     def test_half_a_million_fields_are_refused_in_bounded_memory(self):
         letters = sorted(set(string.ascii_letters + string.digits + string.punctuation) - set('"\\'))
         names = islice(map("".join, product(letters, repeat=3)), LARGEST_PROMPT // len('"abc":0,'))

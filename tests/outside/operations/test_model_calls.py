@@ -5,19 +5,29 @@ import os
 from pathlib import Path
 
 from aws_stack import STACK, aws, sample
-from harness import Case, send
+from harness import Case, admin, send
 
 CONFIG = """
 upstreams.model = {{ url = "{url}", timeout = "5m" }}
 grants.minibob = {{ agent = "sdr.widget.copilot.v1", upstream = "model", model = "any", timeout = "5m" }}
 """
+PRICED = """
+upstreams.model.url = "{url}"
+grants.minibob.model = "read-on"
+
+[models.read-on]
+upstream = "model"
+price = {{ input = 1, output = 1 }}
+max_input_tokens = 9000
+max_output_tokens = 9
+"""
 
 
-def mint():
+def mint(**more):
     """A grant of the local gate's, whose key the functions are given."""
     profile = f"{os.environ['GATE_URL']}/api/ai/minibob"
     session = send("POST", f"{profile}/session", {})
-    minted = send("POST", f"{profile}/grant", {**session, "sessionId": "s", "widgetType": "faq"})
+    minted = send("POST", f"{profile}/grant", {**session, "sessionId": "s", "widgetType": "faq"} | more)
     key = Path(os.environ["GATE_DATA"], "keys/grant").read_text().strip()
     aws("secretsmanager").put_secret_value(SecretId=f"{STACK}/keys/grant", SecretString=key)
     return minted["grant"]
@@ -28,9 +38,9 @@ def completion(**choice):
 
 
 class ModelCalls(Case):
-    def ask(self, function, grant, **more):
+    def ask(self, function, grant, config=CONFIG, **more):
         self.model = self.serve_by_hand()
-        runtime = self.start_by_hand(function, CONFIG.format(url=self.model.url), TOLLGATE_STREAMING="true")
+        runtime = self.start_by_hand(function, config.format(url=self.model.url), TOLLGATE_STREAMING="true")
         event = sample(function, GRANT=grant)
         runtime.send(event | {"body": json.dumps(json.loads(event["body"]) | more)})
         return runtime
@@ -64,3 +74,20 @@ class ModelCalls(Case):
         rest, trailers = reply.finish()
         self.assertRegex(rest, rb'(?s)"second".*data: \[DONE\]\n\n$')
         self.assertEqual(trailers, {})
+
+    def test_the_instance_reads_on_to_the_usage_after_a_grant_has_stopped_waiting(self):
+        runtime = self.ask("chat-completions", mint(budgets={"timeoutMs": 20}), config=PRICED)
+        call, reply = self.model.accept(), runtime.streamed()
+        self.assertEqual((reply.prelude["statusCode"], json.loads(reply.finish()[0])["budget"]), (429, "timeoutMs"))
+        call.answer(body=b'{"choices": [{"message": {}}], "usage": {"prompt_tokens": 3, "completion_tokens": 4}}')
+        runtime.await_idle()
+        [usage] = admin("GET", "usage?model=read-on")["items"]
+        self.assertEqual((usage["cost"], usage["estimated_cost"]), ("0.000007", "0"))
+
+    def test_thirty_megabytes_of_small_numbers_take_little_more_than_their_size(self):
+        runtime = self.ask("chat-completions", mint())
+        answer = b'{"choices": [{"message": {}, "logprobs": [%b0]}], "account": 1}' % (b"0," * 15_000_000)
+        self.model.accept().answer(body=answer)
+        body, _ = runtime.streamed().finish()
+        self.assertTrue(body.endswith(b"0]}]}") and len(body) > 30_000_000)
+        self.assertLess(runtime.megabytes("VmHWM"), 110)

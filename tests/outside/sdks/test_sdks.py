@@ -11,6 +11,7 @@ from pathlib import Path
 import anthropic
 import openai
 import pydantic
+from failing import Failing
 
 GATE = os.environ["GATE_URL"]
 ADMIN = Path(os.environ["GATE_DATA"], "admin-token").read_text().strip()
@@ -29,6 +30,10 @@ def get(url, key):
         return json.load(reply)
 
 
+def advance(seconds):
+    urllib.request.urlopen(f"{GATE}/_test/clock", json.dumps({"advance_seconds": seconds}).encode()).close()
+
+
 def asking(text):
     return [{"role": "user", "content": text}]
 
@@ -43,9 +48,9 @@ class Protocol:
     def setUp(self):
         self.become_customer("20")
 
-    def become_customer(self, budget):
+    def become_customer(self, budget, role="customer"):
         command = [os.environ["TOLLGATE"], "token", "create", "--data", os.environ["GATE_DATA"], "--kind", "client"]
-        command += ["--new-tenant", f"{self.id()}-{budget}", "--role", "customer", "--budget", f"per_key={budget}"]
+        command += ["--new-tenant", f"{self.id()}-{budget}", "--role", role, "--budget", f"per_key={budget}"]
         record = json.loads(subprocess.check_output(command))
         self.key, self.caller = record["raw_token"], f"token:{record['id']}"
         self.client = self.enterContext(self.connect(self.key))
@@ -90,6 +95,26 @@ class Protocol:
         for call in (self.create, self.stream):
             self.assert_refused(self.payment_required, 402, "per_key", lambda call=call: call("Spend it."))
         self.assert_charged(SPEND)
+
+    def test_an_outage_shows_no_error_and_costs_only_the_fallbacks_answers(self):
+        self.become_customer("19", role="in-outage")
+        self.client, self.model = self.client.with_options(max_retries=0), f"{self.model}-failing"
+
+        def call_both_ways(times):
+            for _ in range(times):
+                self.assertEqual(self.structured("Describe the bridge."), Bridge(name="north", lanes=2))
+                self.assertEqual("".join(self.stream("Tell a story.")), STORY["content"])
+
+        # Long enough for another test's outage to be forgotten.
+        advance(900)
+        call_both_ways(1)
+        with Failing([500, 200, 529, 429, 503]) as provider:
+            call_both_ways(5)
+            self.assertEqual(provider.calls, 10)
+            advance(45)
+            call_both_ways(3)
+            self.assertLessEqual(provider.calls, 12)
+        self.assert_charged(*[DESCRIPTION, STORY] * 9)
 
     def test_a_wrong_key_is_an_authentication_error(self):
         self.client = self.enterContext(self.connect(self.key[:-8] + "00000000"))

@@ -13,10 +13,13 @@ ACL = yaml_parse(Path("infra/stacks/edge.yaml").read_text())["Resources"]["WebAc
 BROWSER_PATHS = yaml_parse(Path("template.yaml").read_text())["Parameters"]["BrowserPaths"]["Default"]
 RULES = [rule["Fn::If"][1] if "Fn::If" in rule else rule for rule in ACL["Rules"]]
 MODEL_CALLS = [
-    *(("POST", path) for path in ("chat/completions", "responses", "embeddings", "messages", "messages/count_tokens")),
-    ("POST", "./%72esponses"),
-    ("GET", "models"),
+    (method.upper(), path.removeprefix("/v1/"))
+    for path, operations in json.loads(Path("docs/openapi.json").read_text())["paths"].items()
+    for method, operation in operations.items()
+    if operation["tags"] == ["models"]
 ]
+assert ("POST", "messages") in MODEL_CALLS
+MODEL_CALLS.append(("POST", "./%72esponses"))
 GRANT = "tgg.e30.c2lnbmVk"
 # A JWT's part can end in the letters that begin a grant.
 MEMBERS = ["tg_cli_2_0123456789abcdef", "eyJhbGciOiJFZERTQSJ9.e30.c2ln", "eyJhbGtgg.eyJzdWIi-tgg.c2ln"]

@@ -18,8 +18,13 @@ const ERRORS: &[(u16, &str, &str)] = &[
     (429, "TooMany", "A limit is used up, or a proof of work is needed."),
     (500, "Internal", "The gate failed. Its log has the cause, under `X-Request-Id`."),
     (502, "UpstreamFailed", "The model failed."),
-    (503, "Unavailable", "The gate cannot reach its store or its keys, or the route is switched off."),
+    (
+        503,
+        "Unavailable",
+        "The gate cannot reach its store or its keys, the route is switched off, or the model is down or overloaded.",
+    ),
     (504, "UpstreamTimeout", "The model did not answer in time."),
+    (529, "Overloaded", "The model's provider is overloaded."),
 ];
 
 /// Adds each error that applies. Where the operation lists one itself, its description is kept.
@@ -48,7 +53,7 @@ fn applies(status: u16, operation: &Value, method: &str, path: &str) -> bool {
     let mints = path.starts_with("/api/ai/");
     let calls_model = operation["tags"][0] == "models" && has_body;
     match status {
-        402 | 504 => calls_model,
+        402 | 504 | 529 => calls_model,
         404 | 422 if calls_model => true,
         404 => path.contains('{') || path.ends_with("/hitl-decision") || path.contains("/meters/"),
         500 => true,
@@ -67,7 +72,7 @@ fn applies(status: u16, operation: &Value, method: &str, path: &str) -> bool {
 pub fn responses() -> Map<String, Value> {
     let response = |&(status, name, description): &(u16, &str, &str)| {
         let mut headers = json!({ "X-Request-Id": { "required": true, "schema": { "type": "string" } } });
-        if matches!(status, 429 | 503) {
+        if matches!(status, 429 | 503 | 529) {
             let description = "Seconds until a retry can pass, where waiting helps.";
             headers["Retry-After"] =
                 json!({ "description": description, "schema": { "type": "integer", "minimum": 1 } });

@@ -8,6 +8,7 @@ use http::header;
 use serde_json::{Map, Value, json};
 use tollgate_platform::function::Guard;
 use tollgate_platform::{App, Reply, Request, Response};
+use tollgate_rules::model::registry;
 use utoipa::OpenApi;
 
 function! {
@@ -38,6 +39,9 @@ pub fn document() -> Value {
     // OpenAPI has no parameter for the rest of a path.
     merged["paths"] =
         members(&mut merged["paths"]).map(|(path, item)| (path.replace("{*", "{"), item.take())).collect();
+    for operation in registry::operations() {
+        merged["paths"][operation.path()]["post"] = crate::model::describe(operation);
+    }
     for (path, item) in members(&mut merged["paths"]) {
         for (method, operation) in members(item) {
             // utoipa takes the handler's name, and many are called `list`.

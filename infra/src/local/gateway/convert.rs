@@ -11,9 +11,7 @@ use http::request::Parts;
 use http::{HeaderMap, HeaderName, HeaderValue};
 use http_body_util::BodyExt;
 use tollgate_platform::http::Body;
-use tollgate_platform::http::event::{
-    BufferedReply, Event, Identity, Pairs, Prelude, RequestContext, {self},
-};
+use tollgate_platform::http::event::{self, BufferedReply, Event, Identity, Pairs, Prelude, RequestContext};
 use tollgate_platform::{Response, random};
 use tollgate_rules::Problem;
 

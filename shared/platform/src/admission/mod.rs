@@ -6,98 +6,73 @@
 //!
 //! Each is taken with a plain write, the caller's own first and the shared last, so that parallel requests queue in the
 //! store and never conflict. A refusal gives back all that was taken before it, but for the caller's own limits.
+//!
+//! A call to a model may have several attempts. Each has an admission of its own, for its money, inside the call's.
 
 mod call;
+mod hold;
+mod incoming;
 pub(crate) mod lease;
 mod refusal_cache;
 mod relay;
+mod reservation;
 mod slots;
 
-use futures_util::future::{BoxFuture, join_all, try_join_all};
-use http::{HeaderMap, StatusCode};
+use futures_util::future::{join_all, try_join_all};
+use tollgate_rules::Problem;
+use tollgate_rules::caller::Caller;
 use tollgate_rules::limit::edge::EdgeLimit;
-use tollgate_rules::money::cost::Cost;
-use tollgate_rules::{Problem, Refusal};
+use tollgate_rules::money::record::{Attempt, CallRecord};
 
-pub use self::call::{Call, Reservation};
+pub use self::call::Call;
+pub use self::hold::{Condition, Ending, Hold, Settle};
+pub use self::incoming::{Deadline, Incoming};
 pub use self::refusal_cache::{RefusalScope, unless_just_refused};
+pub use self::reservation::{OpenCall, Reservation, Unanswered};
 use self::slots::Slots;
-use crate::limit::{
-    Counter, Identifiers, {self},
-};
+use crate::limit::{self, Counter};
 use crate::store::{Claim, Write};
-use crate::{App, Request, audit, reputation};
+use crate::{App, Request, audit};
 
 /// A store that has been too slow for this many admissions in a row is as good as down.
 const MOST_RENEWALS: usize = 3;
 
-/// How a call ended.
-#[derive(Clone, Copy)]
-pub enum Ending<'a> {
-    Answered {
-        status: StatusCode,
-        body: &'a [u8],
-    },
-    /// It timed out or broke off, and may have had its effect.
-    Unknown,
-    NotSent,
-}
-
-/// A claim that stays with a call until that has ended.
-pub trait Hold: Claim + Settle {
-    /// After a refusal: whether it has since learned something that is worth one more attempt.
-    fn reconsider<'a>(&'a mut self, _app: &'a App) -> BoxFuture<'a, bool> {
-        Box::pin(async { false })
-    }
-
-    /// What the caller is told when this claim refuses. All else has been given back by then.
-    fn explain<'a>(&'a self, _app: &'a App, refusal: Problem) -> BoxFuture<'a, Problem> {
-        Box::pin(async { refusal })
-    }
-}
-
-/// What no write's condition covers, and so is looked at once more after the last write.
-pub trait Condition: Send + Sync {
-    fn confirm<'a>(&'a self, app: &'a App) -> BoxFuture<'a, Result<(), Problem>>;
-}
-
-/// What is told how a call has ended.
-pub trait Settle: Send + Sync {
-    /// Comes before the first byte of a reply that streams. Returns headers for it. An error withholds the reply.
-    fn begin_reply<'a>(&'a mut self, _app: &'a App, _status: StatusCode) -> BoxFuture<'a, Result<HeaderMap, Problem>> {
-        Box::pin(async { Ok(HeaderMap::new()) })
-    }
-
-    /// Comes before the reply's last byte. Returns headers for a reply that has not begun. An error withholds the reply.
-    fn settle<'a>(
-        &'a mut self,
-        _app: &'a App,
-        _ending: Ending<'a>,
-        _cost: Cost,
-    ) -> BoxFuture<'a, Result<HeaderMap, Problem>> {
-        Box::pin(async { Ok(HeaderMap::new()) })
-    }
-}
-
 #[must_use = "what it has taken is only given back by one of its own refusals"]
 pub struct Admission<'a> {
     app: &'a App,
+    caller: &'a Caller,
     slots: Slots,
     holds: Vec<Box<dyn Hold>>,
+    attempt: Attempt,
+    attempt_holds: Vec<Box<dyn Hold>>,
     observers: Vec<Box<dyn Settle>>,
     conditions: Vec<Box<dyn Condition>>,
     /// The shared limits that have yet to be taken.
     waiting: Vec<Counter>,
 }
 
-/// Takes one from each named limit, for a request that has nothing to hold and no upstream to call.
-pub async fn pass(app: &App, request: &Request, limits: &[&str], caller: Identifiers<'_>) -> Result<(), Problem> {
-    Admission::begin(app, request, limits, caller).await?.reserve(None).await.map(drop)
+/// What one attempt of a call has taken besides the call's own.
+#[must_use]
+pub struct AdmittedAttempt<'a>(Admission<'a>);
+
+impl AdmittedAttempt<'_> {
+    pub async fn refuse(self, refusal: Problem) -> Problem {
+        self.0.refuse(refusal).await
+    }
+
+    /// For a call whose earlier attempts have been settled.
+    pub fn resume(self, call: OpenCall) -> Reservation {
+        Reservation { call, attempt: self.0.attempt, attempt_holds: to_settle(self.0.holds) }
+    }
 }
 
-/// Like [`pass`], for limits that are only being watched.
-pub async fn observe(app: &App, request: &Request, limits: &[&str], caller: Identifiers<'_>) -> Result<(), Problem> {
-    Admission::begin_without_ban(app, request, limits, caller).await?.reserve(None).await.map(drop)
+fn to_settle(holds: Vec<Box<dyn Hold>>) -> Vec<Box<dyn Settle>> {
+    holds.into_iter().map(|hold| hold as Box<dyn Settle>).collect()
+}
+
+/// Takes one from each named limit, for a request that has nothing to hold and no upstream to call.
+pub async fn pass(app: &App, request: &Request, limits: &[&str], caller: &Caller) -> Result<(), Problem> {
+    Admission::begin(app, request, limits, caller).await?.completed(None).await.map(drop)
 }
 
 /// Takes one from a limit of the firewall's, if the stack leaves those to the functions.
@@ -108,39 +83,19 @@ pub async fn pass_edge(app: &App, request: &Request, edge: EdgeLimit) -> Result<
     app.store.take(&app.clock, &mut limit::edge_counter(app, request, edge).await?).await
 }
 
-async fn count_towards_ban(app: &App, request: &Request, problem: &Problem) {
-    if let Some(Refusal::RateLimited { earns_ban: true, .. }) = problem.refusal() {
-        Box::pin(reputation::note_refusal(app, request)).await;
-    }
-}
-
 impl<'a> Admission<'a> {
+    /// For a call whose request has met its limits already.
+    pub fn without_limits(app: &'a App, caller: &'a Caller) -> Self {
+        let (slots, holds, attempt, attempt_holds, observers, conditions, waiting) = Default::default();
+        Self { app, caller, slots, holds, attempt, attempt_holds, observers, conditions, waiting }
+    }
+
     /// Takes the caller's own limits among those named.
     pub async fn begin(
         app: &'a App,
         request: &Request,
         limits: &[impl AsRef<str>],
-        caller: Identifiers<'_>,
-    ) -> Result<Self, Problem> {
-        let admission = Self::begin_without_ban(app, request, limits, caller).await;
-        if let Err(problem) = &admission {
-            count_towards_ban(app, request, problem).await;
-        }
-        admission
-    }
-
-    /// For a call whose request has met its limits already.
-    pub fn without_limits(app: &'a App) -> Self {
-        let (slots, holds, observers, conditions, waiting) = Default::default();
-        Self { app, slots, holds, observers, conditions, waiting }
-    }
-
-    /// For limits whose refusals are not held against the caller's address.
-    pub async fn begin_without_ban(
-        app: &'a App,
-        request: &Request,
-        limits: &[impl AsRef<str>],
-        caller: Identifiers<'_>,
+        caller: &'a Caller,
     ) -> Result<Self, Problem> {
         let counters = limit::counters(app, request, limits, caller).await?;
         let (waiting, mut own): (Vec<_>, Vec<_>) = counters.into_iter().partition(Counter::is_shared);
@@ -151,7 +106,7 @@ impl<'a> Admission<'a> {
         for counter in &mut own {
             app.store.take(&app.clock, counter).await?;
         }
-        Ok(Self { slots: Slots { own, shared: Vec::new() }, waiting, ..Self::without_limits(app) })
+        Ok(Self { slots: Slots { own, shared: Vec::new() }, waiting, ..Self::without_limits(app, caller) })
     }
 
     pub async fn hold(mut self, hold: Option<impl Hold + 'static>) -> Result<Self, Problem> {
@@ -165,6 +120,11 @@ impl<'a> Admission<'a> {
             Err(refusal) => return Err(hold.explain(app, self.refuse(refusal).await).await),
         }
         Ok(self)
+    }
+
+    /// Says what the holds are for, in the call's record.
+    pub fn for_attempt(self, attempt: Attempt) -> Self {
+        Self { attempt, ..self }
     }
 
     /// Adds something that takes nothing, and is told how the call ended.
@@ -188,40 +148,51 @@ impl<'a> Admission<'a> {
     }
 
     /// Takes the limits on everyone, and appends the request's audit record if it has one.
-    pub async fn reserve(mut self, record: Option<Write>) -> Result<Reservation, Problem> {
-        let completed = self.complete(record).await;
-        self.conclude(completed).await
+    pub async fn reserve(self, record: Option<Write>) -> Result<Reservation, Problem> {
+        self.completed(record).await.map(Self::into_reservation)
     }
 
-    /// Like [`Self::reserve`], with a last check that costs money itself, so credits and limits stay spent if it refuses.
-    pub async fn reserve_after(
-        mut self,
-        record: Option<Write>,
-        paid_check: impl Future<Output = Result<(), Problem>>,
-    ) -> Result<Reservation, Problem> {
-        if let Err(refusal) = self.complete(record).await {
-            return Err(self.refuse(refusal).await);
-        }
-        if let Err(refusal) = paid_check.await {
-            return Err(self.into_reservation().forfeit(refusal).await);
-        }
-        self.slots.excuse_lapses();
-        let confirmed = self.confirm().await;
-        // They bound what the check costs, so no refusal gives them back from here on.
-        self.slots.shared.clear();
-        self.conclude(confirmed).await
-    }
-
-    async fn conclude(self, outcome: Result<(), Problem>) -> Result<Reservation, Problem> {
-        match outcome {
-            Ok(()) => Ok(self.into_reservation()),
+    async fn completed(mut self, record: Option<Write>) -> Result<Self, Problem> {
+        match self.complete(record).await {
+            Ok(()) => Ok(self),
             Err(refusal) => Err(self.refuse(refusal).await),
         }
     }
 
+    /// Ends the admission of one attempt, for a call that may have several.
+    pub async fn reserve_attempt(self) -> Result<AdmittedAttempt<'a>, Problem> {
+        self.completed(None).await.map(AdmittedAttempt)
+    }
+
+    /// Gives the call its first attempt. A refusal of the call then gives back what that has taken too.
+    pub fn with_attempt(mut self, AdmittedAttempt(attempt): AdmittedAttempt) -> Self {
+        self.slots.own.extend(attempt.slots.own);
+        self.slots.shared.extend(attempt.slots.shared);
+        Self { attempt: attempt.attempt, attempt_holds: attempt.holds, ..self }
+    }
+
+    /// Like [`Self::reserve`], with a last check that costs money itself, so credits and limits stay spent if it refuses.
+    pub async fn reserve_after(
+        self,
+        record: Option<Write>,
+        paid_check: impl Future<Output = Result<(), Problem>>,
+    ) -> Result<Reservation, Problem> {
+        let mut admission = self.completed(record).await?;
+        if let Err(refusal) = paid_check.await {
+            return Err(admission.into_reservation().forfeit(refusal).await);
+        }
+        admission.slots.excuse_lapses();
+        let confirmed = admission.confirm().await;
+        // They bound what the check costs, so no refusal gives them back from here on.
+        admission.slots.shared.clear();
+        admission.require(async { confirmed }).await.map(Self::into_reservation)
+    }
+
     fn into_reservation(mut self) -> Reservation {
-        self.observers.extend(self.holds.into_iter().map(|hold| hold as Box<dyn Settle>));
-        Reservation::new(self.app, self.observers)
+        self.observers.extend(to_settle(self.holds));
+        let record = CallRecord { caller: self.caller.clone(), attempts: Vec::new() };
+        let call = OpenCall { app: self.app.clone(), record, holds: self.observers };
+        Reservation { call, attempt: self.attempt, attempt_holds: to_settle(self.attempt_holds) }
     }
 
     async fn complete(&mut self, record: Option<Write>) -> Result<(), Problem> {
@@ -247,9 +218,10 @@ impl<'a> Admission<'a> {
         Err(Problem::unavailable("the store is too slow for a limit with so short a period"))
     }
 
-    async fn refuse(mut self, refusal: Problem) -> Problem {
+    /// Gives back all but the caller's own limits.
+    pub async fn refuse(mut self, refusal: Problem) -> Problem {
         let app = self.app;
-        let holds = self.holds.iter_mut().map(|hold| &mut **hold as &mut dyn Claim);
+        let holds = self.holds.iter_mut().chain(&mut self.attempt_holds).map(|hold| &mut **hold as &mut dyn Claim);
         let claims: Vec<_> =
             holds.chain(self.slots.shared.iter_mut().map(|counter| counter as &mut dyn Claim)).collect();
         let mut returns = Vec::new();

@@ -74,7 +74,6 @@ pub async fn unless_just_refused<T>(
     let digest = LazyLock::new(|| digest(request, scope));
     if let Some((refusal, known)) = refusals.recall(|| *digest, now) {
         known.into_iter().for_each(|known| request.note_caller(known));
-        super::count_towards_ban(app, request, &refusal).await;
         return Err(refusal);
     }
     admit.await.inspect_err(|refusal| {

@@ -21,18 +21,20 @@ impl Call {
             return self.whole(LARGEST_BUFFERED_REPLY).await.map(Response::from);
         }
         let mut start = Vec::new();
-        if self.bytes_left().is_some_and(|bytes| bytes <= SHORT_REPLY as u64) {
-            match timeout(SHORT_REPLY_WAIT, self.read_into(&mut start, SHORT_REPLY)).await {
+        if self.reply.bytes_left().is_some_and(|bytes| bytes <= SHORT_REPLY as u64) {
+            match timeout(SHORT_REPLY_WAIT, self.reply.read_into(&mut start, SHORT_REPLY)).await {
                 Ok(Ok(())) => return self.finish(start.into()).await.map(Response::from),
                 Ok(Err(problem)) => return Err(self.fail(problem).await),
                 Err(_still_coming) => {}
             }
         }
-        let (status, headers) = match self.begin_reply().await {
-            Ok(headers) => (self.head.status, headers),
+        let (status, mut headers) = (self.reply.head.status, self.reply.head.headers.clone());
+        match self.reservation.begin_reply(status).await {
+            Ok(more) => headers.extend(more),
             Err(problem) => return Err(self.fail(problem).await),
-        };
-        let stream = Stream::made_by(self.deadline(), |sink| self.pump(sink, start.into(), needed));
+        }
+        let (app, deadline) = (self.reservation.app().clone(), self.reply.deadline.at);
+        let stream = Stream::made_by(&app, deadline, |sink| self.pump(sink, start.into(), needed));
         Ok(Response { status, headers, body: Body::Stream(stream) })
     }
 
@@ -40,13 +42,13 @@ impl Call {
         let mut kept = Vec::new();
         loop {
             kept.extend_from_slice(&chunk[..chunk.len().min(needed - kept.len())]);
-            if self.bytes_left() == Some(0) {
+            if self.reply.bytes_left() == Some(0) {
                 break;
             }
             sink.send(std::mem::take(&mut chunk)).await;
             let next = match kept.len() < needed {
-                true => self.next_chunk().await,
-                false => sink.while_wanted(self.next_chunk()).await.unwrap_or(Ok(None)),
+                true => self.reply.next_chunk().await,
+                false => sink.while_wanted(self.reply.next_chunk()).await.unwrap_or(Ok(None)),
             };
             match next {
                 Ok(Some(next)) => chunk = next,

@@ -1,7 +1,8 @@
 //! One subject's share of a budget, and its items.
 
-use tollgate_rules::budget::config::{Budget, GRANT_PREFIX, Payer, Subjects};
+use tollgate_rules::budget::config::{Budget, GRANT_PREFIX, Payer};
 use tollgate_rules::budget::ledger::{Ledger, State};
+use tollgate_rules::caller::Caller;
 use tollgate_rules::money::amount::Amount;
 use tollgate_rules::{Period, Problem, Timestamp};
 
@@ -35,13 +36,13 @@ impl Account {
     }
 
     /// Those of the named budgets that count this caller.
-    pub fn all_of(app: &App, names: &[String], caller: Subjects) -> Vec<Self> {
+    pub fn all_of(app: &App, names: &[String], caller: &Caller) -> Vec<Self> {
         let longest_grant = app.config.grants.values().map(|profile| profile.lifetime).max();
         let account = |name: &String| {
             let budget = *app.config.budgets.get(name)?;
-            let tenant = caller.tenant.filter(|_| budget.by != Payer::Everyone).map(str::to_owned);
+            let tenant = caller.tenant().filter(|_| budget.by != Payer::Everyone).map(str::to_owned);
             let account =
-                Self { name: name.clone(), budget, subject: budget.by.subject(caller)?, tenant, lapses: None };
+                Self { name: name.clone(), budget, subject: caller.subject(budget.by)?, tenant, lapses: None };
             Some(Self {
                 lapses: longest_grant.filter(|_| account.is_of_grant()).map(|life| app.now() + life),
                 ..account

@@ -1,18 +1,14 @@
 //! A call's hold on one budget.
 
-use futures_util::future::BoxFuture;
+use async_trait::async_trait;
 use http::HeaderMap;
 use serde_json::json;
-use tollgate_rules::budget::ledger::{
-    State, {self},
-};
+use tollgate_rules::budget::ledger::{self, State};
 use tollgate_rules::money::amount::Amount;
-use tollgate_rules::money::cost::Cost;
+use tollgate_rules::money::record::CallRecord;
 use tollgate_rules::{Period, Problem, Timestamp};
 
-use super::account::{
-    Account, hold_attribute, {self},
-};
+use super::account::{self, Account, hold_attribute};
 use super::{max, notices};
 use crate::admission::{Ending, Hold, Settle};
 use crate::cache::Recent;
@@ -131,36 +127,33 @@ impl Claim for Held {
     }
 }
 
+#[async_trait]
 impl Hold for Held {
     /// A `max` that has just been raised thus holds at once.
-    fn reconsider<'a>(&'a mut self, app: &'a App) -> BoxFuture<'a, bool> {
-        Box::pin(async move {
-            let Some(State { max: refused_at, .. }) = self.refusing else { return false };
-            self.max = max::recent(app, &self.account, MOMENT).await.map_or(refused_at, |max| max.max(refused_at));
-            self.refusing.take_if(|_| self.max > refused_at).is_some()
-        })
+    async fn reconsider(&mut self, app: &App) -> bool {
+        let Some(State { max: refused_at, .. }) = self.refusing else { return false };
+        self.max = max::recent(app, &self.account, MOMENT).await.map_or(refused_at, |max| max.max(refused_at));
+        self.refusing.take_if(|_| self.max > refused_at).is_some()
     }
 
-    fn explain<'a>(&'a self, app: &'a App, refusal: Problem) -> BoxFuture<'a, Problem> {
-        Box::pin(async move {
-            let Some(state) = self.refusing.filter(|state| state.is_too_spent_for(self.bound)) else { return refusal };
-            let until = app.now() + MOMENT;
-            let until = state.resets_at.map_or(until, |end| end.0.min(until));
-            app.memory.of::<Exhausted>().with(self.account.key(self.admitted), |entry| *entry = Some((until, state)));
-            self.notice(app, true).await.unwrap_or_else(|problem| log_failure(&self.account, &problem));
-            refusal.standing_until(until)
-        })
+    async fn explain(&self, app: &App, refusal: Problem) -> Problem {
+        let Some(state) = self.refusing.filter(|state| state.is_too_spent_for(self.bound)) else { return refusal };
+        let until = app.now() + MOMENT;
+        let until = state.resets_at.map_or(until, |end| end.0.min(until));
+        app.memory.of::<Exhausted>().with(self.account.key(self.admitted), |entry| *entry = Some((until, state)));
+        self.notice(app, true).await.unwrap_or_else(|problem| log_failure(&self.account, &problem));
+        refusal.standing_until(until)
     }
 }
 
 /// If the store fails, the caller still gets the answer, and the hold stands.
+#[async_trait]
 impl Settle for Held {
-    fn settle<'a>(&'a mut self, app: &'a App, _: Ending<'a>, cost: Cost) -> BoxFuture<'a, Result<HeaderMap, Problem>> {
-        Box::pin(async move {
-            let charged = self.charge(app, cost.charged(self.bound)).await;
-            charged.unwrap_or_else(|problem| log_failure(&self.account, &problem));
-            Ok(HeaderMap::new())
-        })
+    async fn settle(&mut self, app: &App, _: Ending<'_>, record: &CallRecord) -> Result<HeaderMap, Problem> {
+        let cost = record.attempts.last().map_or(self.bound, |attempt| attempt.outcome.cost.amount());
+        let charged = self.charge(app, cost).await;
+        charged.unwrap_or_else(|problem| log_failure(&self.account, &problem));
+        Ok(HeaderMap::new())
     }
 }
 

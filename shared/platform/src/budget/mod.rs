@@ -8,26 +8,26 @@ mod notices;
 use std::time::Duration;
 
 use futures_util::future::try_join_all;
-use tollgate_rules::budget::config::{Payer, Subjects};
-use tollgate_rules::config::upstream::ADMISSION_ALLOWANCE;
+use tollgate_rules::budget::config::Payer;
+use tollgate_rules::caller::Caller;
 use tollgate_rules::money::amount::Amount;
+use tollgate_rules::money::record::Attempt;
+use tollgate_rules::upstream::ADMISSION_ALLOWANCE;
 use tollgate_rules::{Period, Problem};
 
 pub use self::account::{Account, states};
 use self::hold::Held;
 pub use self::max::{own_max, set_max};
+use crate::App;
 use crate::admission::Admission;
-use crate::{App, usage};
 
 /// After a call's deadline, for its settlement to land.
 const SETTLING: Period = Period::from_seconds(10);
 
-/// The money side of a call.
+/// The money side of an attempt.
 pub struct Terms<'a> {
-    pub budgets: &'a [String],
-    pub payer: Subjects<'a>,
-    /// Who is named in usage.
-    pub caller: String,
+    pub budgets: Vec<String>,
+    pub caller: &'a Caller,
     /// A model's name, or a priced route's first pattern.
     pub product: String,
     pub bound: Amount,
@@ -46,7 +46,7 @@ pub struct Bill<'a> {
 impl<'a> Bill<'a> {
     /// Takes nothing, so it comes before admission.
     pub async fn open(app: &App, terms: Terms<'a>) -> Result<Self, Problem> {
-        let mut accounts = Account::all_of(app, terms.budgets, terms.payer);
+        let mut accounts = Account::all_of(app, &terms.budgets, terms.caller);
         accounts.sort_by_key(|account| account.budget.by);
         let maxes = try_join_all(accounts.iter().map(|account| max::recent(app, account, max::MAX_AGE))).await?;
         for account in &accounts {
@@ -69,13 +69,12 @@ pub async fn hold<'a>(
         let advice = terms.advice_on(&account);
         admission = admission.hold(Some(Held::new(account, max, terms.bound, advice, admitted, longest))).await?;
     }
-    let Terms { payer, caller, product, bound, .. } = terms;
-    Ok(admission.observed_by(usage::Entry::new(admitted, payer, caller, product, bound)))
+    Ok(admission.for_attempt(Attempt { product: terms.product, admitted, held: terms.bound, ..Attempt::default() }))
 }
 
 impl Terms<'_> {
     /// `None` if the caller may not learn the budget's amounts.
     fn advice_on(&self, account: &Account) -> Option<&'static str> {
-        (self.payer.member.is_some() && account.budget.by != Payer::Everyone).then_some(self.advice)
+        (self.caller.member().is_some() && account.budget.by != Payer::Everyone).then_some(self.advice)
     }
 }

@@ -6,9 +6,7 @@ use tollgate_rules::money::amount::Amount;
 use tollgate_rules::{Problem, Timestamp};
 
 use super::Account;
-use crate::audit::{
-    Actor, {self},
-};
+use crate::audit::{self, Actor};
 use crate::store::{Item, Written};
 use crate::{App, log};
 

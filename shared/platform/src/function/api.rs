@@ -5,10 +5,12 @@ use std::time::Instant;
 use futures_util::future::try_join;
 use http::{HeaderMap, HeaderValue};
 use serde_json::json;
+use tollgate_rules::problem::ErrorShape;
+use tollgate_rules::route::own;
 use tollgate_rules::route::pattern::Pattern;
 use tollgate_rules::{Dialect, Problem, Refusal, address};
 
-use super::{Endpoint, Function, Guard, Handler, without_panic};
+use super::{Function, Guard, Handler, without_panic};
 use crate::http::event::Event;
 use crate::http::request::KnownCaller;
 use crate::http::{Via, cors, request};
@@ -16,7 +18,7 @@ use crate::{App, Reply, Request, Response, audit, keys, log, random, reputation,
 
 /// The code's patterns, parsed once. Each instance serves one function.
 #[derive(Default)]
-struct Patterns(std::sync::OnceLock<Vec<(Pattern, Handler)>>);
+struct Patterns(std::sync::OnceLock<Result<Vec<(Pattern, Handler)>, Problem>>);
 
 /// What the request's line in the log tells of it.
 struct Seen {
@@ -42,13 +44,16 @@ impl Function {
         let context = self.log_context(app, &id);
         let reply =
             context.clone().around(without_panic(self.answer(app, &id, event, headers, streams, &mut seen))).await;
-        let dialect = self.dialect.unwrap_or_else(|| Dialect::of_family(&app.config, &seen.path));
+        let dialect = self.dialect.unwrap_or_else(|| own::dialect(app.config.has_models(), &seen.path));
         let reply = reply.map_err(|problem| dialect.translate(problem));
         context.during(|| log_request(&seen, &reply, started));
 
         let mut response = reply.unwrap_or_else(|problem| Response::problem(&problem, dialect));
         cors::decorate(&app.config, origin, &mut response.headers);
         if let Ok(id) = HeaderValue::try_from(id) {
+            if let Dialect::Model(ErrorShape { request_id_header: Some(name), .. }) = dialect {
+                response.headers.insert(*name, id.clone());
+            }
             response.headers.insert("x-request-id", id);
         }
         response
@@ -78,6 +83,9 @@ impl Function {
         }
         let reply = handler(app, &request).await;
         seen.caller = request.caller();
+        if let Some(Refusal::RateLimited { earns_ban: true, .. }) = reply.as_ref().err().and_then(Problem::refusal) {
+            Box::pin(reputation::note_refusal(app, &request)).await;
+        }
         if let Some((problem, caller)) = reply.as_ref().err().zip(seen.caller.as_ref()) {
             Box::pin(audit::note_refusal(app, &request, caller, problem)).await;
         }
@@ -89,8 +97,7 @@ impl Function {
             return Ok(forward);
         }
         let patterns = app.memory.of::<Patterns>();
-        let parse = |endpoint: &Endpoint| Some(((endpoint.pattern)().parse().ok()?, endpoint.handler));
-        for (pattern, handler) in patterns.0.get_or_init(|| self.endpoints.iter().filter_map(parse).collect()) {
+        for (pattern, handler) in patterns.0.get_or_init(|| self.routes()).as_ref().map_err(Problem::clone)? {
             if let Some(params) = pattern.path.capture(&request.path).filter(|_| pattern.allows(&request.method)) {
                 request.params = params;
                 return Ok(*handler);

@@ -8,6 +8,7 @@ use std::panic::AssertUnwindSafe;
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use serde_json::{Value, json};
+use tollgate_rules::route::pattern::Pattern;
 use tollgate_rules::{Dialect, Problem};
 
 pub use self::api::guard;
@@ -22,6 +23,8 @@ pub struct Function {
     pub name: &'static str,
     /// The first that matches serves the request.
     pub endpoints: &'static [Endpoint],
+    /// More of them, which are known only as it runs: each pattern, with its handler.
+    pub registered: fn() -> Vec<(String, Handler)>,
     /// Takes every other request. A function that has it serves its endpoints only if the configuration has models.
     pub forward: Option<Handler>,
     /// What it does with an event that is no request: a schedule, a stream or a rotation.
@@ -66,6 +69,7 @@ impl Function {
         Self {
             name,
             endpoints,
+            registered: Vec::new,
             forward: None,
             job: None,
             guard: Guard::Full,
@@ -78,6 +82,10 @@ impl Function {
 
     pub const fn job(name: &'static str, job: Job) -> Self {
         Self { job: Some(job), ..Self::api(name, &[]) }
+    }
+
+    pub const fn registered(self, registered: fn() -> Vec<(String, Handler)>) -> Self {
+        Self { registered, ..self }
     }
 
     pub const fn forwarding(self, forward: Handler) -> Self {
@@ -106,6 +114,16 @@ impl Function {
 
     pub const fn preload(self, preload: Preload) -> Self {
         Self { preload: Some(preload), ..self }
+    }
+
+    /// An instance checks this as it starts.
+    pub fn routes(&self) -> Result<Vec<(Pattern, Handler)>, Problem> {
+        let declared = self.endpoints.iter().map(|endpoint| ((endpoint.pattern)(), endpoint.handler));
+        let parse = |(text, handler): (String, Handler)| match text.parse() {
+            Ok(pattern) => Ok((pattern, handler)),
+            Err(reason) => Err(Problem::internal(format!("{} has the route {text:?}: {reason}", self.name))),
+        };
+        declared.chain((self.registered)()).map(parse).collect()
     }
 
     fn log_context(&self, app: &App, request_id: &str) -> log::Context {

@@ -1,58 +1,39 @@
-//! Using a grant: its count of requests in the store, and the call to the model.
+//! Using a grant: verifying it, and its count of requests in the store.
 
-mod model;
-mod relay;
 mod token_log;
 
-use futures_util::future::BoxFuture;
+use async_trait::async_trait;
 use tollgate_rules::grant::config::Profile;
 use tollgate_rules::grant::refusal;
-use tollgate_rules::grant::token::{
-    Grant, {self},
-};
+use tollgate_rules::grant::token::{self, Grant};
 use tollgate_rules::limit::edge;
 use tollgate_rules::{Period, Problem, Timestamp};
 
-pub use self::model::ModelCall;
-pub(crate) use self::model::failure;
 pub(crate) use self::token_log::TokenLog;
-use crate::admission::{
-    Hold, Settle, lease, {self},
-};
-use crate::keys::{
-    KeyName, {self},
-};
-use crate::limit::Identifiers;
+use crate::admission::{self, Hold, Settle, lease};
+use crate::keys::{self, KeyName};
 use crate::store::{Claim, Item, ItemKey, Table, Write};
 use crate::{App, Request, switches};
 
 /// The count is kept past the grant's expiry, for instances whose clocks are behind.
 const CLOCK_MARGIN: Period = Period::from_hours(1);
 
-/// A grant that is genuine and in time. Its budgets are no higher than its profile's are today.
-pub struct Grantee<'a> {
-    pub grant: Grant,
-    pub profile: &'a Profile,
+/// A grant that is genuine and in time. Its caps are no higher than its profile's are today.
+pub async fn verify(app: &App, request: &Request, presented: Option<&str>) -> Result<Grant, Problem> {
+    let text = presented.filter(|text| text.starts_with(token::PREFIX)).ok_or_else(refusal::grant_invalid)?;
+    let verified = keys::verify(app, KeyName::Grant, |key| Grant::verify(key, text)).await?;
+    let mut grant = verified.ok_or_else(refusal::grant_invalid)?;
+    grant.caps = grant.caps.at_most(profile(app, &grant)?.caps());
+    if grant.expires_at <= app.now() {
+        return Err(refusal::grant_expired());
+    }
+    switches::in_force(app).await?.ensure_grants_enabled(&grant.subject)?;
+    admission::pass_edge(app, request, edge::MODEL_CALLS).await?;
+    Ok(grant)
 }
 
-impl<'a> Grantee<'a> {
-    pub async fn verify(app: &'a App, request: &Request, presented: Option<&str>) -> Result<Self, Problem> {
-        let text = presented.filter(|text| text.starts_with(token::PREFIX)).ok_or_else(refusal::grant_invalid)?;
-        let verified = keys::verify(app, KeyName::Grant, |key| Grant::verify(key, text)).await?;
-        let mut grant = verified.ok_or_else(refusal::grant_invalid)?;
-        let profile = app.config.grants.get(&grant.subject).ok_or_else(refusal::grant_invalid)?;
-        if grant.expires_at <= app.now() {
-            return Err(refusal::grant_expired());
-        }
-        grant.caps = grant.caps.at_most(profile.caps());
-        switches::in_force(app).await?.ensure_grants_enabled(&grant.subject)?;
-        admission::pass_edge(app, request, edge::MODEL_CALLS).await?;
-        Ok(Self { grant, profile })
-    }
-
-    pub(crate) fn identifiers(&self) -> Identifiers<'_> {
-        Identifiers { session: Some(&self.grant.session), token: Some(&self.grant.id), ..Default::default() }
-    }
+pub fn profile<'a>(app: &'a App, grant: &Grant) -> Result<&'a Profile, Problem> {
+    app.config.grants.get(&grant.subject).ok_or_else(refusal::grant_invalid)
 }
 
 /// One of a grant's requests.
@@ -92,8 +73,9 @@ impl Claim for OneRequest {
 /// A request stays spent however its call ends, since the provider may charge for one that failed.
 impl Settle for OneRequest {}
 
+#[async_trait]
 impl Hold for OneRequest {
-    fn explain<'a>(&'a self, app: &'a App, refusal: Problem) -> BoxFuture<'a, Problem> {
-        Box::pin(lease::take(app, &self.key, refusal, |write| write.when("#used >= :most").value(":most", self.most)))
+    async fn explain(&self, app: &App, refusal: Problem) -> Problem {
+        lease::take(app, &self.key, refusal, |write| write.when("#used >= :most").value(":most", self.most)).await
     }
 }

@@ -1,36 +1,32 @@
-//! Logs what a model call used, however it ends.
+//! Logs what a grant's call used, however it ends.
 
+use async_trait::async_trait;
+use http::HeaderMap;
 use serde_json::json;
-use tollgate_rules::model::completion::Usage;
+use tollgate_rules::Problem;
+use tollgate_rules::money::record::CallRecord;
 
-use crate::log;
+use crate::admission::{Ending, Settle};
+use crate::{App, log};
 
-/// Writes its lines when it is dropped, so a stream that the client abandons is counted too.
 pub struct TokenLog {
-    profile: String,
-    pub max_tokens: u64,
-    pub usage: Usage,
+    pub max_tokens: u32,
 }
 
-impl TokenLog {
-    pub fn new(profile: &str, max_tokens: u64) -> Self {
-        Self { profile: profile.to_owned(), max_tokens, usage: Usage::default() }
-    }
-}
-
-impl Drop for TokenLog {
-    fn drop(&mut self) {
-        let Usage { prompt_tokens, completion_tokens } = self.usage;
+#[async_trait]
+impl Settle for TokenLog {
+    async fn settle(&mut self, _: &App, _: Ending<'_>, record: &CallRecord) -> Result<HeaderMap, Problem> {
+        let used = record.attempts.last().map(|attempt| attempt.outcome.units).unwrap_or_default();
         let fields = json!({
-            "profile": self.profile,
+            "profile": record.caller.grant().map(|grant| &grant.subject),
             "maxTokens": self.max_tokens,
-            "promptTokens": prompt_tokens,
-            "completionTokens": completion_tokens,
+            "promptTokens": used.prompt(),
+            "completionTokens": used.output,
         });
-        if completion_tokens > self.max_tokens {
+        if used.output > self.max_tokens.into() {
             log::warn("model.overrun", fields.clone()).count_by("profile", "TokenOverruns", 1).write();
         }
-        let tokens = prompt_tokens + completion_tokens;
-        log::info("model.call", fields).count_by("profile", "ModelTokens", tokens).write();
+        log::info("model.call", fields).count_by("profile", "ModelTokens", used.prompt() + used.output).write();
+        Ok(HeaderMap::new())
     }
 }

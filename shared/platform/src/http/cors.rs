@@ -1,8 +1,6 @@
 //! CORS for the allowed origins, on refusals too.
 
-use http::header::{
-    HeaderMap, HeaderValue, {self},
-};
+use http::header::{self, HeaderMap, HeaderValue};
 use http::{Method, StatusCode};
 use tollgate_rules::{Config, origin};
 
@@ -47,7 +45,10 @@ pub fn decorate(config: &Config, origin: Option<HeaderValue>, headers: &mut Head
         "Content-Disposition",
         "X-Should-Retry",
         "X-Tollgate-Cost",
-        "X-Tollgate-Ignored",
+        "X-Tollgate-Model",
+        "X-Provider-Request-Id",
+        "Retry-After-Ms",
+        "Request-Id",
     ]
     .into_iter()
     .chain(quota_headers.map(|name| name.0.as_str()))

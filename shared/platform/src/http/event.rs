@@ -75,7 +75,7 @@ impl<'de> Visitor<'de> for Pairs {
     }
 
     fn visit_map<A: MapAccess<'de>>(mut self, mut members: A) -> Result<Self, A::Error> {
-        use tollgate_rules::config::OneOrMany;
+        use tollgate_rules::settings::OneOrMany;
         while let Some((name, values)) = members.next_entry::<String, Option<OneOrMany<String>>>()? {
             self.0.extend(values.into_iter().flat_map(|values| values.0).map(|value| (name.clone(), value)));
         }

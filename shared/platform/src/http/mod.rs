@@ -5,11 +5,11 @@ pub mod event;
 mod page;
 pub(crate) mod request;
 mod response;
-mod stream;
+pub(crate) mod stream;
 
 pub use page::{Page, Paging};
 pub use request::{Request, Via};
 pub use response::{Body, LARGEST_BUFFERED_REPLY, Response};
-pub use stream::{LAST_WORDS, Sink, Stream};
+pub use stream::{Sink, Stream};
 
 pub type Reply = Result<Response, tollgate_rules::Problem>;

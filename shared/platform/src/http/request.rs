@@ -3,23 +3,17 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
-use http::header::{
-    AsHeaderName, {self},
-};
+use http::header::{self, AsHeaderName};
 use http::{HeaderMap, HeaderName, HeaderValue, Method};
-use tollgate_rules::config::upstream::{ADMISSION_ALLOWANCE, LONGEST_BUFFERED_TIMEOUT, LONGEST_TIMEOUT};
-use tollgate_rules::forward::location::{
-    Back, Front, {self},
-};
+use tollgate_rules::forward::location::{self, Back, Front};
 use tollgate_rules::identity::credentials::API_KEY_HEADER;
 use tollgate_rules::input::{Fields, Input};
 use tollgate_rules::route::path;
 use tollgate_rules::route::pattern::Params;
+use tollgate_rules::upstream::{ADMISSION_ALLOWANCE, LONGEST_BUFFERED_TIMEOUT, LONGEST_TIMEOUT};
 use tollgate_rules::{Config, Problem, forward, origin};
 
-use super::event::{
-    Event, {self},
-};
+use super::event::{self, Event};
 use crate::cache::lock;
 
 /// It has no `Debug`, because its headers and body hold credentials.

@@ -1,31 +1,22 @@
 //! A body that is sent as it is made.
-//!
-//! A task of its own makes it, so that it runs to its end whether or not the caller is still there. The caller's pace holds
-//! the task back, one chunk at a time. Only a task that returns `Ok` has made a whole body.
 
 use std::time::Duration;
 
 use bytes::Bytes;
-use futures_util::FutureExt;
-use futures_util::future::{BoxFuture, Shared};
+use futures_util::StreamExt;
+use futures_util::stream::{self, BoxStream};
 use serde_json::json;
 use tokio::sync::mpsc;
 use tokio::time::{Instant, timeout_at};
 use tollgate_rules::Problem;
 
-use crate::log;
+use crate::{App, background, log};
 
 /// A caller who has kept the task waiting for this long may be why its upstream gave up.
 const SLOW_CALLER: Duration = Duration::from_secs(1);
-/// How long a provider has to close a stream after its last event, and the gate to tell a caller that time is up.
-pub const LAST_WORDS: Duration = Duration::from_secs(1);
 
-pub type Ended = Shared<BoxFuture<'static, Result<(), Problem>>>;
-
-pub struct Stream {
-    chunks: mpsc::Receiver<Bytes>,
-    ended: Ended,
-}
+/// A body that is not whole ends in an error.
+pub struct Stream(BoxStream<'static, Result<Bytes, Problem>>);
 
 pub struct Sink {
     /// `None` once the caller has hung up or run out of time.
@@ -35,32 +26,38 @@ pub struct Sink {
 }
 
 impl Stream {
-    /// A caller who has not taken a chunk by `deadline` counts as gone.
-    pub fn made_by<F>(deadline: Instant, make: impl FnOnce(Sink) -> F) -> Self
+    pub fn of(chunks: impl futures_util::Stream<Item = Result<Bytes, Problem>> + Send + 'static) -> Self {
+        Self(chunks.boxed())
+    }
+
+    /// A task of its own makes it, so that it runs to its end whether or not the caller is still there. The caller's pace
+    /// holds the task back, and one who has not taken a chunk by `deadline` counts as gone.
+    pub fn made_by<F>(app: &App, deadline: Instant, make: impl FnOnce(Sink) -> F) -> Self
     where
         F: Future<Output = Result<(), Problem>> + Send + 'static,
     {
         let (sender, chunks) = mpsc::channel(1);
         let work = make(Sink { chunks: Some(sender), deadline, waited: Duration::ZERO });
-        let task = tokio::spawn(log::Context::current().around(async { work.await.inspect_err(log_break) }));
-        Self { chunks, ended: task.map(|joined| joined.map_err(Problem::internal)?).boxed().shared() }
+        let task = background::spawn(app, async { work.await.inspect_err(log_break) });
+        Self::of(stream::try_unfold((chunks, task), |(mut chunks, task)| async {
+            match chunks.recv().await {
+                Some(chunk) => Ok(Some((chunk, (chunks, task)))),
+                None => task.await.map_err(Problem::internal)?.map(|()| None),
+            }
+        }))
     }
 
     /// `None` at the end of a whole body.
     pub async fn next_chunk(&mut self) -> Result<Option<Bytes>, Problem> {
-        match self.chunks.recv().await {
-            None => self.ended.clone().await.map(|()| None),
-            chunk => Ok(chunk),
-        }
-    }
-
-    /// Completes when the task has, even if the stream is dropped.
-    pub fn ended(&self) -> Ended {
-        self.ended.clone()
+        self.0.next().await.transpose()
     }
 }
 
-fn log_break(problem: &Problem) {
+pub(crate) fn caller_gone() -> Problem {
+    Problem::new(http::StatusCode::REQUEST_TIMEOUT, "caller_gone", "The caller hung up, or read too slowly.")
+}
+
+pub(crate) fn log_break(problem: &Problem) {
     let fields = json!({ "reason": problem.code(), "cause": problem.to_string() });
     match problem.status().is_server_error() {
         true => log::error("stream.broken", fields).count_by("reason", "Errors", 1).write(),
@@ -96,9 +93,6 @@ impl Sink {
 
     /// The body is whole if the caller took every chunk.
     pub fn close(self) -> Result<(), Problem> {
-        let gone = || {
-            Problem::new(http::StatusCode::REQUEST_TIMEOUT, "caller_gone", "The caller hung up, or read too slowly.")
-        };
-        self.chunks.map(drop).ok_or_else(gone)
+        self.chunks.map(drop).ok_or_else(caller_gone)
     }
 }

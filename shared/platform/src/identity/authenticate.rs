@@ -3,17 +3,13 @@
 use http::StatusCode;
 use tollgate_rules::Problem;
 use tollgate_rules::identity::claims::SignIn;
-use tollgate_rules::identity::credentials::{
-    ACCESS_COOKIE, API_KEY_HEADER, CSRF_HEADER, {self},
-};
+use tollgate_rules::identity::credentials::{self, ACCESS_COOKIE, API_KEY_HEADER, CSRF_HEADER};
 use tollgate_rules::identity::{Identity, Member, Roles, jwt, tenancy};
 use tollgate_rules::token::{Kind, PlainToken};
 
 use super::{issuers, revocations, signing};
 use crate::http::request::KnownCaller;
-use crate::keys::{
-    KeyName, {self},
-};
+use crate::keys::{self, KeyName};
 use crate::{App, Request, tenant, token};
 
 /// Checks the credential (401), then the role and the tenant that the request names (403).
@@ -48,7 +44,7 @@ async fn accept(
     request: &Request,
     identity: Identity,
     roles: Roles<'_>,
-    in_body: Result<Option<Option<String>>, Problem>,
+    in_body: Result<Option<tenancy::Naming>, Problem>,
 ) -> Result<Member, Problem> {
     let revoked = revocations::in_force(app).await?;
     if identity.own_tenant.as_ref().is_some_and(|tenant| revoked.isolates(tenant)) {

@@ -5,6 +5,7 @@
 
 use futures_util::future::try_join;
 use serde_json::json;
+use tollgate_rules::caller::Caller;
 use tollgate_rules::identity::claims::{RefreshClaims, SignIn};
 use tollgate_rules::identity::password::Password;
 use tollgate_rules::identity::user::{Email, User};
@@ -12,12 +13,10 @@ use tollgate_rules::{Period, Problem, Timestamp};
 
 pub use super::signing::Tokens;
 use super::{keys, passwords, revocations, signing, users};
-use crate::audit::{
-    Actor, {self},
-};
+use crate::audit::{self, Actor};
 use crate::keys::KeyName;
 use crate::store::{Refused, Write};
-use crate::{App, Request, admission, limit, random, tenant};
+use crate::{App, Request, admission, random, tenant};
 
 const LIMITS: [&str; 3] = ["login_address", "login_attempts", "login_account"];
 const REUSE_GRACE: Period = Period::from_seconds(10);
@@ -35,7 +34,7 @@ pub async fn login(
         app,
         request,
         &LIMITS,
-        limit::Identifiers { account: Some(&account), tenant: Some(tenant_id), ..Default::default() },
+        &Caller::SigningIn { tenant: tenant_id.to_owned(), account: account.clone() },
     )
     .await?;
     // What was typed may be a password, so a failure's record holds it only if it is a user's address.
@@ -77,13 +76,7 @@ enum Unusable {
 pub async fn refresh(app: &App, request: &Request, token: &RefreshClaims) -> Result<Tokens, Problem> {
     let (sign_in, now) = (&token.sign_in, app.now());
     let SignIn { tenant_id, user_id, .. } = sign_in;
-    let caller = limit::Identifiers {
-        session: Some(&sign_in.family),
-        user: Some(user_id),
-        tenant: Some(tenant_id),
-        ..Default::default()
-    };
-    admission::pass(app, request, &["token_refresh"], caller).await?;
+    admission::pass(app, request, &["token_refresh"], &Caller::Refreshing(sign_in.clone())).await?;
     let (tenant, user) = try_join(tenant::find(app, tenant_id), users::in_tenant(app, tenant_id, user_id)).await?;
     let user = user.filter(|user| user.may_refresh(sign_in.version) && tenant.is_some_and(|tenant| tenant.is_active));
     // Signed first, so that a missing key does not cost the caller their token.

@@ -1,22 +1,18 @@
 //! The keys of access and refresh tokens.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use serde_json::Value;
 use tollgate_rules::Problem;
 use tollgate_rules::identity::claims::{AccessClaims, RefreshClaims};
 use tollgate_rules::identity::config::Algorithm;
 use tollgate_rules::identity::credentials::csrf_token;
-use tollgate_rules::identity::jwt::{
-    Expected, JwtKey, {self},
-};
+use tollgate_rules::identity::jwt::{self, Expected, JwtKey};
 use tollgate_rules::identity::user::User;
 use tollgate_rules::key::Key;
 
 use crate::cache::Recent;
-use crate::keys::{
-    KeyName, {self},
-};
+use crate::keys::{self, KeyName};
 use crate::{App, random};
 
 /// What a sign-in or a refresh hands out. It has no `Debug`.
@@ -39,8 +35,8 @@ fn access_key(app: &App, key: &Key) -> Option<Arc<JwtKey>> {
         Algorithm::Hs256 => JwtKey::hs256(key, "access-token"),
         Algorithm::Rs256 => JwtKey::rs256(key),
     };
-    let expanded = app.memory.of::<Recent<[u8; 32], Option<Option<Arc<JwtKey>>>>>();
-    expanded.with(key.derive("fingerprint"), |slot| slot.get_or_insert_with(|| expand().map(Arc::new)).clone())
+    let expanded = app.memory.of::<Recent<[u8; 32], Arc<OnceLock<Option<Arc<JwtKey>>>>>>();
+    expanded.entry(key.derive("fingerprint")).get_or_init(|| expand().map(Arc::new)).clone()
 }
 
 fn refresh_key(key: &Key) -> Option<JwtKey> {

@@ -10,9 +10,7 @@ use serde_json::{Value, json};
 use tollgate_rules::Config;
 use tollgate_rules::stage::Stage;
 
-use crate::aws::{
-    variable, {self},
-};
+use crate::aws::{self, variable};
 use crate::function::Delivery;
 use crate::http::event::{BufferedReply, Event};
 use crate::net::HttpClient;
@@ -76,6 +74,7 @@ async fn serve(function: &'static Function) -> Result<(), Error> {
         };
         return Runtime::new(service_fn(handler)).run().await;
     }
+    function.routes()?;
     function.load_ahead(app).await;
     if function.delivery != Delivery::Buffered {
         return streaming::serve(function, app).await;

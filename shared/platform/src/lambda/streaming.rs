@@ -25,7 +25,7 @@ use crate::aws::variable;
 use crate::function::Delivery;
 use crate::http::Body;
 use crate::http::event::{Event, Prelude, STREAMING_MODE};
-use crate::{App, Function, Response, log};
+use crate::{App, Function, Response, background, log};
 
 const INVOCATION_ID: &str = "lambda-runtime-invocation-id";
 const ERROR_TYPE: &str = "lambda-runtime-function-error-type";
@@ -51,12 +51,12 @@ pub async fn serve(function: &'static Function, app: &App) -> Result<(), Error> 
         if let Some(id) = parts.headers.get(INVOCATION_ID) {
             post = post.header(INVOCATION_ID, id);
         }
-        match streams {
-            true => post_stream(client, post, response).await,
-            false => {
-                client.call(post.body(serde_json::to_vec(&super::buffered(response).await?)?.into())?).await.map(drop)
-            }
-        }
+        let posted = match streams {
+            true => post_stream(app, client, post, response).await,
+            false => post_whole(client, post, response).await,
+        };
+        background::finished(app).await;
+        posted
     };
     let unused = service_fn(|_: LambdaEvent<()>| async { Ok::<_, Error>(()) });
     Runtime::new(unused).layer(layer_fn(|_| service_fn(answer))).run().await
@@ -74,9 +74,17 @@ fn route_streams(delivery: Delivery, event: &Event, stack_streams: bool) -> bool
     }
 }
 
-/// Returns once the stream's task has ended too, whatever became of the post.
-async fn post_stream(client: &Client, post: http::request::Builder, response: Response) -> Result<(), Error> {
-    let ended = if let Body::Stream(stream) = &response.body { Some(stream.ended()) } else { None };
+async fn post_whole(client: &Client, post: http::request::Builder, response: Response) -> Result<(), Error> {
+    client.call(post.body(serde_json::to_vec(&super::buffered(response).await?)?.into())?).await.map(drop)
+}
+
+async fn post_stream(
+    app: &App,
+    client: &Client,
+    post: http::request::Builder,
+    response: Response,
+) -> Result<(), Error> {
+    let is_stream = matches!(response.body, Body::Stream(_));
     let mut prelude = serde_json::to_vec(&Prelude::new(response.status, &response.headers))?;
     prelude.extend([0; 8]);
     let frames = stream::iter([Ok(Bytes::from(prelude))])
@@ -89,17 +97,17 @@ async fn post_stream(client: &Client, post: http::request::Builder, response: Re
         .header(header::TRAILER, format!("{ERROR_TYPE}, {ERROR_BODY}"))
         .body(RuntimeBody::new(StreamBody::new(frames)))?;
     let out_of_time = async {
-        let Some(ended) = ended.clone() else { return pending().await };
-        let _ = ended.await;
+        if is_stream {
+            background::finished(app).await
+        } else {
+            pending().await
+        };
         tokio::time::sleep(TIME_TO_DRAIN).await;
     };
     let posted = tokio::select! {
         posted = client.call(post) => posted.map(drop),
         () = out_of_time => Err("the caller has stopped reading".into()),
     };
-    if let Some(ended) = ended {
-        let _ = ended.await;
-    }
     if let Err(error) = posted {
         log::warn("stream.undelivered", json!({ "cause": error.to_string() })).write();
     }

@@ -5,16 +5,14 @@ mod item;
 mod view;
 
 use tollgate_rules::Problem;
-use tollgate_rules::limit::MOST_SHARDS;
+use tollgate_rules::caller::Caller;
 use tollgate_rules::limit::config::Limit;
 use tollgate_rules::limit::edge::EdgeLimit;
-pub use tollgate_rules::limit::identifiers::Identifiers;
+use tollgate_rules::limit::{MOST_SHARDS, counter_key};
 
 pub(crate) use self::counter::Counter;
 use self::view::{Place, View};
-use crate::keys::{
-    KeyName, {self},
-};
+use crate::keys::{self, KeyName};
 use crate::{App, Request};
 
 const EVERYONE: &str = "everyone";
@@ -31,14 +29,14 @@ pub(crate) async fn counters(
     app: &App,
     request: &Request,
     names: &[impl AsRef<str>],
-    caller: Identifiers<'_>,
+    caller: &Caller,
 ) -> Result<Vec<Counter>, Problem> {
     let mut counters = Vec::new();
     for name in names {
         let name = name.as_ref();
         let limit =
             app.config.limits.get(name).ok_or_else(|| Problem::internal(format!("there is no limit {name}")))?;
-        let is_exempt = limit.is_collective() || (app.config.bans.exempt_members && caller.user.is_some());
+        let is_exempt = limit.is_collective() || (app.config.bans.exempt_members && caller.is_signed_in());
         counters.push(Counter::new(app, name, limit, who(app, request, name, limit, caller).await?, !is_exempt));
     }
     Ok(counters)
@@ -47,21 +45,15 @@ pub(crate) async fn counters(
 /// Like the firewall's own refusals, these earn no ban.
 pub(crate) async fn edge_counter(app: &App, request: &Request, edge: EdgeLimit) -> Result<Counter, Problem> {
     let limit = edge.limit();
-    let who = who(app, request, edge.name, &limit, Identifiers::default()).await?;
+    let who = who(app, request, edge.name, &limit, &Caller::Public).await?;
     Ok(Counter::new(app, edge.name, &limit, who, false))
 }
 
-async fn who(
-    app: &App,
-    request: &Request,
-    name: &str,
-    limit: &Limit,
-    caller: Identifiers<'_>,
-) -> Result<String, Problem> {
+async fn who(app: &App, request: &Request, name: &str, limit: &Limit, caller: &Caller) -> Result<String, Problem> {
     if limit.is_shared() {
         return Ok(EVERYONE.to_owned());
     }
     let key = keys::current(app, KeyName::Pseudonym).await?;
-    let who = caller.key(limit, &key, request.address, &request.headers, app.now());
+    let who = counter_key::of(caller, limit, &key, request.address, &request.headers, app.now());
     who.ok_or_else(|| Problem::internal(format!("this route cannot count by the scopes of {name}")))
 }

@@ -9,9 +9,7 @@ use tollgate_rules::{Problem, Timestamp};
 
 use super::keys;
 use crate::audit::{Acting, Actor};
-use crate::moderation::agents::{
-    Agent, {self},
-};
+use crate::moderation::agents::{self, Agent};
 use crate::store::Write;
 use crate::{App, random};
 

@@ -9,15 +9,11 @@ use tollgate_rules::meter::gauge::{Direction, Gauge, Movement, Reading};
 use tollgate_rules::money::amount::Amount;
 use tollgate_rules::{Period, Problem, Timestamp};
 
-use super::meter_item::{
-    Change, {self},
-};
+use super::meter_item::{self, Change};
 use super::{keys, overrides};
 use crate::App;
 use crate::audit::Acting;
-use crate::moderation::agents::{
-    Agent, {self},
-};
+use crate::moderation::agents::{self, Agent};
 use crate::store::{ItemKey, SharedWrite, Write};
 
 const RECEIPT_LIFETIME: Period = Period::DAY;

@@ -2,35 +2,26 @@
 
 use std::sync::Arc;
 
-use futures_util::future::{BoxFuture, try_join};
+use async_trait::async_trait;
+use futures_util::future::try_join;
 use http::HeaderMap;
 use serde_json::{Value, json};
 use tollgate_rules::identity::Member;
 use tollgate_rules::meter::config::Spend;
-use tollgate_rules::meter::spend::{
-    RefusedTransfer, {self},
-};
+use tollgate_rules::meter::spend::{self, RefusedTransfer};
 use tollgate_rules::moderation::forwarded::ForwardedBody;
 use tollgate_rules::moderation::result::Record;
 use tollgate_rules::money::amount::Amount;
-use tollgate_rules::money::cost::Cost;
+use tollgate_rules::money::record::CallRecord;
 use tollgate_rules::{Period, Problem, Refusal, Timestamp};
 
 use super::{failures, keys, overrides};
 use crate::admission::{Ending, Hold, Settle};
-use crate::audit::{
-    Acting, {self},
-};
+use crate::audit::{self, Acting};
 use crate::cache::{Cached, Recent};
-use crate::moderation::agents::{
-    Agent, {self},
-};
-use crate::moderation::commit::{
-    Step, {self},
-};
-use crate::moderation::results::{
-    Content, {self},
-};
+use crate::moderation::agents::{self, Agent};
+use crate::moderation::commit::{self, Step};
+use crate::moderation::results::{self, Content};
 use crate::store::{Claim, Item, ItemKey, Write};
 use crate::{App, Request, log, random};
 
@@ -147,25 +138,18 @@ impl Claim for Transfer {
     }
 }
 
+#[async_trait]
 impl Hold for Transfer {
-    fn explain<'a>(&'a self, app: &'a App, refusal: Problem) -> BoxFuture<'a, Problem> {
-        Box::pin(async move {
-            let Some(&Refusal::OverSpendCap { cap }) = refusal.refusal() else { return refusal };
-            self.send_to_review(app, cap).await.map_or_else(|failure| failure, |id| refusal.with("result_id", id))
-        })
+    async fn explain(&self, app: &App, refusal: Problem) -> Problem {
+        let Some(&Refusal::OverSpendCap { cap }) = refusal.refusal() else { return refusal };
+        self.send_to_review(app, cap).await.map_or_else(|failure| failure, |id| refusal.with("result_id", id))
     }
 }
 
+#[async_trait]
 impl Settle for Transfer {
-    fn settle<'a>(
-        &'a mut self,
-        app: &'a App,
-        ending: Ending<'a>,
-        _: Cost,
-    ) -> BoxFuture<'a, Result<HeaderMap, Problem>> {
-        Box::pin(async move {
-            self.conclude(app, ending).await;
-            Ok(HeaderMap::new())
-        })
+    async fn settle(&mut self, app: &App, ending: Ending<'_>, _: &CallRecord) -> Result<HeaderMap, Problem> {
+        self.conclude(app, ending).await;
+        Ok(HeaderMap::new())
     }
 }

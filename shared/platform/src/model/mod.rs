@@ -1,128 +1,123 @@
-//! A call to an entry of `[models]`: bounded, held, sent, and charged what its provider reports.
+//! The one way in which a model is called, for members, grants and the classifier.
+//!
+//! ```text
+//! identify → read the request once → the caller's own limits
+//!          → for each model in turn: bound → hold → send → settle that attempt
+//!          → one record of the call
+//! ```
+//!
+//! A task of its own runs the call, and leaves the reply in a bounded buffer. So the caller's pace and patience decide what
+//! they get, and never what the call costs.
 
-mod caller;
-mod reply;
+mod access;
+mod attempts;
+mod buffer;
+mod call;
+mod delivery;
+mod exchange;
+mod receive;
 
 use std::time::Duration;
 
-use http::HeaderMap;
-use tollgate_rules::grant::prompt::system_prompt;
-use tollgate_rules::model::Protocol;
+use bytes::Bytes;
+use tokio::sync::oneshot;
+use tollgate_rules::Problem;
+use tollgate_rules::caller::Caller;
+use tollgate_rules::input::lazy::Document;
 use tollgate_rules::model::completion::Completion;
-use tollgate_rules::model::conversation::Question;
-use tollgate_rules::model::request::{Asked, Terms, within_cap};
-use tollgate_rules::{Problem, model};
+use tollgate_rules::model::protocol::{Operation, Protocol};
+use tollgate_rules::model::question::Question;
+use tollgate_rules::model::refusal::provider_error;
 
-pub use self::caller::Caller;
-use self::reply::Exchange;
-use crate::admission::{
-    RefusalScope, Reservation, {self},
-};
-use crate::budget::{
-    Bill, {self},
-};
-use crate::upstream::{LARGEST_ANSWER, Outgoing, Upstream};
-use crate::{App, Reply, Request, switches};
-
-/// A call that has been paid for.
-struct Admitted {
-    reservation: Reservation,
-    outgoing: Outgoing,
-    exchange: Exchange,
-}
-
-/// What goes to the provider besides the body.
-#[derive(Default)]
-struct Extras {
-    headers: HeaderMap,
-    query: Vec<(String, String)>,
-    timeout: Option<Duration>,
-}
+pub use self::access::{Callers, identify, usable_models};
+use self::attempts::Attempts;
+pub use self::buffer::Answerer;
+use self::call::{Call, Source};
+use self::delivery::Delivery;
+use self::exchange::MODEL_HEADER;
+use crate::admission::{self, RefusalScope};
+use crate::http::Body;
+use crate::{App, Reply, Request, Response, background};
 
 /// Answers a request in one of the protocols with the provider's own reply.
-pub async fn serve<'a>(
-    app: &App,
-    request: &Request,
-    protocol: &'static dyn Protocol,
-    caller: impl Future<Output = Result<Caller<'a>, Problem>>,
-) -> Reply {
-    let admit = async {
-        let caller = caller.await?;
-        // Before it is read, since anyone can get a grant, and a refusal takes none of its requests.
-        caller
-            .grantee()
-            .map_or(Ok(()), |grantee| within_cap(request.body.len() as u64, grantee.profile.max_input_bytes))?;
-        let asked = Asked::read(&request.body)?;
-        let name = caller.model_name(&asked)?;
-        let (headers, query) = model::passed_on(protocol, &request.headers, &request.query);
-        admit(app, request, &caller, &name, protocol, asked, Extras { headers, query, timeout: None }).await
-    };
-    let Admitted { reservation, outgoing, exchange } = unless_just_refused(app, request, admit).await?;
-    let call = exchange.start(request, reservation, outgoing).await?;
-    exchange.relay(request, call).await
+pub async fn serve(app: &App, request: &Request, operation: Operation, callers: Callers) -> Reply {
+    start(app, request, operation, Source::Caller(callers)).await?.reply(|answer, _| Ok(answer)).await
 }
 
-/// Puts a question of the gate's own making to the model `name`, and reads the answer.
+/// The answer to a question of the gate's own, which has been paid for and is on its way.
+pub struct Answer {
+    delivery: Delivery,
+    protocol: &'static Protocol,
+}
+
+/// Asks the model of a grant's profile, or the classifier's.
 pub async fn ask(
     app: &App,
     request: &Request,
-    caller: &Caller<'_>,
-    name: &str,
+    caller: Caller,
     question: &Question<'_>,
     timeout: Option<Duration>,
-) -> Result<Completion, Problem> {
-    let upstream = caller.model(app, name).ok().and_then(|model| app.config.upstreams.get(&model.upstream));
-    let (protocol, body) = question.request(name, upstream.ok_or_else(|| model::refusal::model_not_found(name))?);
-    let (body, extras) = (body.to_string(), Extras { timeout, ..Extras::default() });
-    let admit = admit(app, request, caller, name, protocol, Asked::read(body.as_bytes())?.already_capped(), extras);
-    let Admitted { reservation, outgoing, exchange } = match caller {
-        // Its refusal is not the request's.
-        Caller::Classifier(_) => admit.await?,
-        _ => unless_just_refused(app, request, admit).await?,
-    };
-    let call = exchange.start(request, reservation, outgoing).await?;
-    Completion::parse(protocol.family(), exchange.whole(call, LARGEST_ANSWER).await?.body())
+) -> Result<Answer, Problem> {
+    let entry = access::assigned_model(app, &caller)?;
+    let protocol = entry.upstream.protocol();
+    let body = (protocol.ask)(question, &entry.name).to_string().into();
+    let delivery = start(app, request, protocol.for_questions(), Source::Gate { caller, body, timeout }).await?;
+    Ok(Answer { delivery, protocol })
 }
 
-/// The body counts, since another may have a lower bound.
-fn unless_just_refused(
-    app: &App,
-    request: &Request,
-    admit: impl Future<Output = Result<Admitted, Problem>>,
-) -> impl Future<Output = Result<Admitted, Problem>> {
-    admission::unless_just_refused(app, request, RefusalScope { name: &request.path, with_body: true }, admit)
+impl Answer {
+    pub async fn completion(self) -> Result<Completion, Problem> {
+        read_answer(self.protocol, self.delivery.reply(|answer, _| Ok(answer)).await?.body.collect().await?)
+    }
+
+    /// The reply that `write` makes of it, with the connection kept alive until then.
+    pub async fn reply(self, write: impl FnOnce(Completion, Answerer) -> Reply + Send + 'static) -> Reply {
+        let rewrite = move |answer: Response, answerer: Answerer| {
+            let Body::Whole(body) = answer.body else { return Err(provider_error("it is a stream")) };
+            let mut response = write(read_answer(self.protocol, body)?, answerer)?;
+            response.headers.extend(answer.headers.get(MODEL_HEADER).map(|name| (MODEL_HEADER, name.clone())));
+            Ok(response)
+        };
+        self.delivery.reply(rewrite).await
+    }
 }
 
-async fn admit(
-    app: &App,
-    request: &Request,
-    caller: &Caller<'_>,
-    name: &str,
-    protocol: &'static dyn Protocol,
-    asked: Asked<'_>,
-    extras: Extras,
-) -> Result<Admitted, Problem> {
-    let model = caller.model(app, name)?;
-    switches::in_force(app).await?.ensure_model_enabled(name)?;
-    let upstream = Upstream::open(app, &model.upstream).await?;
-    let own_prompt = caller.grantee().map(|grantee| system_prompt(grantee.profile)).unwrap_or_default();
-    let grant = caller.grantee().map(|grantee| grantee.profile.terms(&grantee.grant.caps, &own_prompt));
-    let mut bounded = asked.bound(protocol, Terms { name, model, upstream: upstream.settings, grant })?;
+fn read_answer(protocol: &Protocol, body: Bytes) -> Result<Completion, Problem> {
+    (protocol.read_answer)(Document::read(&body).ok_or_else(|| provider_error("the reply is no JSON object"))?.view())
+}
 
-    let outgoing =
-        upstream.model_request(protocol, &extras.query, extras.headers, std::mem::take(&mut bounded.body))?;
-    let outgoing = [extras.timeout, caller.timeout()].into_iter().flatten().fold(outgoing, Outgoing::within);
-    let terms = budget::Terms {
-        budgets: &model.budgets,
-        payer: caller.subjects(),
-        caller: caller.name(),
-        product: name.to_owned(),
-        bound: bounded.bound,
-        timeout: outgoing.timeout,
-        advice: if bounded.output_tokens > 0 { "A lower output cap needs less." } else { "" },
-    };
-    let bill = if protocol.is_free() { None } else { Some(Bill::open(app, terms).await?) };
-    let admission = caller.begin(app, request, model).await?;
-    let reservation = budget::hold(app, admission, bill).await?.reserve(None).await?;
-    Ok(Admitted { reservation, outgoing, exchange: Exchange::new(protocol, model.price, &bounded, caller) })
+/// Returns once the call has been admitted or refused.
+async fn start(app: &App, request: &Request, operation: Operation, source: Source) -> Result<Delivery, Problem> {
+    let (tell, told) = oneshot::channel();
+    let (own_app, request) = (app.clone(), request.clone());
+    background::spawn(app, async move {
+        let (app, request, mut call) = (&own_app, &request, None);
+        let admit = async {
+            let call = &*call.insert(Call::read(app, request, operation, &source).await?);
+            Attempts::admit(call).await
+        };
+        let admitted = match source {
+            // Its refusal is not the request's.
+            Source::Gate { caller: Caller::Classifier(_), .. } => admit.await,
+            // The body counts, since another may have a lower bound.
+            _ => {
+                admission::unless_just_refused(
+                    app,
+                    request,
+                    RefusalScope { name: &request.path, with_body: true },
+                    admit,
+                )
+                .await
+            }
+        };
+        match admitted {
+            Ok((attempts, first)) => {
+                let (writer, delivery) = attempts.connect();
+                let _ = tell.send(Ok(delivery));
+                attempts.run(first, writer).await;
+            }
+            Err(refusal) => drop(tell.send(Err(refusal))),
+        }
+    });
+    told.await.map_err(|_| Problem::internal("the call panicked"))?
 }

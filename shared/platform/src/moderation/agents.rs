@@ -1,6 +1,6 @@
 //! Agents: whether each is paused, and its reference image. One that was never heard of is active.
 
-use futures_util::future::BoxFuture;
+use async_trait::async_trait;
 use http::StatusCode;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
@@ -9,9 +9,7 @@ use tollgate_rules::{Problem, Timestamp};
 
 use super::keys;
 use crate::admission::Condition;
-use crate::audit::{
-    Acting, {self},
-};
+use crate::audit::{self, Acting};
 use crate::store::{Edit, Fence, Item, Write};
 use crate::{App, Request, log};
 
@@ -46,9 +44,10 @@ impl Unpaused {
     }
 }
 
+#[async_trait]
 impl Condition for Unpaused {
-    fn confirm<'a>(&'a self, app: &'a App) -> BoxFuture<'a, Result<(), Problem>> {
-        Box::pin(async { Agent::load(app, &self.tenant, &self.agent).await?.ensure_active(&self.agent) })
+    async fn confirm(&self, app: &App) -> Result<(), Problem> {
+        Agent::load(app, &self.tenant, &self.agent).await?.ensure_active(&self.agent)
     }
 }
 

@@ -6,23 +6,18 @@ use bytes::Bytes;
 use http::HeaderMap;
 use serde_json::json;
 use tollgate_rules::Problem;
+use tollgate_rules::caller::Caller;
 use tollgate_rules::model::completion::Completion;
-use tollgate_rules::model::conversation::Question;
-use tollgate_rules::model::refusal::provider_refused;
-use tollgate_rules::moderation::classifier::{
-    Classifier, Exhibit, ServiceCall, Source, {self},
-};
-use tollgate_rules::moderation::pipeline::Opinion;
+use tollgate_rules::model::question::Question;
+use tollgate_rules::model::refusal::provider_error;
+use tollgate_rules::moderation::classifier::{self, Classifier, Exhibit, ServiceCall, Source};
+use tollgate_rules::moderation::opinion::Opinion;
 use tollgate_rules::moderation::result::Submission;
 
 use super::agents;
 use crate::admission::Admission;
-use crate::limit::Identifiers;
-use crate::model::{
-    Caller, {self},
-};
 use crate::upstream::{LARGEST_ANSWER, Outgoing, Upstream};
-use crate::{App, Request, log};
+use crate::{App, Request, log, model};
 
 /// Whatever the upstream's own timeout, there must be time left to store a result, or to forward a request.
 const WAIT_FOR_RESULT: Duration = Duration::from_secs(20);
@@ -33,7 +28,7 @@ pub struct Inquiry<'a> {
     pub request: &'a Request,
     pub classifier: &'a Classifier,
     /// Whose content it is.
-    pub caller: Identifiers<'a>,
+    pub caller: &'a Caller,
 }
 
 impl Inquiry<'_> {
@@ -42,7 +37,7 @@ impl Inquiry<'_> {
         if let Some(call) = self.classifier.service_call(&classifier::text_of(&content), Source::Output) {
             return Ok(or_failed(self.ask_service(call, WAIT_FOR_RESULT).await));
         }
-        let reference_image = match self.caller.tenant.filter(|_| !content.media.is_empty()) {
+        let reference_image = match self.caller.tenant().filter(|_| !content.media.is_empty()) {
             Some(tenant) => agents::reference_image(self.app, tenant, &submission.agent_id).await?,
             None => None,
         };
@@ -74,20 +69,18 @@ impl Inquiry<'_> {
     }
 
     async fn complete(&self, question: &Question<'_>, wait: Duration) -> Result<Completion, Problem> {
-        let (Self { app, request, .. }, name) = (self, self.classifier.model.as_deref().unwrap_or_default());
-        let Some(upstream) = &self.classifier.upstream else {
-            return model::ask(app, request, &Caller::Classifier(self.caller), name, question, Some(wait)).await;
-        };
-        let upstream = Upstream::open(app, upstream).await?;
-        let (protocol, body) = question.request(name, upstream.settings);
-        let outgoing = upstream.model_request(protocol, &[], HeaderMap::new(), body.to_string().into())?;
-        Completion::parse(protocol.family(), &self.send(outgoing, wait).await?)
+        let caller = Caller::Classifier(self.caller.clone().into());
+        model::ask(self.app, self.request, caller, question, Some(wait)).await?.completion().await
     }
 
     async fn send(&self, outgoing: Outgoing, wait: Duration) -> Result<Bytes, Problem> {
-        let reservation = Admission::without_limits(self.app).reserve(None).await?;
+        let reservation = Admission::without_limits(self.app, self.caller).reserve(None).await?;
         let reply = reservation.call(self.request, outgoing.within(wait)).await?.whole(LARGEST_ANSWER).await?;
-        if reply.status().is_success() { Ok(reply.into_body()) } else { Err(provider_refused(reply.status())) }
+        if reply.status().is_success() {
+            Ok(reply.into_body())
+        } else {
+            Err(provider_error(format!("the provider answered {}", reply.status())))
+        }
     }
 }
 

@@ -3,12 +3,8 @@
 use tollgate_rules::Problem;
 use tollgate_rules::moderation::result::{Record, Status};
 
-use super::agents::{
-    Agent, {self},
-};
-use super::count::{
-    Count, MovedOn, VERSION, {self},
-};
+use super::agents::{self, Agent};
+use super::count::{self, Count, MovedOn, VERSION};
 use super::{keys, queue, signals};
 use crate::App;
 use crate::store::{Contention, Refused, Transaction};

@@ -9,9 +9,7 @@ use futures_util::future::try_join_all;
 use tollgate_rules::Problem;
 use tollgate_rules::moderation::result::{Entry, Record, Status};
 
-use super::count::{
-    Count, {self},
-};
+use super::count::{self, Count};
 use super::keys;
 use crate::App;
 use crate::http::{Page, Paging};

@@ -4,20 +4,18 @@ use futures_util::future::{try_join, try_join3};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 use tollgate_rules::Problem;
+use tollgate_rules::caller::Caller;
+use tollgate_rules::identity::Member;
 use tollgate_rules::moderation::artifact::Payload;
-use tollgate_rules::moderation::pipeline::{Opinion, judge};
+use tollgate_rules::moderation::opinion::Opinion;
+use tollgate_rules::moderation::pipeline::judge;
 use tollgate_rules::moderation::result::{Record, Submission};
 
 use super::agents::Agent;
 use super::classifier::Inquiry;
-use super::commit::{
-    Step, {self},
-};
-use super::keys::{
-    Part, {self},
-};
+use super::commit::{self, Step};
+use super::keys::{self, Part};
 use crate::audit::Acting;
-use crate::limit::Identifiers;
 use crate::store::{Document, Refused, Transaction, Write};
 use crate::{App, Request, random};
 
@@ -49,7 +47,8 @@ pub async fn details(app: &App, tenant: &str, record: &Record) -> Result<Details
 }
 
 /// Judges and stores a result. If its id is taken, the earlier result is returned and nothing changes.
-pub async fn submit(app: &App, request: &Request, acting: &Acting, submission: Submission) -> Result<Record, Problem> {
+pub async fn submit(app: &App, request: &Request, member: &Member, submission: Submission) -> Result<Record, Problem> {
+    let acting = Acting::new(member, request);
     let (tenant, agent_id) = (&acting.tenant, &submission.agent_id);
     let id = submission.result_id.clone().unwrap_or_else(random::uuid);
     let settings = &app.config.moderation;
@@ -61,7 +60,7 @@ pub async fn submit(app: &App, request: &Request, acting: &Acting, submission: S
             return Ok(earlier);
         }
         agent.ensure_active(agent_id)?;
-        let caller = Identifiers { user: Some(&acting.actor.id), tenant: Some(tenant), ..Identifiers::default() };
+        let caller = &Caller::Member(member.clone());
         let opinion = Inquiry { app, request, classifier, caller }.about_result(&submission).await?;
         judgement = judge(settings, &submission, &opinion);
     }

@@ -1,18 +1,12 @@
 //! A reviewer's decision. It applies only to the record as it was read, so of two at once, one wins.
 
 use tollgate_rules::Problem;
-use tollgate_rules::moderation::result::Record;
-use tollgate_rules::moderation::review::{
-    Review, ReviewDecision, {self},
-};
+use tollgate_rules::moderation::result::{Record, Review};
+use tollgate_rules::moderation::review::{self, ReviewDecision};
 use tollgate_rules::time::Rfc3339;
 
-use super::commit::{
-    Step, {self},
-};
-use super::keys::{
-    Part, {self},
-};
+use super::commit::{self, Step};
+use super::keys::{self, Part};
 use super::results;
 use crate::App;
 use crate::audit::Acting;

@@ -2,27 +2,15 @@
 
 use http::StatusCode;
 use serde_json::{Value, json};
-use tollgate_rules::identity::Member;
+use tollgate_rules::caller::Caller;
 use tollgate_rules::moderation::artifact::{ArtifactType, Content};
 use tollgate_rules::moderation::classifier::Classifier;
 use tollgate_rules::moderation::forwarded::ForwardedBody;
 use tollgate_rules::{Period, Problem};
 
 use super::classifier::Inquiry;
-use crate::audit::{
-    Acting, Actor, {self},
-};
-use crate::limit::Identifiers;
+use crate::audit::{self, Acting, Actor};
 use crate::{App, Request};
-
-/// Who is screened.
-#[derive(Clone, Copy)]
-pub enum Screened<'a> {
-    Member(&'a Member),
-    /// A session that has shown that it can pay.
-    Visitor(&'a str),
-    Public,
-}
 
 /// A refusal by keywords costs its caller nothing, and its record is kept for ever. So those without an account leave only so many
 /// in a day: each session, and the whole public together. The rest are only in the log.
@@ -33,20 +21,20 @@ const RECORDS_OF_THE_PUBLIC: u32 = 100;
 pub struct Screening<'a> {
     app: &'a App,
     request: &'a Request,
-    screened: Screened<'a>,
+    caller: &'a Caller,
     found: Value,
 }
 
 impl<'a> Screening<'a> {
-    pub fn of_text(app: &'a App, request: &'a Request, screened: Screened<'a>, text: String) -> Self {
-        Self { app, request, screened, found: text.into() }
+    pub fn of_text(app: &'a App, request: &'a Request, caller: &'a Caller, text: String) -> Self {
+        Self { app, request, caller, found: text.into() }
     }
 
     /// Of what is at, or anywhere below, the JSON pointers.
     pub fn of_body(
         app: &'a App,
         request: &'a Request,
-        screened: Screened<'a>,
+        caller: &'a Caller,
         pointers: &[String],
     ) -> Result<Self, Problem> {
         let mut found = Vec::new();
@@ -57,7 +45,7 @@ impl<'a> Screening<'a> {
             }
         }
         let found = Value::Array(found.into_iter().collect::<Result<_, _>>().map_err(Problem::internal)?);
-        Ok(Self { app, request, screened, found })
+        Ok(Self { app, request, caller, found })
     }
 
     fn texts(&self) -> Vec<&str> {
@@ -79,17 +67,12 @@ impl<'a> Screening<'a> {
 
     /// It costs money, so call it only for a caller who has paid.
     pub async fn by_classifier(&self, classifier: &Classifier) -> Result<Vec<&'static str>, Problem> {
-        let (&Self { app, request, .. }, text) = (self, self.texts().join("\n\n"));
-        let caller = match self.screened {
-            Screened::Member(member) => member.into(),
-            Screened::Visitor(id) => Identifiers { token: Some(id), ..Identifiers::default() },
-            Screened::Public => return Ok(Vec::new()),
-        };
-        if text.trim().is_empty() {
+        let (&Self { app, request, caller, .. }, text) = (self, self.texts().join("\n\n"));
+        if text.trim().is_empty() || matches!(caller, Caller::Public) {
             return Ok(Vec::new());
         }
         let topics = Inquiry { app, request, classifier, caller }.about_request(text).await.forbidden();
-        let detail = "The request could not be screened, because the classifier gave no answer.";
+        let detail = "The request could not be caller, because the classifier gave no answer.";
         let failure = || {
             Problem::new(StatusCode::SERVICE_UNAVAILABLE, "unavailable", detail).retry_after(Period::from_seconds(1))
         };
@@ -97,21 +80,21 @@ impl<'a> Screening<'a> {
     }
 
     async fn record(&self, topics: Vec<&'static str>) -> Result<Vec<&'static str>, Problem> {
-        let &Self { app, request, screened, .. } = self;
+        let &Self { app, request, caller, .. } = self;
         if topics.is_empty() {
             return Ok(topics);
         }
         let payload = json!({ "topics": topics, "path": request.path, "request_id": request.id });
         let anonymous = || Actor::named("anonymous").record("screen.refuse", None, payload.clone(), app.now());
-        match screened {
-            Screened::Member(member) => {
+        match caller {
+            Caller::Member(member) => {
                 audit::append(&app.store, Acting::new(member, request).record("screen.refuse", payload, app.now()))
                     .await
             }
-            Screened::Visitor(id) => {
-                audit::append_rationed(app, &format!("screen#{id}"), RECORDS_OF_A_SESSION, anonymous()).await
+            Caller::Visitor(id) => {
+                audit::append_rationed(app, &format!("screen#{}", id.as_str()), RECORDS_OF_A_SESSION, anonymous()).await
             }
-            Screened::Public => audit::append_rationed(app, "screen", RECORDS_OF_THE_PUBLIC, anonymous()).await,
+            _ => audit::append_rationed(app, "screen", RECORDS_OF_THE_PUBLIC, anonymous()).await,
         }?;
         Ok(topics)
     }

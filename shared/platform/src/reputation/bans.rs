@@ -3,16 +3,12 @@
 use ipnet::IpNet;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
-use tollgate_rules::reputation::ban::{
-    Ban, Offender, {self},
-};
+use tollgate_rules::reputation::ban::{self, Ban, Offender};
 use tollgate_rules::reputation::entry;
 use tollgate_rules::reputation::fact::Effect;
 use tollgate_rules::{Problem, Timestamp};
 
-use super::entries::{
-    ListEntry, {self},
-};
+use super::entries::{self, ListEntry};
 use super::keys;
 use crate::App;
 use crate::audit::Actor;

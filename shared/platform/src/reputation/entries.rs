@@ -5,9 +5,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::json;
 use tollgate_rules::input::Fields;
-use tollgate_rules::reputation::entry::{
-    Entry, NEVER, {self},
-};
+use tollgate_rules::reputation::entry::{self, Entry, NEVER};
 use tollgate_rules::reputation::fact::Effect;
 use tollgate_rules::{Problem, Timestamp};
 

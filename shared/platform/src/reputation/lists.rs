@@ -7,9 +7,7 @@ use ipnet::IpNet;
 use sha2::{Digest, Sha256};
 use tollgate_rules::reputation::catalog::Catalog;
 use tollgate_rules::reputation::fact::Fact;
-use tollgate_rules::reputation::list::{
-    Bans, Reason, {self},
-};
+use tollgate_rules::reputation::list::{self, Bans, Reason};
 use tollgate_rules::reputation::policy::Policy;
 use tollgate_rules::{Period, Problem};
 

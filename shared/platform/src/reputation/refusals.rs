@@ -28,7 +28,7 @@ struct Watch {
     resting_until: Timestamp,
 }
 
-/// Counts a refusal by a rate limit towards a ban. The limiter calls it, also when it refuses from memory.
+/// Counts a refusal by a rate limit towards a ban. One from memory counts too.
 pub async fn note_refusal(app: &App, request: &Request) {
     if request.via == Via::UnprovenProxy {
         return;

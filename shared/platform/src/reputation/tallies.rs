@@ -3,9 +3,7 @@
 use std::net::IpAddr;
 
 use tollgate_rules::reputation::fact::Fact;
-use tollgate_rules::reputation::tally::{
-    SUMS, Tally, {self},
-};
+use tollgate_rules::reputation::tally::{self, SUMS, Tally};
 use tollgate_rules::{Period, Problem, Timestamp};
 
 use super::keys;

@@ -1,12 +1,12 @@
 //! Charging a session. Its quota uses live in the same item as its credits, so one write takes both.
 
-use futures_util::future::BoxFuture;
+use async_trait::async_trait;
 use http::{HeaderMap, StatusCode};
-use tollgate_rules::config::upstream::Upstream;
-use tollgate_rules::money::cost::Cost;
+use tollgate_rules::money::record::CallRecord;
 use tollgate_rules::route::Route;
 use tollgate_rules::session::credits::Balance;
 use tollgate_rules::session::token::SessionId;
+use tollgate_rules::upstream::Upstream;
 use tollgate_rules::{Period, Problem, Refusal, Timestamp};
 
 use super::quota::QuotaUse;
@@ -102,45 +102,40 @@ impl Claim for Charge {
     }
 }
 
+#[async_trait]
 impl Hold for Charge {
-    fn explain<'a>(&'a self, app: &'a App, refusal: Problem) -> BoxFuture<'a, Problem> {
-        Box::pin(async move {
-            if !refusal.is(&Refusal::ShortOfCredits) || refusal.stands_until().is_some() {
-                return refusal;
-            }
-            let still_short = |write: Write| {
-                write
-                    .when("credits < :cost OR credits_until <= :now")
-                    .value(":cost", self.cost)
-                    .value(":now", app.now())
-            };
-            lease::take(app, &self.key, refusal, still_short).await
-        })
+    async fn explain(&self, app: &App, refusal: Problem) -> Problem {
+        if !refusal.is(&Refusal::ShortOfCredits) || refusal.stands_until().is_some() {
+            return refusal;
+        }
+        let still_short = |write: Write| {
+            write.when("credits < :cost OR credits_until <= :now").value(":cost", self.cost).value(":now", app.now())
+        };
+        lease::take(app, &self.key, refusal, still_short).await
     }
 }
 
+#[async_trait]
 impl Settle for Charge {
     /// A use is counted before any of a stream is delivered, and given back if the upstream then breaks off.
-    fn begin_reply<'a>(&'a mut self, app: &'a App, status: StatusCode) -> BoxFuture<'a, Result<HeaderMap, Problem>> {
-        self.settle(app, Ending::Answered { status, body: &[] }, Cost::Unknown)
+    async fn begin_reply(&mut self, app: &App, status: StatusCode) -> Result<HeaderMap, Problem> {
+        self.record_use(app, status.is_success()).await
     }
 
-    fn settle<'a>(
-        &'a mut self,
-        app: &'a App,
-        ending: Ending<'a>,
-        _: Cost,
-    ) -> BoxFuture<'a, Result<HeaderMap, Problem>> {
-        Box::pin(async move {
-            let succeeded = matches!(ending, Ending::Answered { status, .. } if status.is_success());
-            let Some(quota_use) = &self.quota_use else { return Ok(HeaderMap::new()) };
-            match (self.recorded.replace(succeeded) == Some(succeeded), succeeded) {
-                (true, _) => Ok(HeaderMap::new()),
-                // A success that the quota did not record must not be delivered.
-                (_, true) => quota_use.keep(app, &self.key).await,
-                // If this fails, a reservation lapses by itself.
-                (_, false) => Ok(quota_use.cancel(app, &self.key).await.unwrap_or_default()),
-            }
-        })
+    async fn settle(&mut self, app: &App, ending: Ending<'_>, _: &CallRecord) -> Result<HeaderMap, Problem> {
+        self.record_use(app, matches!(ending, Ending::Answered { status, .. } if status.is_success())).await
+    }
+}
+
+impl Charge {
+    async fn record_use(&mut self, app: &App, succeeded: bool) -> Result<HeaderMap, Problem> {
+        let Some(quota_use) = &self.quota_use else { return Ok(HeaderMap::new()) };
+        match (self.recorded.replace(succeeded) == Some(succeeded), succeeded) {
+            (true, _) => Ok(HeaderMap::new()),
+            // A success that the quota did not record must not be delivered.
+            (_, true) => quota_use.keep(app, &self.key).await,
+            // If this fails, a reservation lapses by itself.
+            (_, false) => Ok(quota_use.cancel(app, &self.key).await.unwrap_or_default()),
+        }
     }
 }

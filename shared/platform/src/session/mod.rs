@@ -10,9 +10,7 @@ use tollgate_rules::{Problem, Refusal};
 
 pub use self::charge::Charge;
 pub use self::redeem::redeem;
-use crate::keys::{
-    KeyName, {self},
-};
+use crate::keys::{self, KeyName};
 use crate::store::{ItemKey, Table};
 use crate::{App, Request, random, switches};
 

@@ -2,9 +2,7 @@
 
 use http::HeaderMap;
 use tollgate_rules::route::{Quota, Route};
-use tollgate_rules::session::quota::{
-    Use, Uses, {self},
-};
+use tollgate_rules::session::quota::{self, Use, Uses};
 use tollgate_rules::{Period, Problem, Timestamp};
 
 use crate::store::{Item, ItemKey, Write, Written};

@@ -3,17 +3,13 @@
 use serde_json::json;
 use tollgate_rules::session::config::Credits;
 use tollgate_rules::session::credits::{Balance, TopUp};
-use tollgate_rules::session::proof::{
-    Proof, {self},
-};
+use tollgate_rules::session::proof::{self, Proof};
 use tollgate_rules::session::token::SessionToken;
 use tollgate_rules::{Period, Problem, Timestamp};
 
 use super::{proof_key, session_key};
 use crate::admission::lease;
-use crate::keys::{
-    KeyName, {self},
-};
+use crate::keys::{self, KeyName};
 use crate::store::{Claim, Item, Write};
 use crate::{App, random};
 

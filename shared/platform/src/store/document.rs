@@ -1,9 +1,7 @@
 //! Items that keep a value as JSON text. As attributes, a caller's numbers could be out of DynamoDB's range, and a
 //! payload could grow past the size of an item.
 
-use serde::de::{
-    DeserializeOwned, {self},
-};
+use serde::de::{self, DeserializeOwned};
 use serde::{Deserialize, Deserializer, Serialize, Serializer, ser};
 use tollgate_rules::Problem;
 

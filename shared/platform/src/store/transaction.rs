@@ -7,9 +7,7 @@
 use aws_sdk_dynamodb::operation::transact_write_items::TransactWriteItemsError;
 use tollgate_rules::Problem;
 
-use super::retry::{
-    Repeat, {self},
-};
+use super::retry::{self, Repeat};
 use super::{Item, Store, Write};
 use crate::random;
 

@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use futures_util::future::BoxFuture;
+use async_trait::async_trait;
 use http::StatusCode;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
@@ -88,10 +88,9 @@ impl Claim for Payment {
 
 impl Settle for Payment {}
 
+#[async_trait]
 impl Hold for Payment {
-    fn explain<'a>(&'a self, app: &'a App, refusal: Problem) -> BoxFuture<'a, Problem> {
-        Box::pin(lease::take(app, &self.purse, refusal, |write| {
-            write.when("credits < :cost").value(":cost", self.cost)
-        }))
+    async fn explain(&self, app: &App, refusal: Problem) -> Problem {
+        lease::take(app, &self.purse, refusal, |write| write.when("credits < :cost").value(":cost", self.cost)).await
     }
 }

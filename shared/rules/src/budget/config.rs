@@ -1,11 +1,13 @@
 //! The `[budgets]` section, and whom a budget counts.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
-use crate::config::{Config, Findings};
-use crate::identity::{Member, tenancy};
+use crate::identity::tenancy;
 use crate::input::check;
 use crate::money::amount::Amount;
+use crate::settings::Findings;
 use crate::token::ACTOR_PREFIX;
 use crate::{Period, Timestamp};
 
@@ -14,6 +16,8 @@ pub const GRANT_PREFIX: &str = "grant:";
 const USER_PREFIX: &str = "user:";
 /// Each is a write before the call and one after it.
 const MOST_BUDGETS_OF_A_CALL: usize = 8;
+
+pub type Budgets = BTreeMap<String, Budget>;
 
 /// The most money that calls may cost.
 #[derive(Clone, Copy, Debug, Deserialize, schemars::JsonSchema)]
@@ -91,29 +95,12 @@ impl Window {
     }
 }
 
-/// Who pays for a call.
-#[derive(Clone, Copy, Default)]
-pub struct Subjects<'a> {
-    /// A member's id: the signed-in user, or else the API token.
-    pub member: Option<&'a str>,
-    pub grant: Option<&'a str>,
-    pub tenant: Option<&'a str>,
+/// A member's subject in a budget by token or by user.
+pub fn member_subject(id: &str) -> String {
+    if id.starts_with(ACTOR_PREFIX) { id.to_owned() } else { format!("{USER_PREFIX}{id}") }
 }
 
 impl Payer {
-    /// `None` if the caller has none of this kind, and so is not counted by the budget.
-    pub fn subject(self, caller: Subjects) -> Option<String> {
-        let member = caller
-            .member
-            .map(|id| if id.starts_with(ACTOR_PREFIX) { id.to_owned() } else { format!("{USER_PREFIX}{id}") });
-        match self {
-            Self::Token => member.or(caller.grant.map(|id| format!("{GRANT_PREFIX}{id}"))),
-            Self::User => member,
-            Self::Tenant => caller.tenant.map(str::to_owned),
-            Self::Everyone => Some(EVERYONE.to_owned()),
-        }
-    }
-
     /// The subject that an administrator means. A whole number is a token, so a user with such an id is `user:<id>`.
     pub fn subject_named(self, text: &str) -> Option<String> {
         match (self, text.strip_prefix(ACTOR_PREFIX).unwrap_or(text).parse::<u64>()) {
@@ -126,40 +113,23 @@ impl Payer {
     }
 }
 
-/// The budgets that count this member on the models and routes that are open to them, but for those by everyone.
-pub fn own_budgets(config: &Config, member: &Member) -> Vec<String> {
-    let models = config.models.iter().filter(|(name, model)| model.is_open_to(name, member));
-    let routes = config.routes.iter().filter(|route| route.roles.iter().any(|role| member.roles.contains(role)));
-    let used: Vec<_> =
-        models.flat_map(|(_, model)| &model.budgets).chain(routes.flat_map(|route| &route.budgets)).collect();
-    let own = config.budgets.iter().filter(|(name, budget)| budget.by != Payer::Everyone && used.contains(name));
-    own.map(|(name, _)| name.clone()).collect()
-}
-
 /// Checks a list of names under [budgets].
-pub(crate) fn check_use(config: &Config, names: &[String], path: &[&str], findings: &mut Findings) {
+pub(crate) fn check_use(budgets: &Budgets, names: &[String], path: &[&str], findings: &mut Findings) {
     findings.check(path, check::list(0..=MOST_BUDGETS_OF_A_CALL, |_| Ok(()))(&names.to_vec()));
     for (position, name) in names.iter().enumerate() {
-        findings.refer(path, name, "budgets", config.budgets.keys());
+        findings.refer(path, name, "budgets", budgets.keys());
         findings.require(!names[..position].contains(name), path, format!("names {name:?} twice"));
     }
 }
 
-/// Whether budgets are named, and all of them are skipped for such a caller.
-pub(crate) fn skips_all(config: &Config, names: &[String], caller: Subjects) -> bool {
-    let mut budgets = names.iter().filter_map(|name| config.budgets.get(name)).peekable();
-    budgets.peek().is_some() && budgets.all(|budget| budget.by.subject(caller).is_none())
+/// Whether budgets are named, and all of them skip a caller whom only budgets by everyone and by `payer` count.
+pub(crate) fn skips_all(budgets: &Budgets, names: &[String], payer: Payer) -> bool {
+    let mut named = names.iter().filter_map(|name| budgets.get(name)).peekable();
+    named.peek().is_some() && named.all(|budget| budget.by != payer && budget.by != Payer::Everyone)
 }
 
-pub(crate) fn warnings(config: &Config) -> impl Iterator<Item = String> {
-    let of_routes = config.routes.iter().flat_map(|route| &route.budgets);
-    let used: Vec<_> = config.models.values().flat_map(|model| &model.budgets).chain(of_routes).collect();
-    let unused = config.budgets.keys().filter(move |name| !used.contains(name));
-    unused.map(|name| format!("budgets.{name} bounds nothing, since no model or route has it in its `budgets`"))
-}
-
-pub(crate) fn check(config: &Config, findings: &mut Findings) {
-    for (name, budget) in &config.budgets {
+pub(crate) fn check(budgets: &Budgets, findings: &mut Findings) {
+    for (name, budget) in budgets {
         findings.check(&["budgets", name], check::identifier(name));
         let is_part = budget.warn_at.is_none_or(|part| part > Amount::ZERO && part <= 1.into());
         findings.require(is_part, &["budgets", name, "warn_at"], "must be above 0 and at most 1");
@@ -187,7 +157,7 @@ mod tests {
 
     #[test]
     fn a_user_whose_id_is_a_number_is_not_the_token_with_it() {
-        let of = |id| Payer::User.subject(Subjects { member: Some(id), ..Subjects::default() });
+        let of = |id| Some(member_subject(id));
         assert_ne!(of("7"), of("token:7"));
         assert_eq!([Payer::User.subject_named("7"), Payer::User.subject_named("user:7")], [of("token:7"), of("7")]);
     }

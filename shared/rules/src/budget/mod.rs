@@ -2,4 +2,5 @@
 
 pub mod config;
 pub mod ledger;
+pub mod own;
 pub mod worst_case;

@@ -4,8 +4,8 @@
 use super::config::{Payer, Window};
 use crate::Config;
 use crate::limit::worst_day;
-use crate::model::config::Model;
-use crate::model::request::{MOST_CHOICES, MOST_EMBEDDING_INPUTS};
+use crate::model::catalog::Entry;
+use crate::model::demand::{MOST_ANSWERS, MOST_PROMPTS};
 use crate::money::amount::Amount;
 
 const LONGEST_MONTH_DAYS: u128 = 31;
@@ -16,11 +16,11 @@ pub enum Span {
     Month,
 }
 
-/// A way in which calls cost money.
-pub struct Spender<'a> {
+/// A way in which calls cost money. Each fallback is one, since a call may be charged for every attempt.
+pub struct Spender {
     /// Such as `models.fast`.
     pub name: String,
-    pub budgets: &'a [String],
+    pub budgets: Vec<String>,
     limits: Vec<String>,
     dearest_call: Amount,
 }
@@ -33,42 +33,51 @@ pub enum Bound<'a> {
     Free,
 }
 
-pub fn spenders(config: &Config) -> Vec<Spender<'_>> {
-    let mut all = Vec::new();
-    let mut add = |name, dearest_call, budgets, limits| all.push(Spender { name, budgets, limits, dearest_call });
-    for (name, model) in config.models.iter().filter(|(_, model)| !model.roles.is_empty()) {
-        let output = u64::from(model.max_output_tokens) * u64::from(MOST_CHOICES);
-        let dearest = dearest_answer(model, output).max(dearest_embeddings(model, u64::MAX));
-        add(format!("models.{name}"), dearest, model.budgets.as_slice(), model.limits.clone());
+pub fn spenders(config: &Config) -> Vec<Spender> {
+    let (catalog, mut all) = (config.catalog(), Vec::new());
+    let mut add = |name: String, asked: Option<Entry>, own_limits: &[String], dearest: &dyn Fn(&Entry) -> Amount| {
+        let Some(asked) = asked.filter(|asked| asked.is_priced) else { return };
+        for entry in catalog.with_fallbacks(&asked) {
+            let name = if entry.name == asked.name { name.clone() } else { format!("{name}, fallback {}", entry.name) };
+            let limits = [own_limits, &asked.model.limits, &entry.model.limits].concat();
+            all.push(Spender { name, budgets: entry.budgets_serving(&asked), limits, dearest_call: dearest(&entry) });
+        }
+    };
+    for (name, _) in config.models.iter().filter(|(_, model)| !model.roles.is_empty()) {
+        add(format!("models.{name}"), catalog.entry(name), &[], &|entry| {
+            let output = u64::from(entry.model.max_output_tokens) * u64::from(MOST_ANSWERS);
+            dearest_answer(entry, output).max(dearest_embeddings(entry, u64::MAX))
+        });
     }
     for (name, profile) in &config.grants {
-        if let Some(model) = profile.priced_model(config) {
-            let output = profile.max_tokens.min(model.max_output_tokens);
-            let input = u64::from(profile.max_input_bytes) + u64::from(model.framing_tokens);
-            let dearest = dearest_answer(model, output.into()).max(dearest_embeddings(model, input));
-            add(format!("grants.{name}"), dearest, &model.budgets, [&model.limits[..], &profile.limits].concat());
-        }
+        add(format!("grants.{name}"), profile.entry(catalog), &profile.limits, &|entry| {
+            let output = profile.max_tokens.min(entry.model.max_output_tokens);
+            let input = u64::from(profile.max_input_bytes) + u64::from(entry.model.framing_tokens);
+            dearest_answer(entry, output.into()).max(dearest_embeddings(entry, input))
+        });
     }
-    if let Some(model) = config.moderation.classifier.as_ref().and_then(|classifier| classifier.priced_model(config)) {
-        let dearest = dearest_answer(model, model.max_output_tokens.into());
-        add("moderation.classifier".into(), dearest, &model.budgets, model.limits.clone());
+    if let Some(classifier) = &config.moderation.classifier {
+        let dearest = |entry: &Entry| dearest_answer(entry, entry.model.max_output_tokens.into());
+        add("moderation.classifier".into(), classifier.entry(catalog), &[], &dearest);
     }
     for route in &config.routes {
-        if let Some(price) = route.price {
-            add(route.name(), price, &route.budgets, route.limits.clone());
-        }
+        let (name, budgets, limits) = (route.name(), route.budgets.clone(), route.limits.clone());
+        all.extend(route.price.map(|dearest_call| Spender { name, budgets, limits, dearest_call }));
     }
     all
 }
 
-fn dearest_answer(model: &Model, output: u64) -> Amount {
-    model.price.bound(model.max_input_tokens.into(), model.price.dearest_cache(), output)
+fn dearest(Entry { model, upstream, .. }: &Entry, input: u64, output: u64) -> Amount {
+    model.price.bound(input, model.price.dearest_cache(), output, upstream.protocol().surcharge_percent)
+}
+
+fn dearest_answer(entry: &Entry, output: u64) -> Amount {
+    dearest(entry, entry.model.max_input_tokens.into(), output)
 }
 
 /// Each of a call's inputs may fill the window.
-fn dearest_embeddings(model: &Model, most_input: u64) -> Amount {
-    let input = most_input.min(u64::from(model.max_input_tokens) * u64::from(MOST_EMBEDDING_INPUTS));
-    model.price.bound(input, model.price.dearest_cache(), 0)
+fn dearest_embeddings(entry: &Entry, most_input: u64) -> Amount {
+    dearest(entry, most_input.min(u64::from(entry.model.max_input_tokens) * u64::from(MOST_PROMPTS)), 0)
 }
 
 /// How many windows one span can touch.
@@ -83,9 +92,9 @@ fn windows(window: Option<Window>, span: Span) -> u128 {
     }
 }
 
-impl<'a> Spender<'a> {
+impl Spender {
     /// The tightest bound, and what it allows.
-    pub fn bound(&self, config: &Config, span: Span) -> Option<(Bound<'a>, Amount)> {
+    pub fn bound(&self, config: &Config, span: Span) -> Option<(Bound<'_>, Amount)> {
         let by_budget = self.budgets.iter().filter_map(|name| {
             let budget = config.budgets.get(name).filter(|budget| budget.by == Payer::Everyone)?;
             Some((Bound::Budget(name), budget.max.times(windows(budget.per, span))))

@@ -4,8 +4,6 @@ use http::HeaderMap;
 use http::header::{CONTENT_LOCATION, LOCATION};
 use url::{Position, Url};
 
-use super::is_own_name;
-
 /// Where the gate reaches the upstream.
 #[derive(Clone, Copy)]
 pub struct Back<'a> {
@@ -53,6 +51,10 @@ fn without_own_query(mut link: Url, own_query: Option<&str>) -> Url {
     let kept = link.query().map(|query| query.split('&').filter(|pair| !is_own(pair)).collect::<Vec<_>>());
     link.set_query(kept.filter(|kept| !kept.is_empty()).map(|kept| kept.join("&")).as_deref());
     link
+}
+
+pub(super) fn is_own_name(own_query: Option<&str>, name: &str) -> bool {
+    form_urlencoded::parse(own_query.unwrap_or_default().as_bytes()).any(|(own, _)| own.eq_ignore_ascii_case(name))
 }
 
 #[cfg(test)]

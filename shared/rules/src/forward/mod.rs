@@ -2,11 +2,10 @@
 
 pub mod location;
 
-use http::header::{
-    HeaderMap, HeaderName, {self},
-};
+use http::header::{self, HeaderMap, HeaderName};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
+use self::location::is_own_name;
 use crate::session::token::SessionToken;
 use crate::{Config, grant, identity};
 
@@ -123,8 +122,4 @@ pub fn path_and_query(path: &str, own_query: Option<&str>, query: &[(String, Str
         .map(|(name, value)| format!("{}={}", encode(name), encode(value)));
     let pairs: Vec<_> = own_query.map(str::to_owned).into_iter().chain(callers).collect();
     if pairs.is_empty() { path.to_owned() } else { format!("{path}?{}", pairs.join("&")) }
-}
-
-fn is_own_name(own_query: Option<&str>, name: &str) -> bool {
-    form_urlencoded::parse(own_query.unwrap_or_default().as_bytes()).any(|(own, _)| own.eq_ignore_ascii_case(name))
 }

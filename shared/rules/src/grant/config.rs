@@ -1,17 +1,18 @@
 //! The `[grants]` section.
 
+use std::collections::BTreeMap;
+
 use serde::Deserialize;
 
-use super::mint::Mode;
+use super::throttle::Mode;
 use super::token::Caps;
-use crate::Period;
-use crate::budget::config::Subjects;
-use crate::config::{Config, Environment, Findings, upstream};
+use crate::budget::config::Payer;
 use crate::input::check;
 use crate::limit::config::{GRANT, Scope};
-use crate::model::config::Model;
-use crate::model::request::GrantTerms;
-use crate::model::{self};
+use crate::model::catalog::{Catalog, Entry};
+use crate::session::config::Credits;
+use crate::settings::{Environment, Findings};
+use crate::{Period, upstream};
 
 /// What a grant allows.
 #[derive(Debug, Deserialize, schemars::JsonSchema)]
@@ -29,7 +30,7 @@ pub struct Profile {
     pub output: Output,
     /// The most output tokens of one call.
     pub max_tokens: u32,
-    /// The longest that one call may take.
+    /// The longest that a caller waits for one call.
     pub timeout: Period,
     /// Calls on one grant.
     pub max_requests: u32,
@@ -80,14 +81,8 @@ impl Default for Profile {
 }
 
 impl Profile {
-    pub fn priced_model<'a>(&self, config: &'a Config) -> Option<&'a Model> {
-        config.models.get(&self.model).filter(|_| self.upstream.is_empty())
-    }
-
-    /// For a grant with these budgets, on an entry of [models].
-    pub fn terms<'a>(&self, budgets: &Caps, system_prompt: &'a str) -> GrantTerms<'a> {
-        let (max_input_bytes, wants_json) = (self.max_input_bytes, self.output == Output::Json);
-        GrantTerms { system_prompt, max_tokens: budgets.max_tokens, max_input_bytes, wants_json }
+    pub fn entry<'a>(&self, catalog: Catalog<'a>) -> Option<Entry<'a>> {
+        catalog.entry_at(Some(self.upstream.as_str()).filter(|upstream| !upstream.is_empty()), &self.model)
     }
 
     pub fn caps(&self) -> Caps {
@@ -96,8 +91,12 @@ impl Profile {
     }
 }
 
-pub(crate) fn apply_environment(config: &mut Config, environment: Environment, findings: &mut Findings) {
-    for (name, profile) in &mut config.grants {
+pub(crate) fn apply_environment(
+    profiles: &mut BTreeMap<String, Profile>,
+    environment: Environment,
+    findings: &mut Findings,
+) {
+    for (name, profile) in profiles {
         let variable = format!("{}_RATELIMIT_MODE", name.to_uppercase().replace('-', "_"));
         if let Some(text) = environment(&variable) {
             profile.throttle = Mode::named(&text);
@@ -106,37 +105,40 @@ pub(crate) fn apply_environment(config: &mut Config, environment: Environment, f
     }
 }
 
-pub(crate) fn check(config: &Config, findings: &mut Findings) {
-    for (name, profile) in &config.grants {
+pub(crate) fn check(
+    profiles: &BTreeMap<String, Profile>,
+    catalog: Catalog,
+    credits: &Credits,
+    findings: &mut Findings,
+) {
+    for (name, profile) in profiles {
         let at = |key| ["grants", name, key];
         let plain = !name.is_empty() && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_-".contains(&byte));
         findings.require(plain, &["grants", name], "must be named with letters, digits, _ and -");
         findings.check(&at("agent"), check::text(1..=200)(&profile.agent));
         findings.require(!profile.model.is_empty(), &at("model"), "is required");
         match profile.upstream.as_str() {
-            "" if config.models.is_empty() => {
+            "" if catalog.models.is_empty() => {
                 findings.add(&at("upstream"), "is required, unless `model` names an entry of [models]")
             }
-            "" => {
-                let caller = Subjects { grant: Some(""), ..Subjects::default() };
-                model::config::check_use(config, &profile.model, caller, &at("model"), findings);
-                // A limit by user counts a caller who is none by their token.
-                let (limits, scopes) = (
-                    profile.priced_model(config).map_or(&[][..], |model| &model.limits),
-                    [GRANT, &[Scope::User]].concat(),
-                );
-                config.limits.check_use(limits, &scopes, &at("model"), findings);
-            }
-            upstream => model::config::check_chat_upstream(config, upstream, &at("upstream"), findings),
+            // A limit by user counts a caller who is none by their token.
+            "" => catalog.check_use(
+                &profile.model,
+                Payer::Token,
+                &[GRANT, &[Scope::User]].concat(),
+                &at("model"),
+                findings,
+            ),
+            upstream => catalog.check_chat_upstream(upstream, &at("upstream"), findings),
         }
         findings.check(&at("max_tokens"), check::within(1..=1_000_000)(&profile.max_tokens));
         findings.check(&at("max_requests"), check::within(1..=1_000_000)(&profile.max_requests));
         findings.check(&at("max_input_bytes"), check::within(1..=65_536)(&profile.max_input_bytes));
         findings.check(&at("timeout"), upstream::fits_gateway_timeout(profile.timeout));
-        findings.check(&at("session_cost"), check::within(0..=config.credits.cap)(&profile.session_cost));
+        findings.check(&at("session_cost"), check::within(0..=credits.cap)(&profile.session_cost));
         for (key, lifetime) in [("lifetime", profile.lifetime), ("session_lifetime", profile.session_lifetime)] {
             findings.require(lifetime >= Period::from_seconds(1), &at(key), "must be at least 1s");
         }
-        config.limits.check_use(&profile.limits, GRANT, &at("limits"), findings);
+        catalog.limits.check_use(&profile.limits, GRANT, &at("limits"), findings);
     }
 }

@@ -7,7 +7,6 @@ use serde_json::Value;
 use super::config::Profile;
 use super::token::Caps;
 use crate::input::{Fields, check};
-use crate::stage::Stage;
 use crate::{Problem, input};
 
 /// The limits of the mint throttle, in the order in which they are taken.
@@ -83,41 +82,4 @@ pub fn reason_key(profile: &str, reason: &str) -> String {
 pub fn session_invalid(profile: &str) -> Problem {
     Problem::new(StatusCode::FORBIDDEN, "session_invalid", "The session token is forged, expired or not yet valid.")
         .with_reason_key(reason_key(profile, "sessionInvalid"))
-}
-
-/// What the mint throttle does.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Mode {
-    /// Touches no counter.
-    Off,
-    /// Counts and logs, but admits.
-    Log,
-    Enforce,
-}
-
-impl Mode {
-    pub(super) fn named(name: &str) -> Option<Self> {
-        [Self::Off, Self::Log, Self::Enforce].into_iter().find(|mode| mode.name().eq_ignore_ascii_case(name.trim()))
-    }
-
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Off => "off",
-            Self::Log => "log",
-            Self::Enforce => "enforce",
-        }
-    }
-
-    pub fn of(profile: &Profile, stage: Stage) -> Self {
-        profile.throttle.unwrap_or(match stage {
-            Stage::Local => Self::Off,
-            Stage::CloudDev => Self::Log,
-            Stage::Uat | Stage::Ga => Self::Enforce,
-        })
-    }
-
-    /// Whether minting goes on when the store cannot be reached. Using the grant never does.
-    pub fn mints_without_store(self, stage: Stage) -> bool {
-        self == Self::Off || matches!(stage, Stage::Local | Stage::CloudDev)
-    }
 }

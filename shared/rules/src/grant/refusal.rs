@@ -4,7 +4,8 @@ use std::borrow::Cow;
 
 use http::StatusCode;
 
-use crate::Problem;
+use crate::model::refusal::provider_error;
+use crate::{Problem, Refusal};
 
 pub fn grant_invalid() -> Problem {
     Problem::new(
@@ -24,4 +25,16 @@ pub fn capability_denied() -> Problem {
 
 pub fn budget_exceeded(budget: &str, detail: impl Into<Cow<'static, str>>) -> Problem {
     Problem::new(StatusCode::TOO_MANY_REQUESTS, "budget_exceeded", detail).with("budget", budget)
+}
+
+pub fn out_of_time() -> Problem {
+    budget_exceeded("timeoutMs", "The model did not finish within the grant's time.")
+}
+
+/// What a grant is told of a call that failed. Of a member's error, it gets only the advice on retrying.
+pub fn of_failure(problem: Problem) -> Problem {
+    match problem.is(&Refusal::UpstreamTimeout) {
+        true => out_of_time(),
+        false => provider_error(&problem).with_headers(problem.headers().clone()),
+    }
 }

@@ -4,11 +4,10 @@ use serde::Deserialize;
 use url::{Host, Url};
 
 use crate::Period;
-use crate::config::{Config, Findings};
-use crate::input::check::{
-    Validity, {self},
-};
+use crate::gate::Gate;
+use crate::input::check::{self, Validity};
 use crate::role::check_roles;
+use crate::settings::Findings;
 
 /// Every instance holds each revocation for this long.
 const LONGEST_ACCESS_LIFETIME: Period = Period::DAY;
@@ -69,8 +68,7 @@ pub struct Issuer {
     pub default_roles: Vec<String>,
 }
 
-pub(crate) fn check(config: &Config, findings: &mut Findings) {
-    let auth = &config.auth;
+pub(crate) fn check(auth: &Auth, gate: &Gate, findings: &mut Findings) {
     let access = check::within(SHORTEST_LIFETIME..=LONGEST_ACCESS_LIFETIME)(&auth.access_lifetime);
     findings.check(&["auth", "access_lifetime"], access);
     findings.require(auth.refresh_lifetime >= SHORTEST_LIFETIME, &["auth", "refresh_lifetime"], "must be at least 1s");
@@ -91,7 +89,7 @@ pub(crate) fn check(config: &Config, findings: &mut Findings) {
         findings.check(&at("default_roles"), check_roles(0)(&issuer.default_roles));
         let roams = issuer.default_roles.iter().any(|role| auth.cross_tenant_roles.contains(role));
         findings.require(!roams, &at("default_roles"), "would open every tenant to all of the issuer's users");
-        findings.require(issuer.issuer != config.gate.issuer, &at("issuer"), "is the gate's own, gate.issuer");
+        findings.require(issuer.issuer != gate.issuer, &at("issuer"), "is the gate's own, gate.issuer");
         let is_twin = |other: &Issuer| {
             other.issuer == issuer.issuer
                 && (&other.audience, &other.audience_claim) == (&issuer.audience, &issuer.audience_claim)

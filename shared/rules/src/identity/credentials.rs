@@ -1,9 +1,7 @@
 //! Where members' credentials travel: cookies and headers.
 
 use cookie::{Cookie, SameSite};
-use http::header::{
-    HeaderMap, HeaderName, HeaderValue, {self},
-};
+use http::header::{self, HeaderMap, HeaderName, HeaderValue};
 
 use super::jwt;
 use crate::key::{Key, same_secret};

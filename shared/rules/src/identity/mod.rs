@@ -4,6 +4,7 @@ pub mod claims;
 pub mod config;
 pub mod credentials;
 pub mod jwt;
+mod member;
 pub mod outside;
 pub mod password;
 pub mod revocation;
@@ -11,89 +12,4 @@ pub mod tenancy;
 pub mod user;
 
 pub use self::credentials::strip_credentials;
-use crate::Problem;
-use crate::budget::config::Subjects;
-use crate::token::{Access, Purse, Token};
-
-const SERVICE_ROLE: &str = "system";
-
-/// A caller whose credential, role and tenant have been checked.
-#[derive(Clone, Debug)]
-pub struct Member {
-    /// The signed-in user, or else the token. It is `sub` in the assertion and `actor_id` in the audit trail.
-    pub id: String,
-    /// The tenant that the caller acts in for this request.
-    pub tenant_id: String,
-    /// All that the caller may act in. `None` is every tenant.
-    pub open_tenants: Option<Vec<String>>,
-    pub roles: Vec<String>,
-    /// Where a client token with credits pays from.
-    pub purse: Option<Purse>,
-    /// The only models that a token may call, if it names any.
-    pub models: Option<Vec<String>>,
-}
-
-impl<'a> From<&'a Member> for Subjects<'a> {
-    fn from(member: &'a Member) -> Self {
-        Self { member: Some(&member.id), tenant: Some(&member.tenant_id), grant: None }
-    }
-}
-
-/// What a valid credential says of its identity, before any role or tenant is checked.
-#[derive(Clone, Debug, Default)]
-pub struct Identity {
-    pub id: String,
-    /// The API token that was presented, which may be a successor of the one in `id`.
-    pub token_id: Option<u64>,
-    /// `None` for a service key that is bound to no tenant.
-    pub own_tenant: Option<String>,
-    pub assigned_tenants: Vec<String>,
-    pub roles: Vec<String>,
-    pub purse: Option<Purse>,
-    /// The only models that a token may call, if it names any.
-    pub models: Option<Vec<String>>,
-}
-
-/// Who may use a route.
-#[derive(Clone, Copy)]
-pub enum Roles<'a> {
-    /// Any member of the tenant.
-    Any,
-    OneOf(&'a [&'a str]),
-}
-
-impl Identity {
-    /// For a client token or a service key.
-    pub fn of_token(token: &Token) -> Self {
-        let roles = match &token.access {
-            Access::Client { roles, .. } => roles.clone(),
-            Access::Service { .. } => vec![SERVICE_ROLE.to_owned()],
-            _ => Vec::new(),
-        };
-        let own_tenant = token.access.tenant_id().map(str::to_owned);
-        Self {
-            id: token.member_id(),
-            token_id: Some(token.id),
-            own_tenant,
-            assigned_tenants: Vec::new(),
-            roles,
-            purse: token.purse(),
-            models: token.models.clone(),
-        }
-    }
-
-    /// No role implies another.
-    pub fn require(&self, roles: Roles) -> Result<(), Problem> {
-        match roles {
-            Roles::OneOf(wanted) if !self.roles.iter().any(|role| wanted.contains(&role.as_str())) => {
-                Err(Problem::forbidden(format!("This route needs one of the roles {}.", wanted.join(", "))))
-            }
-            _ => Ok(()),
-        }
-    }
-
-    pub fn acting_in(self, auth: &config::Auth, tenant_id: String) -> Member {
-        let open_tenants = tenancy::open_to(auth, &self);
-        Member { id: self.id, tenant_id, open_tenants, roles: self.roles, purse: self.purse, models: self.models }
-    }
-}
+pub use self::member::{Identity, Member, Roles};

@@ -8,9 +8,7 @@ use serde::Deserialize;
 use serde_json::{Map, Value};
 
 use super::config::Issuer;
-use super::jwt::{
-    Expected, claim, {self},
-};
+use super::jwt::{self, Expected, claim};
 use super::{Identity, tenancy};
 use crate::Timestamp;
 use crate::input::json;

@@ -10,6 +10,19 @@ use crate::Problem;
 use crate::input::{Fields, check};
 use crate::moderation::forwarded::ForwardedBody;
 
+/// What stands where a request names a tenant.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Naming {
+    Tenant(String),
+    NoValidId,
+}
+
+impl From<Option<String>> for Naming {
+    fn from(id: Option<String>) -> Self {
+        id.map_or(Self::NoValidId, Self::Tenant)
+    }
+}
+
 /// One spelling for each tenant, so that an isolated one cannot be reached under another. The gate's own ids are UUIDs,
 /// but an outside issuer may have other names.
 pub fn canonical(text: &str) -> Option<String> {
@@ -31,9 +44,9 @@ pub fn in_json(value: &Value) -> Option<String> {
 }
 
 /// The tenant that the body of one of the gate's own routes names, if it names one. Any fault of it is the route's to report.
-pub fn in_body(body: &[u8]) -> Option<Option<String>> {
+pub fn in_body(body: &[u8]) -> Option<Naming> {
     let named = Fields::from_json(body).ok()?.read::<Value>("tenant_id")?;
-    (!named.is_null() && named != "").then(|| in_json(&named))
+    (!named.is_null() && named != "").then(|| in_json(&named).into())
 }
 
 /// The same for a body that is forwarded.
@@ -42,33 +55,32 @@ pub fn at_pointer(
     query: &[(String, String)],
     body: &[u8],
     pointer: &str,
-) -> Result<Option<Option<String>>, Problem> {
+) -> Result<Option<Naming>, Problem> {
     // `tenant_id` in the query is checked like any other naming.
     let query: Vec<_> = query.iter().filter(|(name, _)| !is_tenant_id(name)).cloned().collect();
     let named = ForwardedBody::read(headers, &query, body)?.find(pointer)?.filter(|raw| raw.get() != "null");
-    Ok(named.map(|raw| in_json(&serde_json::from_str(raw.get()).ok()?)))
+    Ok(named.map(|raw| serde_json::from_str(raw.get()).ok().and_then(|id| in_json(&id)).into()))
 }
 
-/// Every tenant that a URL and headers name, in any spelling that an upstream might read as one. `None` is no valid id.
-pub fn named(params: &[(String, String)], query: &[(String, String)], headers: &HeaderMap) -> Vec<Option<String>> {
+/// Every tenant that a URL and headers name, in any spelling that an upstream might read as one.
+pub fn named(params: &[(String, String)], query: &[(String, String)], headers: &HeaderMap) -> Vec<Naming> {
     let in_url = params.iter().chain(query).filter(|(name, _)| is_tenant_id(name));
     let in_headers = headers.iter().filter(|(name, _)| plain(name.as_str()) == "x_tenant_id");
     let in_headers = in_headers.map(|(_, value)| canonical(value.to_str().ok()?));
-    in_url.map(|(_, value)| canonical(value)).chain(in_headers).collect()
-}
-
-/// The tenants that a caller may act in. `None` is all of them.
-pub fn open_to(auth: &Auth, identity: &Identity) -> Option<Vec<String>> {
-    let roams = identity.roles.iter().any(|role| auth.cross_tenant_roles.contains(role));
-    let own = identity.own_tenant.as_ref().filter(|_| !roams)?;
-    Some([own].into_iter().chain(&identity.assigned_tenants).cloned().collect())
+    in_url.map(|(_, value)| canonical(value)).chain(in_headers).map(Naming::from).collect()
 }
 
 /// The tenant that the request names, or else the caller's own.
-pub fn acting_tenant(auth: &Auth, identity: &Identity, named: Vec<Option<String>>) -> Result<String, Problem> {
-    let open = open_to(auth, identity);
+pub fn acting_tenant(auth: &Auth, identity: &Identity, named: Vec<Naming>) -> Result<String, Problem> {
+    let open = identity.open_tenants(auth);
     let is_open = |tenant: &String| open.as_ref().is_none_or(|open| open.contains(tenant));
-    let named: Option<Vec<String>> = named.into_iter().map(|tenant| tenant.filter(is_open)).collect();
+    let named: Option<Vec<String>> = named
+        .into_iter()
+        .map(|naming| match naming {
+            Naming::Tenant(id) if is_open(&id) => Some(id),
+            _ => None,
+        })
+        .collect();
     let mut named =
         named.ok_or_else(|| Problem::forbidden("The request names a tenant that is not open to the caller."))?;
     named.dedup();

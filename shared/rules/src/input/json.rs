@@ -2,9 +2,7 @@
 
 use std::fmt;
 
-use serde::de::{
-    DeserializeOwned, DeserializeSeed, MapAccess, SeqAccess, Visitor, {self},
-};
+use serde::de::{self, DeserializeOwned, DeserializeSeed, MapAccess, SeqAccess, Visitor};
 
 use super::names::Names;
 use crate::Problem;
@@ -21,25 +19,24 @@ pub fn strict(body: &[u8]) -> Result<&str, Problem> {
 
 /// Like [`strict`], with another depth. `see` gets every name and string, decoded.
 pub fn strict_within(body: &[u8], deepest: usize, mut see: impl FnMut(&str)) -> Result<&str, Problem> {
-    let text = without_mark(str::from_utf8(body).map_err(|_| Problem::invalid("body", "is not UTF-8"))?);
+    let text = str::from_utf8(without_bom(body)).map_err(|_| Problem::invalid("body", "is not UTF-8"))?;
     walk(text, Rules { deepest, allows_repeats: false }, &mut see).map(|()| text)
 }
 
-/// For JSON that the gate cannot ask to be strict, such as a provider's. Of a repeated name, the last counts.
+/// For JSON that the gate cannot ask to be strict, such as an issuer's keys. Of a repeated name, the last counts.
 pub fn lenient<T: DeserializeOwned>(json: &[u8]) -> Option<T> {
-    let text = str::from_utf8(json).ok().filter(|text| is_safe_to_parse(text))?;
-    serde_json::from_str(without_mark(text)).ok()
+    let text = str::from_utf8(without_bom(json)).ok().filter(|text| is_safe_to_parse(text))?;
+    serde_json::from_str(text).ok()
 }
 
 /// Whether serde_json will take every name in it for a name.
 pub fn is_safe_to_parse(text: &str) -> bool {
     let may_have_reserved_name = text.contains("\"$") || text.contains("\"\\u0024");
-    !may_have_reserved_name
-        || walk(without_mark(text), Rules { deepest: SERDE_DEPTH, allows_repeats: true }, &mut |_| ()).is_ok()
+    !may_have_reserved_name || walk(text, Rules { deepest: SERDE_DEPTH, allows_repeats: true }, &mut |_| ()).is_ok()
 }
 
-pub(super) fn without_mark(text: &str) -> &str {
-    text.strip_prefix('\u{feff}').unwrap_or(text)
+pub fn without_bom(text: &[u8]) -> &[u8] {
+    text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(text)
 }
 
 fn walk(text: &str, rules: Rules, see: &mut dyn FnMut(&str)) -> Result<(), Problem> {

@@ -1,11 +1,11 @@
 //! Reads what callers send, field by field, so that one reply can name every bad field.
 
-pub mod borrowed;
 pub mod check;
 mod fields;
 pub mod json;
+pub mod lazy;
 mod names;
-pub mod unicode;
+mod unicode;
 
 pub use fields::{Fields, Input};
 

@@ -4,10 +4,9 @@ use std::borrow::Cow;
 
 const ESCAPE: usize = r"\u0000".len();
 
-/// JSON with U+FFFD for each broken sequence of UTF-8 and each escaped surrogate that lacks its partner.
-pub fn repaired(json: &[u8]) -> Cow<'_, str> {
-    // The strict check is the faster one.
-    let mut text = str::from_utf8(json).map_or_else(|_| String::from_utf8_lossy(json), Cow::Borrowed);
+/// JSON with U+FFFD for each escaped surrogate that lacks its partner.
+pub fn repaired(json: &str) -> Cow<'_, str> {
+    let mut text = Cow::from(json);
     let mut at = 0;
     while let Some(skipped) = text.get(at..).and_then(|rest| rest.find('\\')) {
         at += skipped;
@@ -46,7 +45,7 @@ mod tests {
         for number in 0..parts.len().pow(4) {
             let picked = [0, 1, 2, 3].map(|place| parts[number / parts.len().pow(place) % parts.len()]);
             let json = format!("\"{}\"", picked.map(|(written, _)| written).concat());
-            let read: String = serde_json::from_str(&repaired(json.as_bytes())).unwrap();
+            let read: String = serde_json::from_str(&repaired(&json)).unwrap();
             assert_eq!(read, String::from_utf16_lossy(&picked.map(|(_, unit)| unit)), "{json}");
         }
     }
@@ -54,8 +53,7 @@ mod tests {
     #[test]
     fn nothing_else_is_changed() {
         for json in [r"\\ud83d", r"\", r"\ud8", r"\é", r"\ud83é", r"\u+d80"] {
-            assert_eq!(repaired(json.as_bytes()), json);
+            assert_eq!(repaired(json), json);
         }
-        assert_eq!(repaired(b"\"a\xf0\x9f\""), "\"a\u{fffd}\"");
     }
 }

@@ -3,7 +3,8 @@
 //! Taking a token is `max(level, now) + interval`. The store has no `max`, so each side of it is a step of its own.
 
 use super::config::Kind;
-use super::{Count, Knowledge, Share, Step, Undo};
+use super::counter::Share;
+use super::{Count, Knowledge, Pace, Step, Undo};
 use crate::{Period, Timestamp};
 
 const NANOS_PER_MILLI: i64 = 1_000_000;
@@ -13,15 +14,6 @@ pub const TOLERANCE: Period = Period::from_millis(500);
 /// How long a give-back may take to land.
 const UNDO_MARGIN: Period = Period::from_millis(100);
 const CLOCK_MARGIN: Period = Period::from_seconds(5);
-
-/// In nanoseconds.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Pace {
-    /// How long one token takes to come back.
-    pub interval: i64,
-    /// When the last was taken.
-    pub at: i64,
-}
 
 pub fn nanos(time: Timestamp) -> i64 {
     time.millis().saturating_mul(NANOS_PER_MILLI)

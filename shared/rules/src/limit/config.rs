@@ -5,9 +5,10 @@ use std::collections::BTreeMap;
 use serde::Deserialize;
 
 use crate::Period;
-use crate::config::{Config, Environment, Findings, OneOrMany};
 use crate::input::check;
+use crate::settings::{Environment, Findings, OneOrMany};
 
+pub const MOST_SHARDS: u32 = 128;
 const RATE_VARIABLE: &str = "API_RATE_LIMIT_PER_SECOND";
 const LARGEST_COUNT: u32 = 1_000_000_000;
 
@@ -192,9 +193,9 @@ impl Limits {
     }
 }
 
-pub(crate) fn apply_environment(config: &mut Config, environment: Environment, findings: &mut Findings) {
+pub(crate) fn apply_environment(limits: &mut Limits, environment: Environment, findings: &mut Findings) {
     let Some(text) = environment(RATE_VARIABLE) else { return };
-    match (text.trim().parse::<u32>(), config.limits.0.get_mut("api_token")) {
+    match (text.trim().parse::<u32>(), limits.0.get_mut("api_token")) {
         (Ok(rate @ 1..=1_000_000), Some(limit)) => {
             (limit.kind, limit.per) = (Kind::Bucket, Period::from_seconds(1));
             (limit.count, limit.burst) = (rate, Some(2 * rate));
@@ -203,8 +204,8 @@ pub(crate) fn apply_environment(config: &mut Config, environment: Environment, f
     }
 }
 
-pub(crate) fn check(config: &Config, findings: &mut Findings) {
-    for (name, limit) in &config.limits.0 {
+pub(crate) fn check(limits: &Limits, findings: &mut Findings) {
+    for (name, limit) in &limits.0 {
         let at = |key| ["limits", name, key];
         findings.check(&["limits", name], check::identifier(name));
         findings.check(&at("count"), check::within(1..=LARGEST_COUNT)(&limit.count));
@@ -219,12 +220,12 @@ pub(crate) fn check(config: &Config, findings: &mut Findings) {
         }
         if let Some(shards) = limit.shards {
             findings.require(limit.is_shared(), &at("shards"), r#"only applies with by = "everyone""#);
-            findings.check(&at("shards"), check::within(1..=super::MOST_SHARDS)(&shards));
+            findings.check(&at("shards"), check::within(1..=MOST_SHARDS)(&shards));
         }
     }
     for (names, known) in OWN_USES {
         for name in names {
-            if let Some(scope) = config.limits.unknown_scope(name, known) {
+            if let Some(scope) = limits.unknown_scope(name, known) {
                 findings.add(&["limits", name, "by"], format!("cannot be {scope}: the callers of its route have none"));
             }
         }

@@ -2,7 +2,7 @@
 
 use super::config::{Kind, Limit, Scope};
 use crate::Period;
-use crate::config::{Config, Environment, Findings, OneOrMany};
+use crate::settings::{Environment, Findings, OneOrMany};
 
 const VARIABLE: &str = "TOLLGATE_ADDRESS_LIMITS";
 
@@ -26,9 +26,9 @@ impl EdgeLimit {
     }
 }
 
-pub(crate) fn apply_environment(config: &mut Config, environment: Environment, findings: &mut Findings) {
-    match environment(VARIABLE).map_or(Ok(false), |text| text.trim().parse()) {
-        Ok(holds) => config.holds_edge_limits = holds,
-        Err(_) => findings.add(&[VARIABLE], "must be true or false"),
-    }
+/// Whether the stack leaves them to the functions.
+pub(crate) fn are_held(environment: Environment, findings: &mut Findings) -> bool {
+    let are_held = environment(VARIABLE).map_or(Ok(false), |text| text.trim().parse());
+    findings.require(are_held.is_ok(), &[VARIABLE], "must be true or false");
+    are_held.unwrap_or_default()
 }

@@ -7,111 +7,22 @@
 
 mod bucket;
 pub mod config;
+mod counter;
+pub mod counter_key;
 pub mod edge;
 mod fixed;
-pub mod identifiers;
 mod shards;
 mod sliding;
 #[cfg(test)]
 mod tests;
 pub mod worst_day;
 
-use std::collections::BTreeMap;
-
-pub use self::bucket::{Pace, TOLERANCE};
+pub use self::bucket::TOLERANCE;
+pub use self::config::MOST_SHARDS;
 use self::config::{Kind, Limit};
-pub use self::shards::{MOST_SHARDS, Merger};
+pub use self::counter::{Count, Knowledge, Pace, Proposal, Step, Undo};
+pub use self::shards::Merger;
 use crate::{Period, Timestamp};
-
-/// The terms of one counter: a whole limit, or one shard of a limit that everyone shares.
-#[derive(Clone, Copy, Debug)]
-struct Share {
-    kind: Kind,
-    /// What a bucket regains in each `per`.
-    count: i64,
-    capacity: i64,
-    per: Period,
-}
-
-/// A counter as it is stored.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Count {
-    /// Fixed: admissions in the window. Sliding: a running total. Bucket: when it is full again, in nanoseconds.
-    /// Zero if there is no item.
-    pub level: i64,
-    /// Sliding only: for each slot of time, the total before its first admission.
-    pub checkpoints: BTreeMap<i64, i64>,
-    /// Sliding only: for each slot of time, the admissions that were given back.
-    pub returned: BTreeMap<i64, i64>,
-    /// Bucket only. Format 1 did not store it.
-    pub pace: Option<Pace>,
-    /// Bucket only: how many there have been. Each brings forward the tokens that were taken after its own.
-    pub give_backs: i64,
-}
-
-/// What one instance knows of a counter.
-#[derive(Clone, Debug, Default)]
-pub struct Knowledge {
-    pub count: Count,
-    /// Other instances have been seen to keep the bucket from filling up.
-    pub contested: bool,
-}
-
-/// A conditional change to a counter. All but `Rescale` admit one request.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Step {
-    /// If the level is under `below`: adds one.
-    Count { below: i64 },
-    /// If the level is under `below`, or is absent and so begins at `start`: sets the checkpoint of `slot`, adds one, and forgets slots.
-    Log { below: i64, start: i64, slot: i64, forget: Vec<i64> },
-    /// If the interval is the same and the level is at most `at`: sets it to `at + interval`.
-    Restart(Pace),
-    /// If the interval is the same, and the level is over `at` and at most `latest`: adds the interval.
-    Queue { pace: Pace, latest: i64 },
-    /// If the level is still `from`: writes the same use in the terms of another pace.
-    Rescale { from: i64, to: i64, pace: Pace },
-}
-
-/// Undoes a [`Step`].
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Undo {
-    /// Takes one from the level.
-    Count,
-    /// Adds one to what `slot` has had returned.
-    Log { slot: i64 },
-    /// If the interval is the same, no token was taken after `at`, and `give_backs`, if it is given, is the same: takes `nanos`
-    /// from the level, and counts that.
-    Refill { pace: Pace, nanos: i64, give_backs: Option<i64> },
-}
-
-/// A step on one shard.
-#[derive(Clone, Debug)]
-pub struct Proposal {
-    pub shard: usize,
-    pub step: Step,
-    pub judged_at: Timestamp,
-    /// Time that it allows for a slow store, besides the usual.
-    pub lead: Period,
-}
-
-impl Share {
-    fn used(&self, count: &Count, now: Timestamp) -> i64 {
-        match self.kind {
-            Kind::Fixed => count.level,
-            Kind::Sliding => sliding::used(self.per, count, now),
-            Kind::Bucket => bucket::used(self, count, now),
-        }
-    }
-
-    /// For a counter that is not known to be used up.
-    fn step(&self, known: &Knowledge, now: Timestamp, lead: Period) -> Step {
-        match self.kind {
-            Kind::Fixed => Step::Count { below: self.capacity },
-            Kind::Sliding => sliding::step(self, &known.count, now, lead),
-            Kind::Bucket => bucket::step(self, known, now),
-        }
-    }
-}
 
 impl Limit {
     /// The step to try on the first shard from `start` that has room, or the earliest time at which one has.

@@ -5,10 +5,10 @@
 //! times agree on it.
 
 use super::config::{Kind, Limit};
-use super::{Knowledge, Pace, Share, Step, bucket};
+use super::counter::Share;
+use super::{Count, Knowledge, Pace, Step, bucket, sliding};
 use crate::{Period, Timestamp};
 
-pub const MOST_SHARDS: u32 = 128;
 /// Longer than any admission counts.
 const HORIZON: Period = Period::from_days(100 * 365);
 /// With the shard that takes them, they fit one transaction.
@@ -20,6 +20,25 @@ pub struct Merger {
     pub into: usize,
     pub step: Step,
     pub emptied: Vec<usize>,
+}
+
+impl Share {
+    pub(super) fn used(&self, count: &Count, now: Timestamp) -> i64 {
+        match self.kind {
+            Kind::Fixed => count.level,
+            Kind::Sliding => sliding::used(self.per, count, now),
+            Kind::Bucket => bucket::used(self, count, now),
+        }
+    }
+
+    /// For a counter that is not known to be used up.
+    pub(super) fn step(&self, known: &Knowledge, now: Timestamp, lead: Period) -> Step {
+        match self.kind {
+            Kind::Fixed => Step::Count { below: self.capacity },
+            Kind::Sliding => sliding::step(self, &known.count, now, lead),
+            Kind::Bucket => bucket::step(self, known, now),
+        }
+    }
 }
 
 impl Limit {

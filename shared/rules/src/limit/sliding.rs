@@ -5,7 +5,8 @@
 //! starts within its slot or an allowance after it, and counts for `per` from then. With a margin for clocks that differ
 //! by half a percent of `per`, that is at most 1.09 times `per` in all.
 
-use super::{Count, Share, Step};
+use super::counter::Share;
+use super::{Count, Step};
 use crate::{Period, Timestamp};
 
 /// Few enough that the checkpoints fit the kilobyte that one write unit covers.

@@ -6,8 +6,8 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use super::*;
-use crate::config::OneOrMany;
 use crate::limit::config::Scope;
+use crate::settings::OneOrMany;
 
 const PER: i64 = 60_000;
 const INSTANCES: usize = 4;

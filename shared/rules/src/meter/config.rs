@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 use serde::Deserialize;
 
 use crate::Period;
-use crate::config::{Config, Findings};
 use crate::input::check;
 use crate::money::amount::Amount;
+use crate::settings::Findings;
 
 /// Each failed transfer reads this many earlier failures at most.
 const MOST_FAILURES: u32 = 1000;
@@ -93,10 +93,10 @@ impl Meters {
     }
 }
 
-pub(crate) fn check(config: &Config, findings: &mut Findings) {
-    let failures = check::within(0..=MOST_FAILURES)(&config.spend.pause_after_failures);
+pub(crate) fn check(meters: &Meters, spend: &Spend, findings: &mut Findings) {
+    let failures = check::within(0..=MOST_FAILURES)(&spend.pause_after_failures);
     findings.check(&["spend", "pause_after_failures"], failures);
-    for name in config.meters.0.keys() {
+    for name in meters.0.keys() {
         findings.check(&["meters", name], check::identifier(name));
     }
 }
@@ -109,9 +109,9 @@ mod tests {
     fn amounts_take_any_form_and_meters_replace_the_defaults_by_name() {
         let text =
             "[spend]\nmax_tx_usdc = 0.1\nmax_daily_usdc = '7.25'\n[meters]\ntool_calls = {max = 5, by = 'tenant'}";
-        let config = parse(text).unwrap();
-        assert_eq!(format!("{} {}", config.spend.max_tx_usdc, config.spend.max_daily_usdc), "0.1 7.25");
-        let (replaced, kept) = (config.meters.get("tool_calls").unwrap(), config.meters.get("pending_tasks").unwrap());
+        let crate::Config { spend, meters, .. } = parse(text).unwrap();
+        assert_eq!(format!("{} {}", spend.max_tx_usdc, spend.max_daily_usdc), "0.1 7.25");
+        let (replaced, kept) = (meters.get("tool_calls").unwrap(), meters.get("pending_tasks").unwrap());
         assert_eq!((replaced.max, replaced.per, kept.max), (5.into(), None, 1000.into()));
     }
 

@@ -51,20 +51,40 @@ pub struct MeterPatch {
 #[derive(Deserialize, utoipa::ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct SpendPatch {
-    #[serde(default, deserialize_with = "sent")]
+    #[serde(default)]
     #[schema(value_type = Option<SentAmount>)]
-    max_tx_usdc: Option<Option<SentAmount>>,
-    #[serde(default, deserialize_with = "sent")]
+    max_tx_usdc: Change<SentAmount>,
+    #[serde(default)]
     #[schema(value_type = Option<SentAmount>)]
-    max_daily_usdc: Option<Option<SentAmount>>,
-    #[serde(default, deserialize_with = "sent")]
+    max_daily_usdc: Change<SentAmount>,
+    #[serde(default)]
     #[schema(value_type = Option<u32>)]
-    max_daily_count: Option<Option<u32>>,
+    max_daily_count: Change<u32>,
 }
 
 /// Tells a null from a field that was left out.
-fn sent<'de, D: Deserializer<'de>, T: Deserialize<'de>>(deserializer: D) -> Result<Option<T>, D::Error> {
-    T::deserialize(deserializer).map(Some)
+#[derive(Clone, Copy, Default)]
+enum Change<T> {
+    #[default]
+    Keep,
+    Clear,
+    Set(T),
+}
+
+impl<'de, T: Deserialize<'de>> Deserialize<'de> for Change<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Ok(Option::deserialize(deserializer)?.map_or(Self::Clear, Self::Set))
+    }
+}
+
+impl<T> Change<T> {
+    fn apply<U>(self, value: &mut Option<U>, convert: fn(T) -> U) {
+        match self {
+            Self::Keep => {}
+            Self::Clear => *value = None,
+            Self::Set(new) => *value = Some(convert(new)),
+        }
+    }
 }
 
 impl OverridesPatch {
@@ -90,10 +110,9 @@ impl Overrides {
             };
         }
         let (Some(change), spend) = (&patch.spend, &mut self.spend) else { return };
-        let amount = |sent: Option<SentAmount>| sent.map(|sent| sent.0);
-        spend.max_tx_usdc = change.max_tx_usdc.map_or(spend.max_tx_usdc, amount);
-        spend.max_daily_usdc = change.max_daily_usdc.map_or(spend.max_daily_usdc, amount);
-        spend.max_daily_count = change.max_daily_count.unwrap_or(spend.max_daily_count);
+        change.max_tx_usdc.apply(&mut spend.max_tx_usdc, |sent| sent.0);
+        change.max_daily_usdc.apply(&mut spend.max_daily_usdc, |sent| sent.0);
+        change.max_daily_count.apply(&mut spend.max_daily_count, |count| count);
     }
 
     pub fn adjust(&self, gauge: &mut Gauge) {

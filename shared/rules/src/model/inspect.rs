@@ -1,16 +1,16 @@
 //! What the protocols' inputs have in common: parts, caches, and things whose cost has no bound.
 
 use super::capped::MOST_ENTRIES;
-use super::config::Model;
+use super::demand::{Demand, Feature, Unbounded};
 use super::node::{Node, Object, shown};
 use super::price::Cache;
-use super::request::Draft;
 use crate::Problem;
-use crate::config::upstream::Family;
 
 /// Parts within parts, as in a tool's result. Each level is read once more, so there are few.
 const DEEPEST_PART: usize = 8;
-pub(super) const OWNERS: &str = "an object in the owner's account with the provider";
+/// More than an object may have fields.
+const MOST_UNBOUNDED: usize = 256;
+pub const OWNERS: &str = "an object in the owner's account with the provider";
 
 /// What a part of the input costs.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -26,88 +26,109 @@ pub enum Part {
     Refused(&'static str),
 }
 
-/// What has been found in a request's input.
-#[derive(Default)]
-pub struct Input {
+/// What a protocol makes of a part with this `type`.
+pub type Classify = fn(&str, &Object) -> Result<Part, Problem>;
+
+/// Gathers a request's demand.
+pub struct Inspector {
+    pub demand: Demand,
+    classify: Classify,
     parts: usize,
-    images: u64,
-    /// What the images take of the body.
-    image_bytes: u64,
-    is_unsized: bool,
-    pub cache: Cache,
 }
 
-impl Input {
-    /// The most tokens that the provider can make of a body of this size.
-    pub fn tokens(&self, size: u64, model: &Model, prompts: u32) -> u64 {
-        let window = u64::from(model.max_input_tokens);
-        let images = self.images * model.image_tokens.map_or(window, u64::from);
-        let counted = size.saturating_sub(self.image_bytes) + u64::from(model.framing_tokens) + images;
-        if self.is_unsized { u64::MAX } else { counted }.min(window * u64::from(prompts))
+impl Inspector {
+    pub fn new(classify: Classify) -> Self {
+        Self { demand: Demand { prompts: 1, ..Demand::default() }, classify, parts: 0 }
     }
-}
 
-impl Draft<'_> {
-    /// Refuses what is at `path`, unless the model's `allow` has `name` and the caller is no grant.
-    pub(super) fn permit(&self, path: &str, name: &str, what: &str) -> Result<(), Problem> {
-        self.keep_from_grants(path, what)?;
-        if self.terms.model.allow.iter().any(|allowed| allowed == name) {
-            return Ok(());
+    /// Notes a request for one answer, whose cap is the least in these fields.
+    pub fn answer(&mut self, body: &Object, cap_fields: &[&str]) -> Result<(), Problem> {
+        for field in cap_fields {
+            self.demand.cap = self.demand.cap.into_iter().chain(cap_in(body, field)?).min();
         }
-        let (name, model) = (shown(name), self.terms.name);
-        let cure = format!("The gate's owner can pass it on by adding {name:?} to models.{model}.allow");
-        Err(Problem::invalid(path, format!("is {what}, whose cost the gate cannot bound. {cure}")))
+        (self.demand.answers, self.demand.streams) = (1, body.flag("stream")?);
+        Ok(())
     }
 
-    /// Like [`Self::permit`], for something that adds input of any size.
-    pub(super) fn permit_unsized(&mut self, path: &str, name: &str, what: &str) -> Result<(), Problem> {
-        self.permit(path, name, what)?;
-        self.hold_window(path)
+    pub fn tier(&mut self, body: &Object, no_dearer: &[&str]) -> Result<(), Problem> {
+        match body.text("service_tier")?.filter(|tier| tier != "auto" && !no_dearer.contains(&tier.as_str())) {
+            Some(_) => self.unbounded("service_tier", "service_tier", "a dearer tier"),
+            None => Ok(()),
+        }
     }
 
-    /// For input of a size that the gate cannot know, and so cannot keep within a grant's cap.
-    pub(super) fn hold_window(&mut self, path: &str) -> Result<(), Problem> {
-        self.input.is_unsized = true;
-        self.keep_from_grants(path, "input of unknown size")
+    /// Notes something that a model passes only if its `allow` has `name`.
+    pub fn unbounded(&mut self, path: &str, name: &str, what: &'static str) -> Result<(), Problem> {
+        self.beyond_text(path, what);
+        self.note_unbounded(path, name, what, false)
     }
 
-    pub(super) fn keep_from_grants(&self, path: &str, what: &str) -> Result<(), Problem> {
-        self.terms
-            .grant
-            .map_or(Ok(()), |_| Err(Problem::invalid(path, format!("is {what}, which a grant cannot send"))))
+    fn note_unbounded(
+        &mut self,
+        path: &str,
+        name: &str,
+        what: &'static str,
+        is_long_cache: bool,
+    ) -> Result<(), Problem> {
+        let found = &mut self.demand.unbounded;
+        if found.len() == MOST_UNBOUNDED {
+            return Err(Problem::invalid(path, format!("is {what}, and one of too many whose cost has no bound")));
+        }
+        if !found.iter().any(|earlier| earlier.name == name && earlier.is_long_cache == is_long_cache) {
+            let feature = Feature { path: path.to_owned(), what };
+            found.push(Unbounded { feature, name: name.to_owned(), is_long_cache });
+        }
+        Ok(())
     }
 
-    /// Refuses a top-level field that is in neither list, and one of `unbounded` unless it is empty.
-    pub(super) fn only_fields(&mut self, known: &[&str], unbounded: &[(&str, &str)]) -> Result<(), Problem> {
+    /// Like [`Self::unbounded`], for something that adds input of any size.
+    pub fn unbounded_input(&mut self, path: &str, name: &str, what: &'static str) -> Result<(), Problem> {
+        self.demand.is_unsized = true;
+        self.unbounded(path, name, what)
+    }
+
+    /// For input of a size that the gate cannot know.
+    pub fn hold_window(&mut self, path: &str) {
+        self.demand.is_unsized = true;
+        self.beyond_text(path, "input of unknown size");
+    }
+
+    pub fn beyond_text(&mut self, path: &str, what: &'static str) {
+        self.demand.beyond_text.get_or_insert_with(|| Feature { path: path.to_owned(), what });
+    }
+
+    /// Notes each top-level field that is in neither list, and each of `unbounded` that is not empty.
+    pub fn fields(&mut self, body: &Object, known: &[&str], unbounded: &[(&str, &'static str)]) -> Result<(), Problem> {
         let is_listed = |name: &str| known.contains(&name) || unbounded.iter().any(|(field, _)| *field == name);
-        for name in self.body.members.keys().filter(|name| !is_listed(name)) {
-            self.permit(shown(name), name, "a field that this protocol does not define")?;
+        for name in body.members.keys().filter(|name| !is_listed(name)) {
+            self.unbounded(shown(name), name, "a field that this protocol does not define")?;
         }
         for (name, what) in unbounded {
-            if self.body.get(name)?.is_some_and(|node| !matches!(node.raw.get(), "false" | "[]")) {
-                self.permit_unsized(name, name, what)?;
+            if body.get(name)?.is_some_and(|node| !matches!(node.raw.get(), "false" | "[]")) {
+                self.unbounded_input(name, name, what)?;
             }
         }
         Ok(())
     }
 
-    /// Notes the caches that an object asks for.
-    pub(super) fn caches(&mut self, object: &Object) -> Result<(), Problem> {
+    /// Notes the caches that an object asks for. Compatible hosts take each other's fields.
+    pub fn caches(&mut self, object: &Object) -> Result<(), Problem> {
         for (field, short) in
             [("cache_control", "5m"), ("prompt_cache_options", "30m"), ("prompt_cache_breakpoint", "30m")]
         {
             let Some(cache) = object.object(field)? else { continue };
             let is_long = cache.text("ttl")?.is_some_and(|ttl| ttl != short);
-            if is_long && self.terms.model.price.cache_write_long.is_none() {
-                self.permit(&cache.path_of("ttl"), field, "a long-lived cache without a price.cache_write_long")?;
+            if is_long {
+                let what = "a long-lived cache without a price.cache_write_long";
+                self.note_unbounded(&cache.path_of("ttl"), field, what, true)?;
             }
-            self.input.cache = self.input.cache.max(if is_long { Cache::Long } else { Cache::Short });
+            self.demand.cache = self.demand.cache.max(if is_long { Cache::Long } else { Cache::Short });
         }
         Ok(())
     }
 
     /// Text, a part, or a list of either.
-    pub(super) fn content(&mut self, content: Option<Node>, depth: usize) -> Result<(), Problem> {
+    pub fn content(&mut self, content: Option<Node>, depth: usize) -> Result<(), Problem> {
         match content {
             Some(node) if depth > DEEPEST_PART => Err(node.invalid("has parts that are nested too deep")),
             Some(node) if node.is_list() => node.list()?.try_for_each(|part| self.content(Some(part), depth + 1)),
@@ -116,10 +137,10 @@ impl Draft<'_> {
         }
     }
 
-    pub(super) fn part(&mut self, part: &Object, depth: usize) -> Result<(), Problem> {
+    pub fn part(&mut self, part: &Object, depth: usize) -> Result<(), Problem> {
         let (kind, path) = (part.text("type")?.unwrap_or_default(), part.path_of("type"));
-        self.input.parts += 1;
-        if self.input.parts > MOST_ENTRIES {
+        self.parts += 1;
+        if self.parts > MOST_ENTRIES {
             return Err(Problem::invalid(&path, format!("is past the {MOST_ENTRIES} parts that a request may have")));
         }
         self.caches(part)?;
@@ -135,7 +156,7 @@ impl Draft<'_> {
         for object in [part].into_iter().chain(&inner) {
             for name in ["file_id", "container_id"] {
                 if let Some(id) = object.get(name)? {
-                    self.permit_unsized(&id.path, name, OWNERS)?;
+                    self.unbounded_input(&id.path, name, OWNERS)?;
                 }
             }
             self.content(object.get("content")?, depth)?;
@@ -149,51 +170,54 @@ impl Draft<'_> {
         if let Some(kind) =
             sound.or(Some(kind.as_str()).filter(|kind| kind.contains("audio") || kind.contains("video")))
         {
-            return self.permit_unsized(&path, kind, "sound or video");
+            return self.unbounded_input(&path, kind, "sound or video");
         }
-        let is_text_document = self.protocol.family() == Family::Anthropic
-            && matches!(
-                part.object("source")
-                    .ok()
-                    .flatten()
-                    .map(|source| source.text("type"))
-                    .transpose()?
-                    .flatten()
-                    .as_deref(),
-                Some("text" | "content")
-            );
-        let nature = match self.protocol.part(&kind) {
+        let nature = match (self.classify)(&kind, part)? {
             refused @ Part::Refused(_) => refused,
             _ if first_of(&["file", "file_data", "file_url", "document_url"])?.is_some() => Part::File,
-            Part::File if is_text_document => Part::Text,
             Part::Text if first_of(&["image_url"])?.is_some() => Part::Image,
             nature => nature,
         };
         match nature {
-            Part::Text if asks_for_citations(part)? => self.hold_window(&part.path_of("citations"))?,
+            Part::Text if asks_for_citations(part)? => self.hold_window(&part.path_of("citations")),
             Part::Text => {}
-            Part::Image => {
-                self.keep_from_grants(&path, "an image")?;
-                let mut data = vec![part.get("image_url")?.filter(Node::is_text)];
-                for object in &inner {
-                    data.extend([object.get("url")?, object.get("data")?]);
-                }
-                if holds_no_image(data.iter().flatten(), &inner)? {
-                    return self.hold_window(&path);
-                }
-                self.input.images += 1;
-                self.input.image_bytes +=
-                    data.iter().flatten().map(|node| node.raw.get().len() as u64).max().unwrap_or(0);
-            }
-            Part::File | Part::Unsized => self.hold_window(&path)?,
-            Part::Refused(what) => self.permit_unsized(&path, &kind, what)?,
+            Part::Image => self.image(part, &inner, &path)?,
+            Part::File | Part::Unsized => self.hold_window(&path),
+            Part::Refused(what) => self.unbounded_input(&path, &kind, what)?,
         }
         Ok(())
     }
 
-    pub(super) fn hosted_tool(&mut self, tool: &Object, kind: &str) -> Result<(), Problem> {
-        self.permit_unsized(&tool.path_of("type"), kind, "a tool that the provider runs")
+    fn image(&mut self, part: &Object, inner: &[Object], path: &str) -> Result<(), Problem> {
+        self.beyond_text(path, "an image");
+        let mut data = vec![part.get("image_url")?.filter(Node::is_text)];
+        for object in inner {
+            data.extend([object.get("url")?, object.get("data")?]);
+        }
+        if holds_no_image(data.iter().flatten(), inner)? {
+            self.hold_window(path);
+        } else {
+            self.demand.images += 1;
+            self.demand.image_bytes += data.iter().flatten().map(|node| node.raw.get().len() as u64).max().unwrap_or(0);
+        }
+        Ok(())
     }
+
+    /// A tool of the provider's own kind, which it describes to the model at a length of its choosing.
+    pub fn providers_tool(&mut self, tool: &Object, kind: &str, caller_runs_it: bool) -> Result<(), Problem> {
+        let path = tool.path_of("type");
+        if !caller_runs_it {
+            self.unbounded(&path, kind, "a tool that the provider runs")?;
+        }
+        self.hold_window(&path);
+        Ok(())
+    }
+}
+
+/// Some servers read 0 or -1 as "no limit", so those are no cap.
+pub fn cap_in(body: &Object, field: &str) -> Result<Option<u32>, Problem> {
+    let tokens = body.get(field)?.map(|cap| cap.require::<f64>("a number")).transpose()?;
+    Ok(tokens.filter(|tokens| *tokens >= 1.0).map(|tokens| tokens as u32))
 }
 
 /// The provider then marks every sentence, at a length of its choosing. A list is an earlier answer's citations.

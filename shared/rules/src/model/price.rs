@@ -1,16 +1,16 @@
-//! A model's prices, and what they make of tokens.
+//! A model's prices, and what they make of units.
 
 use rust_decimal::Decimal;
 use serde::Deserialize;
 
-use crate::config::Findings;
 use crate::money::amount::Amount;
-use crate::money::cost::Tokens;
+use crate::money::cost::Units;
+use crate::settings::Findings;
 
 const MILLION: u64 = 1_000_000;
 
 /// For a million tokens.
-#[derive(Clone, Copy, Debug, Deserialize, schemars::JsonSchema)]
+#[derive(Clone, Copy, Debug, Default, Deserialize, schemars::JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Price {
     pub input: Amount,
@@ -44,41 +44,42 @@ pub enum Cache {
 }
 
 impl Price {
-    pub fn cost(&self, tokens: Tokens) -> Amount {
-        self.at(self.above.filter(|above| tokens.prompt() > above.tokens.into()), tokens)
+    pub fn cost(&self, units: Units) -> Amount {
+        self.at(self.above.filter(|above| units.prompt() > above.tokens.into()), units)
     }
 
     /// The most that a prompt of up to `input` tokens can cost, with up to `output` in answer.
-    pub fn bound(&self, input: u64, cache: Cache, output: u64) -> Amount {
-        let none = Tokens { output, ..Tokens::default() };
+    pub fn bound(&self, input: u64, cache: Cache, output: u64, surcharge_percent: u8) -> Amount {
+        let none = Units { output, surcharge_percent, ..Units::default() };
         let readings = [
-            (Cache::None, Tokens { input, ..none }),
-            (Cache::None, Tokens { cache_read: input, ..none }),
-            (Cache::Short, Tokens { cache_write: input, ..none }),
-            (Cache::Long, Tokens { cache_write_long: input, ..none }),
+            (Cache::None, Units { input, ..none }),
+            (Cache::None, Units { cache_read: input, ..none }),
+            (Cache::Short, Units { cache_write: input, ..none }),
+            (Cache::Long, Units { cache_write_long: input, ..none }),
         ];
         let possible = readings.into_iter().filter(|(needs, _)| *needs <= cache);
-        possible.map(|(_, tokens)| self.cost(tokens).max(self.at(None, tokens))).max().unwrap_or_default()
+        possible.map(|(_, units)| self.cost(units).max(self.at(None, units))).max().unwrap_or_default()
     }
 
     pub fn dearest_cache(&self) -> Cache {
         if self.cache_write_long.is_some() { Cache::Long } else { Cache::Short }
     }
 
-    fn at(&self, above: Option<LongPrompt>, tokens: Tokens) -> Amount {
+    fn at(&self, above: Option<LongPrompt>, units: Units) -> Amount {
         let input = self.input.exact();
         let or_times = |price: Option<Amount>, percent| price.map_or(input * Decimal::new(percent, 2), Amount::exact);
-        let mut cached = Decimal::from(tokens.cache_read) * or_times(self.cache_read, 100)
-            + Decimal::from(tokens.cache_write) * or_times(self.cache_write, 125)
+        let mut cached = Decimal::from(units.cache_read) * or_times(self.cache_read, 100)
+            + Decimal::from(units.cache_write) * or_times(self.cache_write, 125)
             // Only a request that `allow` lets through can have these without a price.
-            + Decimal::from(tokens.cache_write_long) * or_times(self.cache_write_long, 250);
+            + Decimal::from(units.cache_write_long) * or_times(self.cache_write_long, 250);
         if let Some(above) = above.filter(|_| !input.is_zero()) {
             cached = (cached * above.input.exact()).checked_div(input).unwrap_or(Decimal::MAX);
         }
         let (input, output) =
             above.map_or((self.input, self.output.unwrap_or_default()), |above| (above.input, above.output));
-        let plain = Decimal::from(tokens.input) * input.exact() + Decimal::from(tokens.output) * output.exact();
-        Amount::cost(cached.saturating_add(plain) / Decimal::from(MILLION))
+        let plain = Decimal::from(units.input) * input.exact() + Decimal::from(units.output) * output.exact();
+        let factor = Decimal::new(100 + i64::from(units.surcharge_percent), 2);
+        Amount::cost((cached.saturating_add(plain) / Decimal::from(MILLION)).saturating_mul(factor))
     }
 
     pub(super) fn check(&self, path: &[&str], findings: &mut Findings) {
@@ -105,10 +106,10 @@ mod tests {
 
     #[test]
     fn a_cost_is_exact_and_rounded_up_to_twelve_places() {
-        let tokens = Tokens { input: 1000, cache_read: 100, cache_write: 10, cache_write_long: 0, output: 7 };
-        assert_eq!(price("input = 0.15\noutput = '0.60'\ncache_read = 0.075").cost(tokens).to_string(), "0.000163575");
+        let units = Units { input: 1000, cache_read: 100, cache_write: 10, output: 7, ..Units::default() };
+        assert_eq!(price("input = 0.15\noutput = '0.60'\ncache_read = 0.075").cost(units).to_string(), "0.000163575");
         assert_eq!(
-            price("input = '0.0000001'").cost(Tokens { input: 1, ..Tokens::default() }).to_string(),
+            price("input = '0.0000001'").cost(Units { input: 1, ..Units::default() }).to_string(),
             "0.000000000001"
         );
     }
@@ -116,8 +117,8 @@ mod tests {
     #[test]
     fn a_long_prompt_raises_every_price_of_the_call() {
         let price = price("input = 3\noutput = 15\ncache_read = 0.3\nabove = { tokens = 100, input = 7, output = 20 }");
-        let with = |input| price.cost(Tokens { input, cache_read: 10, output: 1, ..Tokens::default() }).to_string();
+        let with = |input| price.cost(Units { input, cache_read: 10, output: 1, ..Units::default() }).to_string();
         assert_eq!([with(90), with(91)], ["0.000288", "0.000664"]);
-        assert_eq!(price.bound(101, Cache::Short, 1).to_string(), "0.00090375");
+        assert_eq!(price.bound(101, Cache::Short, 1, 0).to_string(), "0.00090375");
     }
 }

@@ -6,13 +6,12 @@ use std::sync::OnceLock;
 use serde::Deserialize;
 
 use super::classifier::Classifier;
-use super::text::{
-    Keywords, {self},
-};
+use super::text::{self, Keywords};
 use super::topic::Topic;
-use crate::config::{Config, Findings};
 use crate::input::check;
+use crate::model::catalog::Catalog;
 use crate::route::Route;
+use crate::settings::Findings;
 
 /// How agents' results are judged.
 #[derive(Debug, Deserialize, schemars::JsonSchema)]
@@ -70,8 +69,8 @@ impl Moderation {
     }
 }
 
-pub(crate) fn check(config: &Config, findings: &mut Findings) {
-    let (settings, at) = (&config.moderation, |key| ["moderation", key]);
+pub(crate) fn check(settings: &Moderation, catalog: Catalog, routes: &[Route], findings: &mut Findings) {
+    let at = |key| ["moderation", key];
     findings.check(&at("approve_at"), check::within(0.0..=1.0)(&settings.approve_at));
     findings.check(&at("reject_below"), check::within(0.0..=1.0)(&settings.reject_below));
     if settings.reject_below > settings.approve_at {
@@ -84,7 +83,7 @@ pub(crate) fn check(config: &Config, findings: &mut Findings) {
         check_phrases(phrases, &["moderation", "topics", topic.name()], findings);
     }
     if let Some(classifier) = &settings.classifier {
-        classifier.check(config, findings);
+        classifier.check(catalog, routes, findings);
     }
 }
 

@@ -10,9 +10,7 @@ use http::{HeaderMap, HeaderValue};
 use serde_json::value::RawValue;
 
 use crate::Problem;
-use crate::input::json::{
-    loosely_equal, {self},
-};
+use crate::input::json::{self, loosely_equal};
 
 pub struct ForwardedBody<'a> {
     /// `None` if the body is empty.

@@ -4,6 +4,7 @@ pub mod artifact;
 pub mod classifier;
 pub mod config;
 pub mod forwarded;
+pub mod opinion;
 pub mod pipeline;
 pub mod result;
 pub mod review;

@@ -4,9 +4,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::artifact::{Artifact, ArtifactType, Content};
-use super::pipeline::Judgement;
-use super::review::{Action, Review};
-use super::topic::Topic;
+use super::topic::{Topic, Topics};
 use crate::Timestamp;
 use crate::input::check;
 use crate::time::Rfc3339;
@@ -148,6 +146,37 @@ pub struct Record {
     /// What the submitter was told, and is told again on a retry.
     pub judged: Outcome,
     pub review: Option<Review>,
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub struct Judgement {
+    pub outcome: Outcome,
+    /// Declared or detected.
+    pub topics: Topics,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
+#[serde(rename_all = "snake_case")]
+#[schema(as = ReviewAction)]
+pub enum Action {
+    Approve,
+    Reject,
+    /// Replaces the payload, and approves.
+    Edit,
+    RequestEdit,
+    /// Moves it to the legal queue, where it can still be decided.
+    Escalate,
+}
+
+/// A reviewer's last word on a result.
+#[derive(Clone, Debug, Serialize, Deserialize, utoipa::ToSchema)]
+#[schema(as = ResultReview)]
+pub struct Review {
+    pub reviewer_id: String,
+    pub action: Action,
+    pub edit_notes: Option<String>,
+    pub outcome: Outcome,
+    pub decided_at: Rfc3339,
 }
 
 impl Record {

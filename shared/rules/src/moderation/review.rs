@@ -1,28 +1,13 @@
 //! What a reviewer may decide, and what follows from it.
 
 use http::StatusCode;
-use serde::{Deserialize, Serialize};
 
 use super::artifact::Payload;
 use super::config::Moderation;
 use super::pipeline;
-use super::result::{Outcome, Reason, Record, Status};
+use super::result::{Action, Outcome, Reason, Record, Status};
 use crate::Problem;
 use crate::input::{Fields, Input, check};
-use crate::time::Rfc3339;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
-#[serde(rename_all = "snake_case")]
-#[schema(as = ReviewAction)]
-pub enum Action {
-    Approve,
-    Reject,
-    /// Replaces the payload, and approves.
-    Edit,
-    RequestEdit,
-    /// Moves it to the legal queue, where it can still be decided.
-    Escalate,
-}
 
 crate::input! {
     #[derive(Debug)]
@@ -33,17 +18,6 @@ crate::input! {
         #[schema(max_length = 2000)]
         edit_notes: Option<String> => check::optional(check::text(0..=2000)),
     }
-}
-
-/// A reviewer's last word on a result.
-#[derive(Clone, Debug, Serialize, Deserialize, utoipa::ToSchema)]
-#[schema(as = ResultReview)]
-pub struct Review {
-    pub reviewer_id: String,
-    pub action: Action,
-    pub edit_notes: Option<String>,
-    pub outcome: Outcome,
-    pub decided_at: Rfc3339,
 }
 
 impl ReviewDecision {

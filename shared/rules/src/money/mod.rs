@@ -2,3 +2,4 @@
 
 pub mod amount;
 pub mod cost;
+pub mod record;

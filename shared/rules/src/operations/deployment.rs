@@ -1,7 +1,7 @@
 //! What makes a valid configuration unfit for a stack.
 
 use crate::Config;
-use crate::config::upstream::{LONGEST_BUFFERED_TIMEOUT, Location};
+use crate::upstream::{LONGEST_BUFFERED_TIMEOUT, Location};
 
 /// The stack's parameters that the configuration has to agree with.
 pub struct Stack {
@@ -32,7 +32,8 @@ pub fn conflicts(config: &Config, stack: &Stack) -> Vec<String> {
             _ => {}
         }
     }
-    let of_upstreams = config.upstreams.iter().map(|(name, upstream)| ("upstreams", name, upstream.timeout));
+    let of_upstreams =
+        config.upstreams.iter().filter_map(|(name, upstream)| Some(("upstreams", name, upstream.timeout?)));
     let of_grants = config.grants.iter().map(|(name, profile)| ("grants", name, profile.timeout));
     for (section, name, _) in
         of_upstreams.chain(of_grants).filter(|(.., timeout)| !stack.streams && *timeout > LONGEST_BUFFERED_TIMEOUT)

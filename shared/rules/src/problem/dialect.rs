@@ -1,16 +1,14 @@
 //! The forms of an error's body. Each function declares the one that its callers understand.
 
-use http::{HeaderName, HeaderValue, StatusCode};
+use http::StatusCode;
 use serde_json::{Value, json};
 
-use super::{Parts, Problem, Refusal};
-use crate::Config;
-use crate::route::own;
+use super::error::{Parts, Problem, Refusal};
 
 /// OpenAI's SDKs wait no longer than this, and would otherwise retry too soon.
 const LONGEST_SDK_WAIT_SECONDS: u64 = 60;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug)]
 pub enum Dialect {
     /// `error` is the code.
     Plain,
@@ -18,23 +16,22 @@ pub enum Dialect {
     Mint,
     /// `error` is `{code, message}`, and the code is in upper case.
     Sdk,
-    /// [`Self::Sdk`], with advice on retrying.
-    OpenAi,
-    /// [`Self::OpenAi`], with the two members `type` that Anthropic's clients require.
-    Anthropic,
-    /// [`Self::OpenAi`], with the codes of grants.
+    /// [`Self::Sdk`], with advice on retrying, and what a protocol's clients need besides.
+    Model(&'static ErrorShape),
+    /// [`Self::MODEL`], with the codes of grants.
     Grant,
 }
 
+#[derive(Debug)]
+pub struct ErrorShape {
+    /// Adds to an error's body.
+    pub complete: fn(StatusCode, &mut Value),
+    /// Where its clients look for a request's id, if that is not `X-Request-Id`.
+    pub request_id_header: Option<&'static str>,
+}
+
 impl Dialect {
-    /// For a path that the configuration gives its meaning. One that is forwarded answers like the gate's own beside it.
-    pub fn of_family(config: &Config, path: &str) -> Self {
-        if path.starts_with("/v1/") && !config.models.is_empty() && own::covers(config, path) {
-            return if path.starts_with("/v1/messages") { Self::Anthropic } else { Self::OpenAi };
-        }
-        let families = [("/api/ai/", Self::Mint), ("/v1/", Self::Sdk)];
-        families.into_iter().find(|(start, _)| path.starts_with(start)).map_or(Self::Plain, |(_, dialect)| dialect)
-    }
+    pub const MODEL: Self = Self::Model(&ErrorShape { complete: |_, _| (), request_id_header: None });
 
     /// Gives a problem the status and code that it has in this dialect.
     pub fn translate(self, mut problem: Problem) -> Problem {
@@ -49,11 +46,7 @@ impl Dialect {
         }
         let wait = problem.member("retry_after").and_then(Value::as_u64);
         let is_hopeless = problem.status().is_client_error() && wait.is_none_or(|wait| wait > LONGEST_SDK_WAIT_SECONDS);
-        if matches!(self, Self::OpenAi | Self::Anthropic | Self::Grant) && is_hopeless {
-            problem.without_retry()
-        } else {
-            problem
-        }
+        if matches!(self, Self::Model(_) | Self::Grant) && is_hopeless { problem.without_retry() } else { problem }
     }
 
     pub fn body(self, problem: &Problem) -> Value {
@@ -65,7 +58,7 @@ impl Dialect {
         };
         let mut body = json!({
             "type": format!("urn:tollgate:error:{code}"),
-            "title": status.canonical_reason(),
+            "title": status.canonical_reason().unwrap_or("Overloaded"),
             "status": status.as_u16(),
             "detail": detail,
             "code": shown_code,
@@ -74,31 +67,10 @@ impl Dialect {
         for (member, value) in members {
             body[member] = value.clone();
         }
-        if self == Self::Anthropic {
-            (body["type"], body["error"]["type"]) = ("error".into(), anthropic_type(*status).into());
+        if let Self::Model(shape) = self {
+            (shape.complete)(*status, &mut body);
         }
         body
-    }
-}
-
-impl Problem {
-    /// Stops the model SDKs, which retry any 429 or 5xx by default.
-    pub fn without_retry(self) -> Self {
-        self.with_header(HeaderName::from_static("x-should-retry"), HeaderValue::from_static("false"))
-    }
-}
-
-fn anthropic_type(status: StatusCode) -> &'static str {
-    match status.as_u16() {
-        401 => "authentication_error",
-        402 => "billing_error",
-        403 => "permission_error",
-        404 => "not_found_error",
-        413 => "request_too_large",
-        429 => "rate_limit_error",
-        504 => "timeout_error",
-        500.. => "api_error",
-        _ => "invalid_request_error",
     }
 }
 

@@ -7,6 +7,7 @@ use serde_json::{Value, json};
 use super::catalog::Catalog;
 use super::network::Address;
 use super::report::{Accusation, MOST_METADATA_BYTES};
+use crate::input::json::without_bom;
 use crate::input::{Fields, Input};
 use crate::{Problem, input};
 
@@ -27,7 +28,7 @@ input! {
 
 /// A form or JSON in the body, and whatever the query adds to a form, as AbuseIPDB takes them.
 pub fn fields(body: &[u8], query: &[(String, String)]) -> Result<Fields, Problem> {
-    let body = body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(body).trim_ascii();
+    let body = without_bom(body).trim_ascii();
     if body.starts_with(b"{") {
         return Fields::from_json(body);
     }

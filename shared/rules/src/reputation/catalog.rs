@@ -5,9 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::category::Category;
-use super::policy::{
-    Policy, PolicyChange, Thresholds, {self},
-};
+use super::policy::{self, Policy, PolicyChange, Thresholds};
 use crate::Problem;
 use crate::input::Fields;
 

@@ -5,9 +5,7 @@ use std::ops::RangeInclusive;
 use serde::{Deserialize, Serialize};
 
 use crate::input;
-use crate::input::check::{
-    Validity, {self},
-};
+use crate::input::check::{self, Validity};
 
 /// A tally does not resolve a faster decay.
 pub const DECAY_DAYS: RangeInclusive<f64> = 0.1..=36_500.0;

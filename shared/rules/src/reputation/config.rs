@@ -5,8 +5,9 @@ use std::ops::RangeInclusive;
 use serde::Deserialize;
 
 use crate::Period;
-use crate::config::{Config, Environment, Findings};
+use crate::gate::Gate;
 use crate::input::check;
+use crate::settings::{Environment, Findings};
 
 const CUTOFF_VARIABLE: &str = "SCORE_REPORT_HARD_CUTOFF_DAYS";
 const CUTOFF_DAYS: RangeInclusive<u32> = 1..=3650;
@@ -65,26 +66,27 @@ impl Reputation {
     }
 }
 
-pub(crate) fn apply_environment(config: &mut Config, environment: Environment, findings: &mut Findings) {
+pub(crate) fn apply_environment(reputation: &mut Reputation, environment: Environment, findings: &mut Findings) {
     let Some(text) = environment(CUTOFF_VARIABLE) else { return };
     match text.trim().parse() {
-        Ok(days) if CUTOFF_DAYS.contains(&days) => config.reputation.cutoff_days = days,
+        Ok(days) if CUTOFF_DAYS.contains(&days) => reputation.cutoff_days = days,
         _ => findings.add(&[CUTOFF_VARIABLE], "must be a whole number from 1 to 3650"),
     }
 }
 
-pub(crate) fn check(config: &Config, findings: &mut Findings) {
-    findings.check(&["reputation", "cutoff_days"], check::within(CUTOFF_DAYS)(&config.reputation.cutoff_days));
-    findings.check(&["bans", "refusals"], check::within(1..=1_000_000_000)(&config.bans.refusals));
-    findings.check(&["bans", "permanent_after"], check::within(1..=1000)(&config.bans.permanent_after));
-    if !config.gate.blocklist_policy.is_empty() {
-        findings.check(&["gate", "blocklist_policy"], super::policy::name(&config.gate.blocklist_policy));
+pub(crate) fn check(reputation: &Reputation, bans: &Bans, gate: &Gate, findings: &mut Findings) {
+    findings.check(&["reputation", "cutoff_days"], check::within(CUTOFF_DAYS)(&reputation.cutoff_days));
+    findings.check(&["bans", "refusals"], check::within(1..=1_000_000_000)(&bans.refusals));
+    findings.check(&["bans", "permanent_after"], check::within(1..=1000)(&bans.permanent_after));
+    if !gate.blocklist_policy.is_empty() {
+        findings.check(&["gate", "blocklist_policy"], super::policy::name(&gate.blocklist_policy));
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::Config;
 
     #[test]
     fn impossible_settings_are_all_named() {

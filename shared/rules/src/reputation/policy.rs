@@ -5,9 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use crate::input;
-use crate::input::check::{
-    Validity, {self},
-};
+use crate::input::check::{self, Validity};
 
 /// By category slug.
 pub type Thresholds = BTreeMap<String, f64>;

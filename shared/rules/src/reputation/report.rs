@@ -8,9 +8,7 @@ use serde_json::{Map, Value};
 use super::catalog::Catalog;
 use super::category::Category;
 use super::network::Address;
-use crate::input::check::{
-    Validity, {self},
-};
+use crate::input::check::{self, Validity};
 use crate::input::{Fields, Input};
 use crate::time::Rfc3339;
 use crate::{Problem, input};

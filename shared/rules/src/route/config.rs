@@ -5,13 +5,16 @@ use serde::Deserialize;
 use super::own;
 use super::pattern::Pattern;
 use crate::Period;
-use crate::budget::config as budget;
-use crate::budget::config::Subjects;
-use crate::config::{Config, Findings, Header, OneOrMany};
+use crate::budget::config::{
+    Budgets, Payer, {self as budget},
+};
 use crate::identity::tenancy;
 use crate::input::check;
 use crate::limit::config::Scope;
+use crate::model::catalog::Catalog;
 use crate::money::amount::Amount;
+use crate::session::config::Credits;
+use crate::settings::{Findings, Header, OneOrMany};
 
 /// Requests that are forwarded to an upstream, and their terms.
 #[derive(Debug, Deserialize, schemars::JsonSchema)]
@@ -21,7 +24,7 @@ pub struct Route {
     pub patterns: OneOrMany<Pattern>,
     /// A name under [upstreams].
     pub upstream: String,
-    pub caller: Caller,
+    pub caller: CallerKind,
     /// Credits that a call takes from a visitor, or from a client token that has credits.
     pub cost: Option<u32>,
     /// A cap on one visitor session's successful calls.
@@ -57,7 +60,7 @@ impl Route {
 
     pub(crate) fn warnings(&self) -> impl Iterator<Item = String> {
         let calendar = self.quota.as_ref().and_then(|quota| quota.per.calendar_warning(false));
-        let patterns = self.patterns.0.iter().filter(|_| self.caller == Caller::Member);
+        let patterns = self.patterns.0.iter().filter(|_| self.caller == CallerKind::Member);
         let unchecked = patterns.filter(|pattern| {
             let text = pattern.path.to_string();
             let mut params = text.split(['{', '}']).skip(1).step_by(2);
@@ -71,7 +74,8 @@ impl Route {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, schemars::JsonSchema)]
 #[serde(rename_all = "lowercase")]
-pub enum Caller {
+#[schemars(rename = "Caller")]
+pub enum CallerKind {
     /// Anyone.
     Public,
     /// A session that pays in proof-of-work credits.
@@ -80,7 +84,7 @@ pub enum Caller {
     Member,
 }
 
-impl Caller {
+impl CallerKind {
     /// What a limit can tell such callers apart by.
     fn scopes(self) -> &'static [Scope] {
         match self {
@@ -104,15 +108,15 @@ pub struct Quota {
 /// Each use is an entry in the session's item, and every charge pays for that item's size.
 const LARGEST_QUOTA: u32 = 1000;
 
-pub(crate) fn check(config: &Config, findings: &mut Findings) {
+pub(crate) fn check(routes: &[Route], catalog: Catalog, credits: &Credits, findings: &mut Findings) {
     let mut earlier: Vec<&Pattern> = Vec::new();
-    for (index, route) in config.routes.iter().enumerate() {
+    for (index, route) in routes.iter().enumerate() {
         let index = index.to_string();
         let at = |key| ["routes", &index, key];
         findings.require(!route.patterns.0.is_empty(), &at("match"), "must not be empty");
         for (position, pattern) in route.patterns.0.iter().enumerate() {
             let path = ["routes", &index, "match", &position.to_string()];
-            if let Some(own) = own::shadowed_by(config, &pattern.path) {
+            if let Some(own) = own::shadowed_by(!catalog.models.is_empty(), &pattern.path) {
                 findings.add(&path, format!("\"{pattern}\" would shadow the gate's own {own}"));
             }
             if let Some(twin) = earlier.iter().find(|other| other.same_as(pattern)) {
@@ -120,22 +124,22 @@ pub(crate) fn check(config: &Config, findings: &mut Findings) {
             }
             earlier.push(pattern);
         }
-        findings.refer(&at("upstream"), &route.upstream, "upstreams", config.upstreams.keys());
-        config.limits.check_use(&route.limits, route.caller.scopes(), &at("limits"), findings);
-        check_terms(config, route, &index, findings);
+        findings.refer(&at("upstream"), &route.upstream, "upstreams", catalog.upstreams.keys());
+        catalog.limits.check_use(&route.limits, route.caller.scopes(), &at("limits"), findings);
+        check_terms(catalog.budgets, credits, route, &index, findings);
     }
 }
 
-fn check_terms(config: &Config, route: &Route, index: &str, findings: &mut Findings) {
+fn check_terms(budgets: &Budgets, credits: &Credits, route: &Route, index: &str, findings: &mut Findings) {
     let at = |key| ["routes", index, key];
-    let (visitor, member) = (route.caller == Caller::Visitor, route.caller == Caller::Member);
+    let (visitor, member) = (route.caller == CallerKind::Visitor, route.caller == CallerKind::Member);
     match route.cost {
         None => findings.require(!visitor, &at("cost"), "is required on a visitor route"),
-        Some(_) if route.caller == Caller::Public => findings.add(&at("cost"), "has no effect on a public route"),
+        Some(_) if route.caller == CallerKind::Public => findings.add(&at("cost"), "has no effect on a public route"),
         Some(cost) => findings.require(
-            member || cost <= config.credits.cap,
+            member || cost <= credits.cap,
             &at("cost"),
-            format!("is more than a session can hold: credits.cap is {}", config.credits.cap),
+            format!("is more than a session can hold: credits.cap is {}", credits.cap),
         ),
     }
     if let Some(quota) = &route.quota {
@@ -147,13 +151,13 @@ fn check_terms(config: &Config, route: &Route, index: &str, findings: &mut Findi
     } else {
         findings.require(route.roles.is_empty(), &at("roles"), "only applies to a member route");
     }
-    budget::check_use(config, &route.budgets, &at("budgets"), findings);
+    budget::check_use(budgets, &route.budgets, &at("budgets"), findings);
     findings.require(
         route.budgets.is_empty() || route.price.is_some(),
         &at("budgets"),
         "needs the route to have a price",
     );
-    let skips_all = !member && budget::skips_all(config, &route.budgets, Subjects::default());
+    let skips_all = !member && budget::skips_all(budgets, &route.budgets, Payer::Everyone);
     findings.require(!skips_all, &at("budgets"), r#"has none by "everyone", and no other counts these callers"#);
     let not_a_pointer = r#"must be a JSON pointer, which starts with a slash: "/text""#;
     findings.require(route.screen.iter().all(|pointer| pointer.starts_with('/')), &at("screen"), not_a_pointer);

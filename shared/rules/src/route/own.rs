@@ -3,7 +3,8 @@
 use std::sync::LazyLock;
 
 use super::pattern::PathPattern;
-use crate::Config;
+use crate::Dialect;
+use crate::model::registry;
 
 /// Kept for the gate, whichever endpoints they have.
 pub const RESERVED: [&str; 4] =
@@ -18,15 +19,26 @@ static PATTERNS: LazyLock<Vec<(PathPattern, bool)>> = LazyLock::new(|| {
     RESERVED.into_iter().chain(DECLARED.lines()).filter_map(parse).collect()
 });
 
-fn patterns(config: &Config) -> impl Iterator<Item = &'static PathPattern> {
-    PATTERNS.iter().filter(|(_, needs_models)| !needs_models || !config.models.is_empty()).map(|(pattern, _)| pattern)
+fn patterns(has_models: bool) -> impl Iterator<Item = &'static PathPattern> {
+    PATTERNS.iter().filter(move |(_, needs_models)| has_models || !needs_models).map(|(pattern, _)| pattern)
 }
 
-pub fn covers(config: &Config, path: &str) -> bool {
-    patterns(config).any(|own| own.capture(path).is_some())
+pub fn covers(has_models: bool, path: &str) -> bool {
+    patterns(has_models).any(|own| own.capture(path).is_some())
 }
 
 /// The gate's own path that takes every request of `pattern`. A wider wildcard keeps the rest, and is allowed.
-pub fn shadowed_by(config: &Config, pattern: &PathPattern) -> Option<&'static PathPattern> {
-    patterns(config).find(|own| own.includes(pattern))
+pub fn shadowed_by(has_models: bool, pattern: &PathPattern) -> Option<&'static PathPattern> {
+    patterns(has_models).find(|own| own.includes(pattern))
+}
+
+/// For a path that the configuration gives its meaning. One that is forwarded answers like the gate's own beside it.
+pub fn dialect(has_models: bool, path: &str) -> Dialect {
+    match registry::find(path).filter(|_| has_models) {
+        Some(operation) => operation.protocol.dialect,
+        None if path.starts_with("/v1/") && has_models && covers(has_models, path) => Dialect::MODEL,
+        None if path.starts_with("/v1/") => Dialect::Sdk,
+        None if path.starts_with("/api/ai/") => Dialect::Mint,
+        None => Dialect::Plain,
+    }
 }

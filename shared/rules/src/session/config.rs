@@ -3,8 +3,8 @@
 use serde::Deserialize;
 
 use crate::Period;
-use crate::config::{Config, Findings};
 use crate::input::check;
+use crate::settings::Findings;
 
 /// The proof of work that visitors pay in.
 #[derive(Debug, Deserialize, schemars::JsonSchema)]
@@ -73,8 +73,7 @@ impl Default for Credits {
     }
 }
 
-pub(crate) fn check(config: &Config, findings: &mut Findings) {
-    let Config { pow, credits, .. } = config;
+pub(crate) fn check(pow: &Pow, credits: &Credits, findings: &mut Findings) {
     // The gate derives one key for each challenge that it issues, so the cost is its own too.
     findings.check(&["pow", "cost"], check::within(1..=1_000_000)(&pow.cost()));
     findings.check(&["pow", "max_counter"], check::within(1..=1_000_000_000)(&pow.max_counter()));

@@ -5,7 +5,6 @@
 use secrecy::{ExposeSecret, SecretString};
 use serde::{Deserialize, Serialize};
 
-use super::Kind;
 use crate::key::{same_secret, sha256_hex};
 
 const LABELS: [(Kind, &str); 5] = [
@@ -17,6 +16,17 @@ const LABELS: [(Kind, &str); 5] = [
 ];
 const RANDOM_DIGITS: usize = 64;
 const DIGITS_IN_PREFIX: usize = 4;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
+#[serde(rename_all = "lowercase")]
+#[schema(as = TokenKind)]
+pub enum Kind {
+    Reporter,
+    Consumer,
+    Admin,
+    Client,
+    Service,
+}
 
 /// It cannot be serialised, and `Debug` does not show it.
 #[derive(Debug)]

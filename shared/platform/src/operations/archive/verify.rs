@@ -4,9 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use futures_util::future::try_join_all;
-use tollgate_rules::operations::archive::{
-    Archived, Finding, Kind, {self},
-};
+use tollgate_rules::operations::archive::{self, Archived, Finding, Kind};
 use tollgate_rules::{Period, Problem, Timestamp};
 
 use super::bucket::{Bucket, CALLS_AT_ONCE, Version};

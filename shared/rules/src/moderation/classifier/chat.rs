@@ -5,10 +5,11 @@
 
 use serde::Deserialize;
 
+use super::service::text_of;
 use crate::model::completion::Completion;
-use crate::model::conversation::{Piece, Question};
+use crate::model::question::{Piece, Question};
 use crate::moderation::artifact::ArtifactType;
-use crate::moderation::pipeline::Opinion;
+use crate::moderation::opinion::Opinion;
 use crate::moderation::result::Submission;
 use crate::moderation::topic::Topics;
 
@@ -43,7 +44,7 @@ impl<'a> Exhibit<'a> {
     /// An error if the model could not be shown all that would be published.
     pub fn of(submission: &'a Submission, reference_image: Option<&'a str>) -> Result<Self, &'static str> {
         let (content, artifact_type) = (submission.content(), submission.artifact.artifact_type);
-        let text = super::text_of(&content);
+        let text = text_of(&content);
         let reference_image = reference_image.filter(|_| !content.media.is_empty());
         match content.media.len() {
             0 if artifact_type.is_media() => Err("the payload has no URL of its media"),

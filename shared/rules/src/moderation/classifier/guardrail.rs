@@ -4,8 +4,8 @@ use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::{Value, json};
 
 use super::{ServiceCall, Source};
-use crate::input::json::lenient;
-use crate::moderation::pipeline::Opinion;
+use crate::input::lazy::Document;
+use crate::moderation::opinion::Opinion;
 use crate::moderation::topic::Topic;
 
 pub fn call(guardrail: &str, version: &str, text: &str, source: Source) -> ServiceCall {
@@ -19,7 +19,7 @@ pub fn call(guardrail: &str, version: &str, text: &str, source: Source) -> Servi
 }
 
 fn read(reply: &[u8]) -> Option<Opinion> {
-    let reply: Value = lenient(reply)?;
+    let reply: Value = Document::read(reply)?.view().parse()?;
     let has_intervened = match reply["action"].as_str()? {
         "GUARDRAIL_INTERVENED" => true,
         "NONE" => false,

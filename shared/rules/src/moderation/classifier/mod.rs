@@ -3,20 +3,18 @@
 mod chat;
 mod guardrail;
 mod moderations;
+mod service;
 
 use serde::Deserialize;
-use serde_json::Value;
 
 pub use self::chat::{Exhibit, MAX_TOKENS};
-use super::artifact::Content;
-use super::pipeline::Opinion;
-use crate::budget::config::Subjects;
-use crate::config::{Config, Findings};
+pub use self::service::{ServiceCall, Source, text_of};
+use crate::budget::config::Payer;
 use crate::input::check;
 use crate::limit::config::Scope;
-use crate::model::config::Model;
-use crate::model::{self};
-use crate::route::{Caller, Route};
+use crate::model::catalog::{Catalog, Entry};
+use crate::route::{CallerKind, Route};
+use crate::settings::Findings;
 
 #[derive(Debug, Deserialize, schemars::JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -49,33 +47,15 @@ pub enum Kind {
     Guardrail,
 }
 
-/// Whether a text is on its way to a model, or comes from one.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Source {
-    Input,
-    Output,
-}
-
-/// A call to a classifier that is no chat model.
-pub struct ServiceCall {
-    pub path: String,
-    pub body: Value,
-    /// `None` unless the reply is a whole classification.
-    pub read: fn(&[u8]) -> Option<Opinion>,
-}
-
-pub fn text_of(content: &Content) -> String {
-    format!("{}\n\nField names: {}", content.texts.join("\n\n"), content.labels.join(", "))
-}
-
 impl Classifier {
-    pub fn priced_model<'a>(&self, config: &'a Config) -> Option<&'a Model> {
-        config.models.get(self.model.as_ref()?).filter(|_| self.upstream.is_none())
+    /// `None` for a classifier that is no chat model.
+    pub fn entry<'a>(&self, catalog: Catalog<'a>) -> Option<Entry<'a>> {
+        catalog.entry_at(self.upstream.as_deref(), self.model.as_ref().filter(|_| self.kind == Kind::Chat)?)
     }
 
     /// The public pays nothing, so its requests never reach the classifier.
     pub fn screens(&self, route: &Route) -> bool {
-        self.screening && !route.screen.is_empty() && route.caller != Caller::Public
+        self.screening && !route.screen.is_empty() && route.caller != CallerKind::Public
     }
 
     pub fn service_call(&self, text: &str, source: Source) -> Option<ServiceCall> {
@@ -86,7 +66,7 @@ impl Classifier {
         }
     }
 
-    pub(super) fn check(&self, config: &Config, findings: &mut Findings) {
+    pub(super) fn check(&self, catalog: Catalog, routes: &[Route], findings: &mut Findings) {
         let (at, is_guardrail) = (|key| ["moderation", "classifier", key], self.kind == Kind::Guardrail);
         findings.check(&at("model"), check::optional(check::text(1..=200))(&self.model));
         findings.require(self.model.is_some() || self.kind != Kind::Chat, &at("model"), "is required");
@@ -105,23 +85,19 @@ impl Classifier {
             r#"must be "DRAFT", or a number such as "1""#,
         );
         match (&self.upstream, self.kind, &self.model) {
-            (Some(upstream), Kind::Chat, _) => {
-                model::config::check_chat_upstream(config, upstream, &at("upstream"), findings)
-            }
-            (Some(upstream), ..) => findings.refer(&at("upstream"), upstream, "upstreams", config.upstreams.keys()),
-            (None, Kind::Chat, Some(name)) => self.check_priced(config, name, &at("model"), findings),
+            (Some(upstream), Kind::Chat, _) => catalog.check_chat_upstream(upstream, &at("upstream"), findings),
+            (Some(upstream), ..) => findings.refer(&at("upstream"), upstream, "upstreams", catalog.upstreams.keys()),
+            (None, Kind::Chat, Some(name)) => self.check_priced(catalog, routes, name, &at("model"), findings),
             (None, Kind::Chat, None) => {}
             (None, ..) => findings.add(&at("upstream"), "is required"),
         }
     }
 
-    fn check_priced(&self, config: &Config, name: &str, path: &[&str], findings: &mut Findings) {
-        let has_visitors = config.routes.iter().any(|route| self.screens(route) && route.caller == Caller::Visitor);
-        let caller = Subjects { tenant: (!has_visitors).then_some(""), ..Subjects::default() };
-        model::config::check_use(config, name, caller, path, findings);
-        if let Some(model) = self.priced_model(config) {
-            let scopes = [Scope::Address, Scope::Fingerprint, Scope::Token, Scope::User, Scope::Tenant];
-            config.limits.check_use(&model.limits, &scopes[..if has_visitors { 4 } else { 5 }], path, findings);
+    fn check_priced(&self, catalog: Catalog, routes: &[Route], name: &str, path: &[&str], findings: &mut Findings) {
+        let scopes = [Scope::Address, Scope::Fingerprint, Scope::Token, Scope::User, Scope::Tenant];
+        match routes.iter().any(|route| self.screens(route) && route.caller == CallerKind::Visitor) {
+            true => catalog.check_use(name, Payer::Everyone, &scopes[..4], path, findings),
+            false => catalog.check_use(name, Payer::Tenant, &scopes, path, findings),
         }
     }
 }

@@ -6,7 +6,8 @@ use serde::Deserialize;
 use serde_json::json;
 
 use super::ServiceCall;
-use crate::moderation::pipeline::Opinion;
+use crate::input::lazy::Document;
+use crate::moderation::opinion::Opinion;
 use crate::moderation::topic::Topic;
 
 #[derive(Deserialize)]
@@ -27,7 +28,7 @@ pub fn call(model: Option<&str>, text: &str) -> ServiceCall {
 }
 
 fn read(reply: &[u8]) -> Option<Opinion> {
-    let Reply { results: [Classification { flagged, categories }] } = serde_json::from_slice(reply).ok()?;
+    let Reply { results: [Classification { flagged, categories }] } = Document::read(reply)?.view().parse()?;
     let found: Vec<_> =
         categories.iter().filter(|(_, is_met)| **is_met == Some(true)).map(|(name, _)| topic(name)).collect();
     let is_flagged = found.contains(&None) || (flagged && found.is_empty());

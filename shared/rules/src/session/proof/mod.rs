@@ -2,6 +2,7 @@
 
 mod v1;
 mod v2;
+mod verified;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD_NO_PAD;
@@ -9,6 +10,8 @@ use http::StatusCode;
 use serde::Serialize;
 use serde_json::Value;
 
+use self::verified::invalid;
+pub use self::verified::{Proof, replayed};
 use super::config::{Pow, Protocol};
 use crate::input::json;
 use crate::key::Key;
@@ -30,13 +33,6 @@ pub struct Challenge {
 pub struct Entropy {
     pub salt: [u8; 16],
     pub solution: u64,
-}
-
-/// A correct solution to a challenge of ours. Only verification makes one.
-#[derive(Debug)]
-pub struct Proof {
-    challenge_id: String,
-    expires_at: Timestamp,
 }
 
 /// A decoded payload that has not been checked.
@@ -86,34 +82,4 @@ impl Payload {
             Self::V2(payload) => v2::verify(key, payload),
         }
     }
-}
-
-impl Proof {
-    /// Requires a proof that verified, is in time and, if the caller named a challenge, belongs to it.
-    pub fn accept(proof: Option<Self>, named: Option<&str>, now: Timestamp) -> Result<Self, Problem> {
-        match proof {
-            None => Err(invalid("The proof is wrong, expired, or for a challenge that this gate did not issue.")),
-            Some(proof) if proof.expires_at <= now => Err(invalid("The challenge has expired.")),
-            Some(proof) if named.is_some_and(|id| id != proof.challenge_id) => {
-                Err(invalid("The proof is for another challenge than challengeId."))
-            }
-            Some(proof) => Ok(proof),
-        }
-    }
-
-    pub fn challenge_id(&self) -> &str {
-        &self.challenge_id
-    }
-
-    pub fn expires_at(&self) -> Timestamp {
-        self.expires_at
-    }
-}
-
-fn invalid(detail: &'static str) -> Problem {
-    Problem::new(StatusCode::BAD_REQUEST, "challenge_invalid", detail)
-}
-
-pub fn replayed() -> Problem {
-    Problem::new(StatusCode::CONFLICT, "challenge_replayed", "This challenge has already been redeemed.")
 }

@@ -1,0 +1,173 @@
+//! Tries a model and then its fallbacks. Each attempt holds and settles its own money.
+
+use std::time::Duration;
+use std::vec;
+
+use futures_util::future::join;
+use tollgate_rules::model::catalog::Entry;
+use tollgate_rules::model::outage::Access;
+use tollgate_rules::model::plan::Plan;
+use tollgate_rules::model::protocol::Work;
+use tollgate_rules::model::refusal::model_down;
+use tollgate_rules::{Problem, Refusal};
+
+use super::buffer::{self, Writer};
+use super::call::Call;
+use super::delivery::{Delivery, KEEP_ALIVE};
+use super::exchange::Exchange;
+use crate::admission::{Admission, AdmittedAttempt, Deadline, Ending, Reservation};
+use crate::budget::{self, Bill, Terms};
+use crate::outage::Breaker;
+use crate::switches;
+use crate::upstream::{Outgoing, Upstream};
+
+pub struct Attempts<'a> {
+    call: &'a Call<'a>,
+    untried: vec::IntoIter<Entry<'a>>,
+    /// A call takes each limit once.
+    limits_taken: Vec<String>,
+}
+
+/// An attempt that is ready to be sent.
+pub struct Ready<'a> {
+    exchange: Exchange<'a>,
+    outgoing: Outgoing,
+}
+
+pub type Paid<'a> = (Reservation, Ready<'a>);
+
+impl<'a> Attempts<'a> {
+    /// Admits the call with its first attempt. Only an outage moves that on to a fallback, and no other refusal does.
+    pub async fn admit(call: &'a Call<'a>) -> Result<(Self, Paid<'a>), Problem> {
+        let untried = call.app.config.catalog().with_fallbacks(&call.asked).into_iter();
+        let mut attempts = Self { call, untried, limits_taken: call.limits.clone() };
+        let (mut admission, mut told) = (None, None::<Problem>);
+        while let Some(entry) = attempts.untried.next() {
+            let refusal = match attempts.prepare(entry).await {
+                Err(refusal) => refusal,
+                Ok((ready, bill)) => {
+                    let begun = match admission.take() {
+                        Some(begun) => begun,
+                        None => call.begin_admission().await?,
+                    };
+                    match attempts.take(ready, bill).await {
+                        Ok((attempt, ready)) => {
+                            return Ok((attempts, (begun.with_attempt(attempt).reserve(None).await?, ready)));
+                        }
+                        Err(refusal) => {
+                            admission = Some(begun);
+                            refusal
+                        }
+                    }
+                }
+            };
+            let is_final = told.is_none() && !refusal.is(&Refusal::ModelDown);
+            // A budget of the model that was asked for would refuse when that is back too.
+            let budget = refusal.member("budget").and_then(|name| name.as_str());
+            if told.is_none() || call.asked.model.budgets.iter().any(|own| Some(own.as_str()) == budget) {
+                told = Some(refusal);
+            }
+            if is_final {
+                break;
+            }
+        }
+        let told = told.unwrap_or_else(|| Problem::internal("a call has no model"));
+        Err(if let Some(begun) = admission { begun.refuse(told).await } else { told })
+    }
+
+    /// The two ends of the call's reply.
+    pub fn connect(&self) -> (Writer, Delivery) {
+        let Call { operation, demand, request, caller, .. } = self.call;
+        let (writer, reader) = buffer::new();
+        let patience = caller.grant().map(|grant| Duration::from_millis(grant.caps.timeout_ms.into()));
+        (writer, Delivery::new(reader, *operation, demand.streams, request.streams.then_some(KEEP_ALIVE), patience))
+    }
+
+    pub async fn run(mut self, (mut reservation, mut ready): Paid<'a>, writer: Writer) {
+        let deadline = Deadline::after(self.call.request.time_left(self.call.timeout));
+        // If all fail, the caller gets the first one's error.
+        let mut first_end = None;
+        let (end, settled) = loop {
+            let Ready { exchange, outgoing } = ready;
+            let ended = exchange.run(&reservation, outgoing, deadline, &writer).await;
+            let (outcome, report) = (ended.outcome.clone(), exchange.report(&ended));
+            let is_unseen = ended.cause.is_some() && writer.withdraw();
+            let may_go_on = is_unseen && ended.allows_fallback() && writer.is_wanted() && !deadline.has_passed();
+            if !may_go_on || self.untried.len() == 0 {
+                let (settled, ()) = join(reservation.settle(ended.ending(), outcome), report).await;
+                break (first_end.filter(|_| is_unseen).unwrap_or(ended.end), settled);
+            }
+            let (open, ()) = join(reservation.settle_attempt(outcome), report).await;
+            let end = first_end.take().unwrap_or(ended.end);
+            match self.admit_fallback(&writer).await {
+                Some((attempt, next)) => (reservation, ready, first_end) = (attempt.resume(open), next, Some(end)),
+                None => break (end, open.settle(Ending::Unknown).await),
+            }
+        };
+        writer.finish(end.settled(settled), deadline).await;
+    }
+
+    async fn admit_fallback(&mut self, writer: &Writer) -> Option<(AdmittedAttempt<'a>, Ready<'a>)> {
+        while let Some(entry) = self.untried.next().filter(|_| writer.is_wanted()) {
+            let Ok((ready, bill)) = self.prepare(entry).await else { continue };
+            if let Ok(admitted) = self.take(ready, bill).await {
+                return Some(admitted);
+            }
+        }
+        None
+    }
+
+    /// All that can refuse without taking anything.
+    async fn prepare(&self, entry: Entry<'a>) -> Result<(Ready<'a>, Option<Bill<'a>>), Problem> {
+        let call @ Call { app, request, caller, operation, .. } = self.call;
+        switches::in_force(app).await?.ensure_model_enabled(&entry)?;
+        let Plan { rendered, quote, hides_usage } =
+            Plan::new(&call.body, &call.demand, &entry, call.restrictions.as_ref())?;
+        let breaker = Breaker { app, model: &entry.name, tenant: caller.tenant() };
+        // What is free shows nothing of a model's health, and costs nothing when it fails.
+        let access = if operation.work() == Work::Free { Access::Open } else { breaker.access().await };
+        let is_probe = is_probe(access)?;
+
+        let (protocol, upstream) = (operation.protocol, Upstream::open(app, &entry.model.upstream).await?);
+        let (headers, query) = match call.is_own {
+            true => (protocol.passed_headers(&Default::default()), Vec::new()),
+            false => (protocol.passed_headers(&request.headers), protocol.passed_query(&request.query)),
+        };
+        let outgoing = upstream.json_request(&rendered.path, &query, headers, rendered.body)?;
+        let terms = Terms {
+            budgets: entry.budgets_serving(&call.asked),
+            caller,
+            product: entry.name.to_string(),
+            bound: quote.bound(),
+            timeout: request.time_left(call.timeout),
+            advice: if quote.output > 0 { "A lower output cap needs less." } else { "" },
+        };
+        let bill = if call.costs_money() { Some(Bill::open(app, terms).await?) } else { None };
+        Ok((Ready { exchange: Exchange { call, entry, quote, hides_usage, is_probe }, outgoing }, bill))
+    }
+
+    async fn take(
+        &mut self,
+        mut ready: Ready<'a>,
+        bill: Option<Bill<'a>>,
+    ) -> Result<(AdmittedAttempt<'a>, Ready<'a>), Problem> {
+        let (Call { app, request, caller, .. }, exchange) = (self.call, &mut ready.exchange);
+        let limits = exchange.entry.model.limits.iter().filter(|name| !self.limits_taken.contains(name));
+        let limits: Vec<_> = limits.cloned().collect();
+        let admission = Admission::begin(app, request, &limits, caller).await?;
+        let attempt = budget::hold(app, admission, bill).await?.reserve_attempt().await?;
+        // Last, so that a caller who cannot pay uses up no probe.
+        if exchange.is_probe {
+            match is_probe(exchange.breaker().claim_probe().await) {
+                Ok(is_probe) => exchange.is_probe = is_probe,
+                Err(down) => return Err(attempt.refuse(down).await),
+            }
+        }
+        self.limits_taken.extend(limits);
+        Ok((attempt, ready))
+    }
+}
+
+fn is_probe(access: Access) -> Result<bool, Problem> {
+    if let Access::Closed { wait } = access { Err(model_down(wait)) } else { Ok(access == Access::ProbeDue) }
+}

@@ -1,0 +1,88 @@
+//! What stays the same through all attempts of a call.
+
+use std::time::Duration;
+
+use bytes::Bytes;
+use tollgate_rules::Problem;
+use tollgate_rules::caller::Caller;
+use tollgate_rules::grant::restrictions::{restrict, within_input_cap};
+use tollgate_rules::model::catalog::Entry;
+use tollgate_rules::model::demand::Demand;
+use tollgate_rules::model::plan::{Restrictions, ensure_served};
+use tollgate_rules::model::protocol::{Operation, Work};
+use tollgate_rules::model::request::ModelRequest;
+
+use super::access::{self, Callers};
+use crate::admission::Admission;
+use crate::grant::{self, OneRequest, TokenLog};
+use crate::{App, Request, switches, usage};
+
+/// Who has written the model's request.
+pub enum Source {
+    Caller(Callers),
+    Gate { caller: Caller, body: Bytes, timeout: Option<Duration> },
+}
+
+pub struct Call<'a> {
+    pub app: &'a App,
+    pub request: &'a Request,
+    pub caller: Caller,
+    pub operation: Operation,
+    pub body: ModelRequest<'a>,
+    pub demand: Demand,
+    pub restrictions: Option<Restrictions>,
+    pub asked: Entry<'a>,
+    /// Those of the caller and of the model that they asked for.
+    pub limits: Vec<String>,
+    /// For all attempts together.
+    pub timeout: Duration,
+    /// The gate wrote the request, and reads the answer.
+    pub is_own: bool,
+}
+
+impl<'a> Call<'a> {
+    /// Takes nothing.
+    pub async fn read(
+        app: &'a App,
+        request: &'a Request,
+        operation: Operation,
+        source: &'a Source,
+    ) -> Result<Self, Problem> {
+        let (caller, body, timeout) = match source {
+            Source::Caller(callers) => (access::identify(app, request, *callers).await?, &request.body, None),
+            Source::Gate { caller, body, timeout } => (caller.clone(), body, *timeout),
+        };
+        let is_own = matches!(source, Source::Gate { .. });
+        let profile = caller.grant().map(|grant| grant::profile(app, grant)).transpose()?;
+        let within_cap = |bytes| profile.filter(|_| !is_own).map_or(Ok(()), |it| within_input_cap("body", bytes, it));
+        // Before it is read, since anyone can get a grant, and a refusal takes none of its requests.
+        within_cap(body.len() as u64)?;
+        let body = ModelRequest::read(operation, body)?;
+        let asked = access::asked_model(app, &caller, &body)?;
+        switches::in_force(app).await?.ensure_model_enabled(&asked)?;
+        ensure_served(operation, &asked)?;
+        let demand = body.demand()?;
+        within_cap(demand.bytes)?;
+        let restrictions = caller.grant().zip(profile).map(|(grant, it)| restrict(grant, it, &demand)).transpose()?;
+
+        let own = profile.iter().flat_map(|profile| &profile.limits).filter(|name| !asked.model.limits.contains(name));
+        let limits = own.chain(&asked.model.limits).cloned().collect();
+        let timeout = asked.upstream.model_timeout().duration().min(timeout.unwrap_or(Duration::MAX));
+        Ok(Self { app, request, caller, operation, body, demand, restrictions, asked, limits, timeout, is_own })
+    }
+
+    pub fn costs_money(&self) -> bool {
+        self.asked.is_priced && self.operation.work() != Work::Free
+    }
+
+    /// Takes the caller's own limits, and a grant's request.
+    pub async fn begin_admission(&self) -> Result<Admission<'_>, Problem> {
+        let mut admission = Admission::begin(self.app, self.request, &self.limits, &self.caller).await?;
+        if self.costs_money() {
+            admission = admission.observed_by(usage::Recorder);
+        }
+        let Some(grant) = self.caller.grant() else { return Ok(admission) };
+        let max_tokens = grant.caps.max_tokens.min(self.demand.cap.unwrap_or(u32::MAX));
+        admission.observed_by(TokenLog { max_tokens }).hold(Some(OneRequest::of(grant))).await
+    }
+}

@@ -1,0 +1,132 @@
+//! Anthropic's Messages, and its counting of tokens.
+
+mod reply;
+mod request;
+#[cfg(test)]
+mod tests;
+
+use std::borrow::Cow;
+
+use http::StatusCode;
+use serde_json::{Value, json};
+
+use super::demand::Demand;
+use super::edits::{Draft, Edits};
+use super::node::Object;
+use super::protocol::{Description, Endpoint, Protocol, Work};
+use super::report::{Fault, Report};
+use super::sse::ServerSentEvents;
+use crate::input::lazy::View;
+use crate::money::cost::Units;
+use crate::problem::ErrorShape;
+use crate::{Dialect, Problem};
+
+pub static PROTOCOL: Protocol = Protocol {
+    name: "anthropic",
+    endpoints: &[&Messages, &CountTokens],
+    dialect: Dialect::Model(&ErrorShape { complete: add_types, request_id_header: Some("request-id") }),
+    framing: &ServerSentEvents,
+    settings: &[],
+    headers: &[("anthropic-version", Some("2023-06-01")), ("anthropic-beta", None)],
+    query: &[("beta", "true")],
+    surcharge_percent: reply::US_SURCHARGE_PERCENT,
+    ask: request::ask,
+    read_answer: reply::read_answer,
+};
+
+struct Messages;
+struct CountTokens;
+
+impl Endpoint for Messages {
+    fn describe(&self) -> &'static Description {
+        &Description {
+            path: "/v1/messages",
+            upstream_path: "/messages",
+            summary: "Call a model in Anthropic's Messages protocol",
+            work: Work::Generates,
+        }
+    }
+
+    fn inspect(&self, body: &Object) -> Result<Demand, Problem> {
+        let mut inspector = request::inspect_input(body)?;
+        inspector.answer(body, &["max_tokens"])?;
+        inspector.tier(body, &["standard_only"])?;
+        Ok(inspector.demand)
+    }
+
+    fn render(&self, draft: &mut Draft, edits: &Edits) -> Result<(), Problem> {
+        request::render_input(draft, edits)?;
+        draft.set("max_tokens", edits.cap);
+        draft.choose_tier(edits, "standard_only")?;
+        request::keep_thinking_below(draft, edits.cap)
+    }
+
+    fn read_reply(&self, reply: View) -> Report {
+        reply::read(reply)
+    }
+
+    fn redact_reply<'a>(&self, reply: View<'a>) -> Cow<'a, str> {
+        reply::redact(reply)
+    }
+
+    fn read_event(&self, event: View, earlier: Option<Units>) -> Report {
+        reply::read_event(event, earlier)
+    }
+
+    fn redact_event<'a>(&self, event: View<'a>) -> Cow<'a, str> {
+        reply::redact_event(event)
+    }
+
+    fn error_event(&self, error: Value) -> (&'static str, Value) {
+        ("error", json!({ "type": "error", "error": error }))
+    }
+}
+
+impl Endpoint for CountTokens {
+    fn describe(&self) -> &'static Description {
+        &Description {
+            path: "/v1/messages/count_tokens",
+            upstream_path: "/messages/count_tokens",
+            summary: "Count the tokens of a Messages request, which costs nothing",
+            work: Work::Free,
+        }
+    }
+
+    fn inspect(&self, body: &Object) -> Result<Demand, Problem> {
+        Ok(request::inspect_input(body)?.demand)
+    }
+
+    fn render(&self, draft: &mut Draft, edits: &Edits) -> Result<(), Problem> {
+        request::render_input(draft, edits)
+    }
+
+    fn read_reply(&self, reply: View) -> Report {
+        let [count, error, kind, object] = reply.pick(["input_tokens", "error", "type", "object"]);
+        Report {
+            is_answer: count.count().is_some(),
+            error: Fault::reported(reply, [error, kind, object]),
+            ..Report::default()
+        }
+    }
+
+    fn redact_reply<'a>(&self, reply: View<'a>) -> Cow<'a, str> {
+        reply.only(&["context_management", "input_tokens"])
+    }
+}
+
+/// Anthropic's clients require both members `type`.
+fn add_types(status: StatusCode, body: &mut Value) {
+    let kind = match status.as_u16() {
+        401 => "authentication_error",
+        402 => "billing_error",
+        403 => "permission_error",
+        404 => "not_found_error",
+        413 => "request_too_large",
+        429 => "rate_limit_error",
+        504 => "timeout_error",
+        529 => "overloaded_error",
+        500.. => "api_error",
+        _ => "invalid_request_error",
+    };
+    (body["type"], body["error"]["type"]) = ("error".into(), kind.into());
+}

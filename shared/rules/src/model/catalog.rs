@@ -1,0 +1,200 @@
+//! The models of a configuration, with the sections that they refer to.
+
+use std::borrow::Cow;
+use std::collections::BTreeMap;
+
+use super::config::{MOST_TOKENS, Model};
+use super::protocol::Work;
+use super::registry::Named;
+use crate::budget::config::{
+    Budgets, Payer, {self as budget},
+};
+use crate::input::check;
+use crate::limit::config::{GRANT, Limits, MEMBER, Scope};
+use crate::money::amount::Amount;
+use crate::role::check_roles;
+use crate::settings::Findings;
+use crate::upstream::{LONGEST_BUFFERED_TIMEOUT, Location, Upstream, Upstreams};
+
+const MOST_FALLBACKS: usize = 3;
+/// Of a slow model.
+const TOKENS_IN_HALF_A_MINUTE: u32 = 1000;
+
+#[derive(Clone, Copy)]
+pub struct Catalog<'a> {
+    pub models: &'a BTreeMap<String, Model>,
+    pub upstreams: &'a Upstreams,
+    pub budgets: &'a Budgets,
+    pub limits: &'a Limits,
+}
+
+/// A model that can be called.
+#[derive(Clone)]
+pub struct Entry<'a> {
+    pub name: Cow<'a, str>,
+    pub model: Cow<'a, Model>,
+    pub upstream: &'a Upstream,
+    /// It is under [models]. Any other has no budget, usage or switch.
+    pub is_priced: bool,
+}
+
+impl Entry<'_> {
+    /// The paths that serve it, the usual one first.
+    pub fn paths(&self) -> Vec<&'static str> {
+        let work = if self.model.max_output_tokens == 0 { Work::Embeds } else { Work::Generates };
+        let operations = self.upstream.protocol().operations();
+        operations.filter(|operation| operation.work() == work).map(|operation| operation.path()).collect()
+    }
+
+    /// Those that an attempt on this model is held in, when the caller has asked for `asked`. Each comes once.
+    pub fn budgets_serving(&self, asked: &Entry) -> Vec<String> {
+        let own = self.model.budgets.iter().filter(|name| !asked.model.budgets.contains(name));
+        asked.model.budgets.iter().chain(own).cloned().collect()
+    }
+
+    pub fn short_timeout_warning(&self) -> Option<String> {
+        let Self { name, model, upstream, .. } = self;
+        let timeout = upstream.timeout.filter(|timeout| *timeout < LONGEST_BUFFERED_TIMEOUT)?;
+        let is_real = matches!(upstream.url, Location::Url { .. }) && !model.roles.is_empty();
+        (is_real && model.max_output_tokens > TOKENS_IN_HALF_A_MINUTE).then(|| {
+            let key = format!("upstreams.{}.timeout", model.upstream);
+            format!("{key} is {timeout}; a longer answer of models.{name} is cut off and charged its whole output cap")
+        })
+    }
+}
+
+impl<'a> Catalog<'a> {
+    pub fn entry(self, name: &str) -> Option<Entry<'a>> {
+        let (name, model) = self.models.get_key_value(name)?;
+        let upstream = self.upstreams.get(&model.upstream)?;
+        Some(Entry { name: name.into(), model: Cow::Borrowed(model), upstream, is_priced: true })
+    }
+
+    pub fn entries(self) -> impl Iterator<Item = Entry<'a>> {
+        self.models.keys().filter_map(move |name| self.entry(name))
+    }
+
+    /// The entry `model` or, with an upstream, the model with no price that has this name there.
+    pub fn entry_at(self, upstream: Option<&str>, model: &str) -> Option<Entry<'a>> {
+        let Some(upstream) = upstream else { return self.entry(model) };
+        Some(Entry {
+            name: format!("{upstream}/{model}").into(),
+            model: Cow::Owned(Model::without_price(upstream, model)),
+            upstream: self.upstreams.get(upstream)?,
+            is_priced: false,
+        })
+    }
+
+    /// In the order in which they are tried. A fallback's own fallbacks are not among them.
+    pub fn with_fallbacks(self, asked: &Entry<'a>) -> Vec<Entry<'a>> {
+        [asked.clone()].into_iter().chain(asked.model.fallbacks.iter().filter_map(|name| self.entry(name))).collect()
+    }
+
+    /// Checks the model that a grant profile or the classifier names at `path`. Their callers are counted by budgets by
+    /// `payer`, and by limits by these scopes.
+    pub(crate) fn check_use(self, name: &str, payer: Payer, scopes: &[Scope], path: &[&str], findings: &mut Findings) {
+        findings.refer(path, name, "models", self.models.keys());
+        let Some(asked) = self.entry(name) else { return };
+        for entry in self.with_fallbacks(&asked) {
+            if budget::skips_all(self.budgets, &entry.budgets_serving(&asked), payer) {
+                let cure = r#"none of whose budgets counts this caller; give it one by "everyone""#;
+                findings.add(path, format!("names {:?}, {cure}", entry.name));
+            }
+            self.limits.check_use(&entry.model.limits, scopes, path, findings);
+        }
+    }
+
+    /// Checks an upstream that is asked for chat completions without an entry of [models].
+    pub(crate) fn check_chat_upstream(self, name: &str, path: &[&str], findings: &mut Findings) {
+        findings.refer(path, name, "upstreams", self.upstreams.keys());
+        let speaks_chat = self.upstreams.get(name).is_none_or(|upstream| upstream.protocol == Named::default());
+        let reason = "does not speak chat completions; leave it out, and name an entry of [models]";
+        findings.require(speaks_chat, path, reason);
+    }
+
+    pub(crate) fn check(self, findings: &mut Findings) {
+        for (name, model) in self.models {
+            let at = |key| ["models", name, key];
+            findings.check(&["models", name], check::text(1..=200)(name));
+            findings.refer(&at("upstream"), &model.upstream, "upstreams", self.upstreams.keys());
+            findings.check(&at("id"), check::optional(check::text(1..=2048))(&model.id));
+            findings.check(&at("max_input_tokens"), check::within(1..=MOST_TOKENS)(&model.max_input_tokens));
+            findings.check(&at("max_output_tokens"), check::within(0..=MOST_TOKENS)(&model.max_output_tokens));
+            findings.check(&at("image_tokens"), check::optional(check::within(1..=MOST_TOKENS))(&model.image_tokens));
+            findings.check(&at("roles"), check_roles(0)(&model.roles));
+            let only_embeds = model.price.output.is_none_or(|price| price == Amount::ZERO)
+                && self.entry(name).is_none_or(|entry| !entry.paths().is_empty());
+            let has_cap = model.max_output_tokens > 0 || only_embeds;
+            findings.require(has_cap, &at("max_output_tokens"), "is required, and above 0");
+            let has_price = model.max_output_tokens == 0 || model.price.output.is_some();
+            findings.require(has_price, &["models", name, "price", "output"], "is required");
+            model.price.check(&at("price"), findings);
+            budget::check_use(self.budgets, &model.budgets, &at("budgets"), findings);
+            // A grant's profile checks that its own callers have the scopes.
+            let scopes = if model.roles.is_empty() { [MEMBER, GRANT].concat() } else { MEMBER.to_vec() };
+            self.limits.check_use(&model.limits, &scopes, &at("limits"), findings);
+            if let Some(entry) = self.entry(name) {
+                self.check_fallbacks(&entry, findings);
+            }
+        }
+    }
+
+    fn check_fallbacks(self, asked: &Entry, findings: &mut Findings) {
+        let names = &asked.model.fallbacks;
+        let too_many = format!("may name at most {MOST_FALLBACKS} models");
+        findings.require(names.len() <= MOST_FALLBACKS, &["models", &asked.name, "fallbacks"], too_many);
+        for (position, name) in names.iter().enumerate() {
+            let path = ["models", &asked.name, "fallbacks", &position.to_string()];
+            findings.refer(&path, name, "models", self.models.keys());
+            let Some(fallback) = self.entry(name) else { continue };
+            let (own, theirs) = (asked.upstream.protocol().name, fallback.upstream.protocol().name);
+            if *name == asked.name {
+                findings.add(&path, format!("names {name:?}, which is the model itself"));
+            } else if names[..position].contains(name) {
+                findings.add(&path, format!("names {name:?} twice"));
+            } else if own != theirs {
+                findings.add(&path, format!("names {name:?}, whose protocol is {theirs} and not {own}"));
+            } else if asked.model.max_output_tokens > 0 && fallback.model.max_output_tokens == 0 {
+                findings.add(&path, format!("names {name:?}, which only makes embeddings"));
+            } else if !asked.model.roles.is_empty() {
+                self.limits.check_use(&fallback.model.limits, MEMBER, &path, findings);
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::config::testing::parse;
+
+    #[test]
+    fn a_bad_fallback_is_named_with_its_line() {
+        let model = "price = { input = 1, output = 1 }, max_input_tokens = 9, max_output_tokens = 9";
+        let file = |fallbacks: &str| {
+            format!(
+                "upstreams = {{ o.url = 'https://o', a = {{ url = 'https://a', protocol = 'anthropic' }} }}
+                models.main = {{ upstream = 'o', roles = ['r'], fallbacks = {fallbacks}, {model} }}
+                models.spare = {{ upstream = 'o', fallbacks = ['main'], {model} }}
+                models.claude = {{ upstream = 'a', {model} }}
+                models.of_grants = {{ upstream = 'o', limits = ['mint_session'], {model} }}
+                models.embedder = {{ upstream = 'o', price.input = 1, max_input_tokens = 9 }}"
+            )
+        };
+        parse(&file("['spare']")).unwrap();
+        for (fallbacks, fault) in [
+            ("['spar']", r#"names "spar", which is not under [models]; did you mean `spare`?"#),
+            ("['main']", r#"names "main", which is the model itself"#),
+            ("['claude']", r#"names "claude", whose protocol is anthropic and not openai"#),
+            ("['spare', 'spare']", r#"names "spare" twice"#),
+            ("['embedder']", r#"names "embedder", which only makes embeddings"#),
+            ("['of_grants']", r#"names "mint_session", which counts by session"#),
+            ("['spare', 'a', 'b', 'c']", "may name at most 3"),
+        ] {
+            let error = parse(&file(fallbacks)).unwrap_err();
+            assert!(
+                error.starts_with("line 2") && error.contains(&format!("models.main.fallbacks {fault}")),
+                "{error}"
+            );
+        }
+    }
+}

@@ -1,0 +1,52 @@
+//! What a request asks for. It is the same for every model, and any model's settings turn it into a bound.
+
+use super::price::Cache;
+
+pub const MOST_ANSWERS: u32 = 128;
+pub const MOST_PROMPTS: u32 = 2048;
+
+#[derive(Debug, Default)]
+pub struct Demand {
+    /// The bytes of its text, or of that text's NFKC form where that is longer. No tokenizer makes more tokens of it.
+    pub bytes: u64,
+    pub images: u64,
+    /// What the images take of `bytes`.
+    pub image_bytes: u64,
+    /// Some of its input stands for more than it says, so only the model's window bounds it.
+    pub is_unsized: bool,
+    /// Each may fill the window.
+    pub prompts: u32,
+    pub cache: Cache,
+    /// It asks for a long-lived cache, in a protocol whose usage need not say for how long it wrote.
+    pub writes_long: bool,
+    pub surcharge_percent: u8,
+    /// Each may fill the cap. Without any, it has no output.
+    pub answers: u32,
+    /// The caller's own cap on each answer.
+    pub cap: Option<u32>,
+    pub streams: bool,
+    /// It asks for an event that has only the stream's usage.
+    pub wants_usage: bool,
+    /// The first of each kind.
+    pub unbounded: Vec<Unbounded>,
+    /// The first thing that is more than text and one answer to it.
+    pub beyond_text: Option<Feature>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Feature {
+    /// Such as `messages.0.content`.
+    pub path: String,
+    /// Continues the sentence "It is".
+    pub what: &'static str,
+}
+
+/// Something whose cost has no bound.
+#[derive(Debug)]
+pub struct Unbounded {
+    pub feature: Feature,
+    /// In a model's `allow`.
+    pub name: String,
+    /// A model that has a price for that cache needs no `allow`.
+    pub is_long_cache: bool,
+}

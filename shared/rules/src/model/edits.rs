@@ -1,0 +1,118 @@
+//! What the gate changes in a request. The rest is sent on as it was spelt.
+
+use std::borrow::Cow;
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+
+use super::node::Object;
+use crate::Problem;
+
+pub struct Edits<'a> {
+    /// The provider's name for it.
+    pub model: &'a str,
+    /// Of each answer.
+    pub cap: u32,
+    /// `None` if the gate does not know which the server obeys.
+    pub cap_field: Option<MaxTokensField>,
+    /// Left to itself, a provider follows its account's setting, which may be a dearer tier.
+    pub asks_for_standard_tier: bool,
+    pub asks_for_usage: bool,
+    pub script: Option<&'a Script>,
+}
+
+/// For a caller who does not choose how the model is instructed. The provider is also told to store nothing.
+pub struct Script {
+    /// In place of the caller's own. It may be empty.
+    pub system_prompt: String,
+    pub wants_json: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, schemars::JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum MaxTokensField {
+    MaxTokens,
+    MaxCompletionTokens,
+}
+
+impl MaxTokensField {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::MaxTokens => "max_tokens",
+            Self::MaxCompletionTokens => "max_completion_tokens",
+        }
+    }
+}
+
+/// The provider's request, while a protocol is writing it.
+pub struct Draft<'a> {
+    pub(super) path: String,
+    pub(super) body: &'a Object<'a>,
+    /// As JSON text. `None` removes a field.
+    changes: BTreeMap<&'static str, Option<String>>,
+}
+
+pub struct Rendered {
+    /// Below the upstream's URL.
+    pub path: String,
+    pub body: Vec<u8>,
+}
+
+impl<'a> Draft<'a> {
+    pub(super) fn new(path: &str, body: &'a Object<'a>) -> Self {
+        Self { path: path.to_owned(), body, changes: BTreeMap::new() }
+    }
+
+    pub(super) fn set(&mut self, name: &'static str, value: impl Serialize) {
+        self.changes.insert(name, serde_json::to_string(&value).ok());
+    }
+
+    pub(super) fn remove(&mut self, name: &'static str) {
+        self.changes.insert(name, None);
+    }
+
+    pub(super) fn set_unless_empty(&mut self, name: &'static str, text: &str) {
+        if text.is_empty() { self.remove(name) } else { self.set(name, text) }
+    }
+
+    pub(super) fn choose_tier(&mut self, edits: &Edits, standard: &str) -> Result<(), Problem> {
+        if self.body.text("service_tier")?.map_or(edits.asks_for_standard_tier, |tier| tier == "auto") {
+            self.set("service_tier", standard);
+        }
+        Ok(())
+    }
+
+    /// Takes the system and developer messages out of a list, and puts `first` before the rest unless it is empty.
+    pub(super) fn replace_system_messages(&mut self, field: &'static str, first: &str) -> Result<(), Problem> {
+        let Some(list) = self.body.get(field)?.filter(|list| list.is_list()) else { return Ok(()) };
+        let mut kept = Vec::<Cow<str>>::new();
+        for message in list.list()? {
+            match message.object()?.text("role")?.as_deref() {
+                Some("system" | "developer") => {}
+                None | Some("user" | "assistant" | "tool" | "function") => kept.push(message.raw.get().into()),
+                Some(_) => return Err(message.invalid("has an unknown role")),
+            }
+        }
+        if kept.is_empty() {
+            return Err(list.invalid("must hold a message from the user"));
+        }
+        if !first.is_empty() {
+            kept.insert(0, json!({ "role": "system", "content": first }).to_string().into());
+        }
+        self.changes.insert(field, Some(format!("[{}]", kept.join(","))));
+        Ok(())
+    }
+
+    pub(super) fn finish(self) -> Rendered {
+        let unchanged = self.body.members.iter().filter(|(name, _)| !self.changes.contains_key(name.as_str()));
+        let changed = self.changes.iter().filter_map(|(name, json)| Some((*name, json.as_deref()?)));
+        let members: Vec<_> = changed.chain(unchanged.map(|(name, raw)| (name.as_str(), raw.get()))).collect();
+        let mut body =
+            String::with_capacity(members.iter().map(|(name, json)| name.len() + json.len() + 4).sum::<usize>() + 1);
+        for (name, json) in members {
+            body.extend([if body.is_empty() { "{" } else { "," }, &json!(name).to_string(), ":", json]);
+        }
+        Rendered { path: self.path, body: (body + "}").into_bytes() }
+    }
+}

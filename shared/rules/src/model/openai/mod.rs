@@ -1,0 +1,25 @@
+//! OpenAI's protocol, which many other hosts speak too.
+
+mod chat;
+mod embeddings;
+mod responses;
+#[cfg(test)]
+mod tests;
+mod usage;
+
+use super::protocol::Protocol;
+use super::sse::ServerSentEvents;
+use crate::Dialect;
+
+pub static PROTOCOL: Protocol = Protocol {
+    name: "openai",
+    endpoints: &[&chat::Chat, &responses::Responses, &embeddings::Embeddings],
+    dialect: Dialect::MODEL,
+    framing: &ServerSentEvents,
+    settings: &["max_tokens_field", "stream_usage"],
+    headers: &[("openai-beta", None)],
+    query: &[],
+    surcharge_percent: 0,
+    ask: chat::ask,
+    read_answer: chat::read_answer,
+};

@@ -1,0 +1,149 @@
+//! What the gate has to know of a protocol.
+
+use std::borrow::Cow;
+
+use http::{HeaderMap, HeaderValue};
+use serde_json::Value;
+
+use super::completion::Completion;
+use super::demand::Demand;
+use super::edits::{Draft, Edits};
+use super::framing::Framing;
+use super::node::Object;
+use super::question::Question;
+use super::report::Report;
+use crate::input::lazy::View;
+use crate::money::cost::Units;
+use crate::{Dialect, Problem};
+
+pub struct Protocol {
+    /// As an upstream's `protocol`.
+    pub name: &'static str,
+    /// The gate's own questions go to the first.
+    pub endpoints: &'static [&'static dyn Endpoint],
+    /// The shape of its errors.
+    pub dialect: Dialect,
+    pub framing: &'static dyn Framing,
+    /// The keys of an upstream that mean something only in some protocols, and do in this one.
+    pub settings: &'static [&'static str],
+    /// Of a caller's headers, only these reach the provider. Each has the value that it gets if it is missing.
+    pub headers: &'static [(&'static str, Option<&'static str>)],
+    pub query: &'static [(&'static str, &'static str)],
+    /// The most that a provider may add to its prices unasked.
+    pub surcharge_percent: u8,
+    /// The body that asks a question of the model with this name.
+    pub ask: fn(&Question, &str) -> Value,
+    pub read_answer: fn(View) -> Result<Completion, Problem>,
+}
+
+pub struct Description {
+    /// On the gate. Its method is `POST`.
+    pub path: &'static str,
+    /// Below the upstream's URL.
+    pub upstream_path: &'static str,
+    /// For the OpenAPI file.
+    pub summary: &'static str,
+    pub work: Work,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Work {
+    /// Its output has a cap, and can stream.
+    Generates,
+    Embeds,
+    Free,
+}
+
+pub trait Endpoint: Sync {
+    fn describe(&self) -> &'static Description;
+
+    fn model(&self, body: &Object) -> Result<String, Problem> {
+        body.require("model")?.require("a string")
+    }
+
+    /// What a request asks for, whoever sends it and whichever model serves it.
+    fn inspect(&self, body: &Object) -> Result<Demand, Problem>;
+
+    /// Makes the edits, in this protocol's own fields.
+    fn render(&self, draft: &mut Draft, edits: &Edits) -> Result<(), Problem>;
+
+    /// Of a reply that is no stream, whatever its status.
+    fn read_reply(&self, reply: View) -> Report;
+
+    /// A reply with only the fields that make up its answer. The others may tell of the owner's account or prompt.
+    fn redact_reply<'a>(&self, reply: View<'a>) -> Cow<'a, str>;
+
+    /// Of one event of a stream. `earlier` is the usage that the stream has reported so far.
+    fn read_event(&self, _event: View, _earlier: Option<Units>) -> Report {
+        Report::default()
+    }
+
+    fn redact_event<'a>(&self, event: View<'a>) -> Cow<'a, str> {
+        self.redact_reply(event)
+    }
+
+    /// The data, which is no JSON, with which a whole stream ends.
+    fn end_marker(&self) -> Option<&'static str> {
+        None
+    }
+
+    /// The data of the event that says that the cap has ended the answer, if that takes only one.
+    fn cap_event(&self) -> Option<Value> {
+        None
+    }
+
+    /// The name and data of the event from which clients learn of a failure. `error` is that member of an error's body.
+    fn error_event(&self, error: Value) -> (&'static str, Value) {
+        ("", serde_json::json!({ "error": error }))
+    }
+}
+
+/// An endpoint, with the protocol that it belongs to.
+#[derive(Clone, Copy)]
+pub struct Operation {
+    pub protocol: &'static Protocol,
+    pub endpoint: &'static dyn Endpoint,
+}
+
+impl Protocol {
+    pub fn operations(&'static self) -> impl Iterator<Item = Operation> {
+        self.endpoints.iter().map(move |&endpoint| Operation { protocol: self, endpoint })
+    }
+
+    pub fn for_questions(&'static self) -> Operation {
+        Operation { protocol: self, endpoint: self.endpoints[0] }
+    }
+
+    /// The headers of the provider's request, from the caller's.
+    pub fn passed_headers(&self, sent: &HeaderMap) -> HeaderMap {
+        let mut headers = HeaderMap::new();
+        for &(name, default) in self.headers {
+            let default = default.filter(|_| !sent.contains_key(name)).map(HeaderValue::from_static);
+            for value in sent.get_all(name).iter().cloned().chain(default) {
+                headers.append(name, value);
+            }
+        }
+        headers
+    }
+
+    pub fn passed_query(&self, sent: &[(String, String)]) -> Vec<(String, String)> {
+        let known = self.query.iter().map(|&(name, value)| (name.to_owned(), value.to_owned()));
+        known.filter(|pair| sent.contains(pair)).collect()
+    }
+}
+
+impl Operation {
+    pub fn path(self) -> &'static str {
+        self.endpoint.describe().path
+    }
+
+    pub fn work(self) -> Work {
+        self.endpoint.describe().work
+    }
+
+    /// How a stream that has begun tells of a problem.
+    pub fn error_frame(self, problem: &Problem) -> Vec<u8> {
+        let (name, data) = self.endpoint.error_event(self.protocol.dialect.body(problem)["error"].take());
+        self.protocol.framing.encode(name, &data.to_string())
+    }
+}

@@ -1,0 +1,65 @@
+//! What one reply, or one event of a stream, says.
+
+use crate::input::lazy::View;
+use crate::money::cost::Units;
+
+#[derive(Debug, Default)]
+pub struct Report {
+    /// It has a shape that the protocol gives to answers.
+    pub is_answer: bool,
+    pub output_bytes: u64,
+    pub usage: Option<Units>,
+    /// No output follows, so the usage is all of it.
+    pub completes_usage: bool,
+    /// It has usage and nothing else.
+    pub is_only_usage: bool,
+    /// How many answers it ends.
+    pub finished: u32,
+    pub is_last: bool,
+    pub error: Option<Fault>,
+}
+
+/// The kind of a provider's own error. Its words are not kept, since they can quote the key or the prompt.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Fault {
+    Overloaded,
+    RateLimited,
+    /// The owner's account with the provider cannot pay.
+    OutOfCredit,
+    /// It would fail on any try.
+    BadRequest,
+    Other,
+}
+
+impl Fault {
+    /// The error that an object with these members reports, in any of the ways that compatible hosts do.
+    pub fn reported(whole: View, [error, kind, object]: [View; 3]) -> Option<Self> {
+        if !error.is_empty() {
+            return Some(Self::of(error));
+        }
+        (kind.text() == "error" || object.text() == "error").then(|| Self::of(whole))
+    }
+
+    pub fn of(error: View) -> Self {
+        let [code, kind, message] = error.pick(["code", "type", "message"]);
+        // Anthropic gives this no code of its own.
+        if message.text().starts_with("Your credit balance is too low") {
+            return Self::OutOfCredit;
+        }
+        [code, kind].into_iter().find_map(|name| Self::named(name.raw().trim_matches('"'))).unwrap_or(Self::Other)
+    }
+
+    fn named(code: &str) -> Option<Self> {
+        Some(match code {
+            "overloaded_error" | "server_is_overloaded" | "service_unavailable_error" | "503" | "529" => {
+                Self::Overloaded
+            }
+            "rate_limit_error" | "rate_limit_exceeded" | "too_many_requests" | "429" => Self::RateLimited,
+            "insufficient_quota" | "billing_error" | "billing_hard_limit_reached" | "billing_not_active" | "402" => {
+                Self::OutOfCredit
+            }
+            "invalid_request_error" | "context_length_exceeded" | "invalid_prompt" | "400" => Self::BadRequest,
+            _ => return None,
+        })
+    }
+}

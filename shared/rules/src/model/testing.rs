@@ -1,0 +1,136 @@
+//! What the protocols' tables of cases are run with.
+
+use serde_json::{Value, json};
+
+use super::edits::Script;
+use super::plan::{Plan, Restrictions};
+use super::price::Cache;
+use super::quote::Quote;
+use super::registry;
+use super::reply::WholeReply;
+use super::request::ModelRequest;
+use super::stream::{Filter, StreamReader};
+use crate::Problem;
+use crate::config::testing::parse;
+use crate::money::cost::{Billed, Cost};
+
+pub const WINDOW: u64 = 100_000;
+pub const IMAGE: u64 = 5000;
+pub const ONLY_ANSWERS: Filter = Filter { hides_usage: false, only_answers: true, most_output_events: None };
+
+/// A small valid request, with `changes` laid over it.
+pub fn request(path: &str, changes: &Value) -> Value {
+    let mut body = match path {
+        "/v1/responses" | "/v1/embeddings" => json!({ "model": "m", "input": "Hello." }),
+        _ => json!({ "model": "m", "messages": [{ "role": "user", "content": "Hello." }] }),
+    };
+    body.as_object_mut().unwrap().extend(changes.as_object().unwrap().clone());
+    body
+}
+
+pub fn with_part(part: Value) -> Value {
+    json!({ "messages": [{ "role": "user", "content": [part] }] })
+}
+
+/// The bound on input of a request that holds only its size.
+pub fn by_size(path: &str, changes: &Value) -> u64 {
+    request(path, changes).to_string().len() as u64 + 1024
+}
+
+/// A model with a cap of 50, and more settings for it and its upstream.
+#[derive(Clone, Copy, Default)]
+pub struct Setup<'a> {
+    pub upstream: &'a str,
+    pub model: &'a str,
+    pub is_restricted: bool,
+}
+
+impl Setup<'_> {
+    pub fn plan_text(self, path: &str, body: &str) -> Result<Plan, Problem> {
+        let (Self { upstream, model, is_restricted }, operation) = (self, registry::find(path).unwrap());
+        let config = parse(&format!(
+            "[upstreams.u]\nurl = 'https://u'\nprotocol = '{}'\n{upstream}
+            [models.m]\nupstream = 'u'\nid = 'theirs'\nprice = {{ input = 1, output = 1 }}
+            max_input_tokens = {WINDOW}\nmax_output_tokens = 50\nimage_tokens = {IMAGE}\n{model}",
+            operation.protocol.name
+        ));
+        let script = Script { system_prompt: "Be brief.".into(), wants_json: false };
+        let restrictions = is_restricted.then_some(Restrictions { max_tokens: 20, script });
+        let (config, request) = (config.unwrap(), ModelRequest::read(operation, body.as_bytes())?);
+        Plan::new(&request, &request.demand()?, &config.catalog().entry("m").unwrap(), restrictions.as_ref())
+    }
+
+    pub fn plan(self, path: &str, changes: &Value) -> Result<Plan, Problem> {
+        self.plan_text(path, &request(path, changes).to_string())
+    }
+
+    #[track_caller]
+    pub fn assert_sends(self, path: &str, asked: Value, mut sent: Value) {
+        sent["model"] = "theirs".into();
+        let body: Value = serde_json::from_slice(&self.plan(path, &asked).unwrap().rendered.body).unwrap();
+        assert_eq!(body, request(path, &sent));
+    }
+}
+
+/// The request is refused at `field`, and passes once `allow` has `name`. It never does for a restricted caller.
+#[track_caller]
+pub fn assert_needs_allow(path: &str, changes: &Value, field: &str, name: &str) {
+    let refusal = Setup::default().plan(path, changes).err().unwrap_or_else(|| panic!("{changes} passes"));
+    let reason = refusal.member("details").unwrap()[field].as_str().unwrap_or_else(|| panic!("{refusal}"));
+    assert!(reason.ends_with(&format!("adding {name:?} to models.m.allow")), "{reason}");
+    let allowing = Setup { model: &format!("allow = [{name:?}]"), ..Setup::default() };
+    assert!(
+        allowing.plan(path, changes).is_ok() && Setup { is_restricted: true, ..allowing }.plan(path, changes).is_err()
+    );
+}
+
+pub fn events(data: &[Value]) -> String {
+    data.iter().map(|data| format!("data: {data}\n\n")).collect()
+}
+
+/// A cost's digits are the counts: output before the point, and then two places each for writes to the cache, reads and
+/// other input. The bound is 99 tokens of input, which may all be read from the cache, and 50 of output.
+fn quote() -> Quote {
+    let price = "input = 1\ncache_read = 100\ncache_write = 10000\ncache_write_long = 20000\noutput = 1000000";
+    let price = toml::from_str(price).unwrap();
+    Quote { price, input: 99, output: 50, cache: Cache::None, writes_long: false, surcharge_percent: 0 }
+}
+
+/// Of a reply or a stream with the status 200. An estimate begins with `~`.
+pub fn cost(path: &str, reply: &str) -> String {
+    cost_of(path, reply, false, quote())
+}
+
+pub fn cost_if_broken(path: &str, stream: &str) -> String {
+    cost_of(path, stream, true, quote())
+}
+
+pub fn cost_with_long_cache(path: &str, reply: &str) -> String {
+    cost_of(path, reply, false, Quote { writes_long: true, ..quote() })
+}
+
+fn cost_of(path: &str, reply: &str, has_broken: bool, quote: Quote) -> String {
+    let operation = registry::find(path).unwrap();
+    let tally = if reply.starts_with('{') {
+        WholeReply::read(operation, reply.as_bytes(), false).tally
+    } else {
+        let mut reader = StreamReader::new(operation, 1, Filter::default());
+        reader.read(reply.as_bytes()).unwrap();
+        let (ready, (tally, rest)) = (reader.take_ready(), reader.close(has_broken));
+        assert_eq!([ready, rest].concat(), reply.as_bytes());
+        tally
+    };
+    match quote.cost(&tally, Billed::InDoubt) {
+        Cost::Estimated(amount) => format!("~{amount}"),
+        cost => cost.amount().to_string(),
+    }
+}
+
+/// What passes a filter. For a stream that is no whole answer, it is an error with what has passed before that showed.
+pub fn filtered(path: &str, stream: &str, filter: Filter) -> Result<String, String> {
+    let mut reader = StreamReader::new(registry::find(path).unwrap(), 1, filter);
+    reader.read(stream.as_bytes()).unwrap();
+    let (ready, (tally, rest)) = (reader.take_ready(), reader.close(false));
+    let text = |bytes| String::from_utf8(bytes).unwrap();
+    if tally.is_whole() { Ok(text([ready, rest].concat())) } else { Err(text(ready)) }
+}

@@ -1,0 +1,8 @@
+//! What the sections of the configuration are read and checked with.
+
+pub(crate) mod encoding;
+mod findings;
+mod values;
+
+pub use self::findings::{ConfigError, Findings};
+pub use self::values::{Environment, Header, OneOrMany};

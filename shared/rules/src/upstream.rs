@@ -1,0 +1,244 @@
+//! The `[upstreams]` section.
+
+use std::collections::BTreeMap;
+
+use http::HeaderValue;
+use serde::Deserialize;
+use url::{Position, Url};
+
+use crate::Period;
+use crate::input::check::{self, Validity};
+use crate::model::edits::MaxTokensField;
+use crate::model::protocol::Protocol;
+use crate::model::registry::Named;
+use crate::settings::{Findings, Header};
+
+/// Lambda and API Gateway end a stream after 15 minutes, and the gate must settle first.
+pub const LONGEST_TIMEOUT: Period = Period::from_minutes(14);
+/// Where a reply does not stream, API Gateway gives up after 29 s, and the gate must answer first.
+pub const LONGEST_BUFFERED_TIMEOUT: Period = Period::from_seconds(28);
+/// How much of its upstream's `timeout` a call keeps if admission is slow: it ends at most this much later than that
+/// long after the request arrived.
+pub const ADMISSION_ALLOWANCE: Period = Period::from_seconds(3);
+/// The services that the stack's role can be allowed to call.
+const SIGNED_SERVICES: [&str; 4] = ["lambda", "execute-api", "bedrock", "bedrock-mantle"];
+
+const ROUTE_TIMEOUT: Period = Period::from_seconds(25);
+const MODEL_TIMEOUT: Period = Period::from_minutes(10);
+
+const OPENAI: &[&str] = &["api.openai.com"];
+const ANTHROPIC: &[&str] = &["api.anthropic.com"];
+const AZURE: &[&str] = &[
+    "ai.azure.com",
+    "api.cognitive.microsoft.com",
+    "cognitiveservices.azure.com",
+    "cognitiveservices.azure.us",
+    "openai.azure.cn",
+    "openai.azure.com",
+    "openai.azure.us",
+];
+/// These obey `max_tokens`, and are not given the other field beside it.
+const ONE_CAP_FIELD: &[&str] = &["api.cerebras.ai", "api.mistral.ai", "generativelanguage.googleapis.com"];
+
+pub type Upstreams = BTreeMap<String, Upstream>;
+
+/// An API behind the gate.
+#[derive(Debug, Deserialize, schemars::JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Upstream {
+    pub url: Location,
+    /// How long the upstream may take over its whole reply: up to 14m, or 28s on a stack that does not stream. The default
+    /// is 10m for a model and 25s for a route.
+    pub timeout: Option<Period>,
+    /// Signs calls for this AWS service: "lambda" for a function URL, "execute-api" for an IAM-protected API, or
+    /// "bedrock" or "bedrock-mantle".
+    pub sigv4: Option<String>,
+    /// A header with which the gate proves itself to the upstream.
+    pub secret: Option<SecretHeader>,
+    /// The field in which a model server takes its output cap. A server may ignore, or refuse, the other one. The default
+    /// follows the host.
+    max_tokens_field: Option<MaxTokensField>,
+    /// What a model server speaks.
+    #[serde(default)]
+    pub protocol: Named,
+    /// Whether a chat stream is asked for its usage. Turn it off for a server that refuses `stream_options`.
+    #[serde(default = "yes")]
+    pub stream_usage: bool,
+    /// Whether each model call asks for the standard service tier. The default is true for OpenAI and Anthropic themselves.
+    service_tiers: Option<bool>,
+    /// Whether it bills for work that it did before it answered with an error. The default is true for Azure's hosts.
+    bills_failures: Option<bool>,
+}
+
+fn yes() -> bool {
+    true
+}
+
+/// An http(s) base URL, or one of the local gate's examples: "example:app" or "example:model".
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize, schemars::JsonSchema)]
+#[serde(try_from = "String")]
+#[schemars(with = "String")]
+pub enum Location {
+    Url {
+        /// Without a closing slash or the query.
+        base: String,
+        host: String,
+        /// Every call carries it.
+        query: Option<String>,
+    },
+    ExampleApp,
+    ExampleModel,
+}
+
+impl TryFrom<String> for Location {
+    type Error = &'static str;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        // The text is not quoted back, because a mistaken URL may hold a password.
+        let url = Url::parse(&text).map_err(|_| "expected a URL that starts with https:// or http://")?;
+        match (url.scheme(), url.path()) {
+            ("example", "app") => Ok(Self::ExampleApp),
+            ("example", "model") => Ok(Self::ExampleModel),
+            ("example", _) => Err(r#"the examples are "example:app" and "example:model""#),
+            _ if !matches!(url.scheme(), "http" | "https") => Err("the URL must start with https:// or http://"),
+            _ if !url.username().is_empty() || url.password().is_some() => {
+                Err("the URL must not hold credentials; give them with `secret`")
+            }
+            _ if url.fragment().is_some() => Err("the URL must have no fragment"),
+            _ => Ok(Self::Url {
+                base: url[..Position::AfterPath].trim_end_matches('/').to_owned(),
+                host: url.host_str().unwrap_or_default().trim_end_matches('.').to_owned(),
+                query: url.query().filter(|query| !query.is_empty()).map(str::to_owned),
+            }),
+        }
+    }
+}
+
+/// A header whose value is kept in Secrets Manager or, locally, in an environment variable.
+#[derive(Debug, Deserialize, schemars::JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct SecretHeader {
+    /// The name of the secret, not its value.
+    pub name: String,
+    pub header: Header,
+    /// Text that goes before the secret, such as "Bearer ".
+    #[serde(default)]
+    pub prefix: String,
+}
+
+impl SecretHeader {
+    pub(crate) fn validity(&self) -> Validity {
+        if self.name.is_empty() || !self.name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_') {
+            return Err(
+                "needs a name of letters, digits and _, such as APP_KEY: the secret's name, not its value".into()
+            );
+        }
+        HeaderValue::from_str(&self.prefix).map(drop).map_err(|_| "has a prefix that no header can hold".into())
+    }
+}
+
+impl Upstream {
+    pub fn protocol(&self) -> &'static Protocol {
+        self.protocol.0
+    }
+
+    pub fn route_timeout(&self) -> Period {
+        self.timeout.unwrap_or(ROUTE_TIMEOUT)
+    }
+
+    /// A stack that does not stream cuts the default to what it can carry.
+    pub fn model_timeout(&self) -> Period {
+        self.timeout.unwrap_or(MODEL_TIMEOUT)
+    }
+
+    /// From this long after its request arrived, a route's call has been settled, or its instance is dead.
+    pub fn longest_call(&self) -> Period {
+        Period::from_millis(self.route_timeout().millis() + ADMISSION_ALLOWANCE.millis() + 2000)
+    }
+
+    pub fn has_tiers(&self) -> bool {
+        self.service_tiers.unwrap_or(self.is_at(OPENAI) || self.is_at(ANTHROPIC))
+    }
+
+    pub fn bills_failures(&self) -> bool {
+        self.bills_failures.unwrap_or(self.is_at(AZURE))
+    }
+
+    /// `None` for a server that is not known.
+    pub fn max_tokens_field(&self) -> Option<MaxTokensField> {
+        let newer = (self.is_at(OPENAI) || self.is_at(AZURE)).then_some(MaxTokensField::MaxCompletionTokens);
+        self.max_tokens_field.or(newer).or(self.is_at(ONE_CAP_FIELD).then_some(MaxTokensField::MaxTokens))
+    }
+
+    /// Whether its host is one of these domains, or below one.
+    fn is_at(&self, domains: &[&str]) -> bool {
+        let Location::Url { host, .. } = &self.url else { return false };
+        let is_within =
+            |domain: &&str| host.strip_suffix(domain).is_some_and(|rest| rest.is_empty() || rest.ends_with('.'));
+        domains.iter().any(is_within)
+    }
+
+    pub(crate) fn warning(&self, name: &str) -> Option<String> {
+        let service = self.sigv4.as_deref().filter(|service| !SIGNED_SERVICES.contains(service))?;
+        let known = SIGNED_SERVICES.join(", ");
+        Some(format!("upstreams.{name}.sigv4 is {service:?}, and the stack's role can only call {known}"))
+    }
+}
+
+pub fn fits_gateway_timeout(timeout: Period) -> Validity {
+    match timeout <= LONGEST_TIMEOUT {
+        true => Ok(()),
+        false => Err(format!("must be at most {LONGEST_TIMEOUT}, because Lambda stops a function after 15m")),
+    }
+}
+
+pub(crate) fn check(upstreams: &Upstreams, findings: &mut Findings) {
+    for (name, upstream) in upstreams {
+        findings.check(&["upstreams", name, "timeout"], fits_gateway_timeout(upstream.route_timeout()));
+        let own_settings = [
+            ("stream_usage", !upstream.stream_usage),
+            ("max_tokens_field", upstream.max_tokens_field == Some(MaxTokensField::MaxCompletionTokens)),
+        ];
+        for (key, is_set) in own_settings {
+            let protocol = upstream.protocol();
+            let reason = format!("does not apply to the protocol {}", protocol.name);
+            findings.require(!is_set || protocol.settings.contains(&key), &["upstreams", name, key], reason);
+        }
+        if let Some(service) = &upstream.sigv4 {
+            findings.check(&["upstreams", name, "sigv4"], check::identifier(service));
+        }
+        if let Some(secret) = &upstream.secret {
+            let path = ["upstreams", name, "secret"];
+            findings.check(&path, secret.validity());
+            let clashes = upstream.sigv4.is_some() && secret.header.0 == http::header::AUTHORIZATION;
+            findings.require(!clashes, &path, "cannot use Authorization, which sigv4 needs");
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::MaxTokensField::{MaxCompletionTokens, MaxTokens};
+    use super::*;
+
+    #[test]
+    fn defaults_follow_the_host_and_a_setting_wins() {
+        for (settings, expected) in [
+            ("url = 'https://api.openai.com/v1'", (Some(MaxCompletionTokens), true, false)),
+            ("url = 'https://EU.api.openai.com:8443/v1'", (Some(MaxCompletionTokens), true, false)),
+            ("url = 'https://a.openai.azure.com/openai/v1'", (Some(MaxCompletionTokens), false, true)),
+            ("url = 'https://a.services.ai.azure.com./openai/v1'", (Some(MaxCompletionTokens), false, true)),
+            ("url = 'https://api.mistral.ai/v1'", (Some(MaxTokens), false, false)),
+            ("url = 'https://notopenai.azure.com/api.openai.com'", (None, false, false)),
+            ("url = 'https://a.example'\nbills_failures = true", (None, false, true)),
+            (
+                "url = 'https://a.openai.azure.com'\nbills_failures = false\nmax_tokens_field = 'max_tokens'",
+                (Some(MaxTokens), false, false),
+            ),
+        ] {
+            let upstream: Upstream = toml::from_str(settings).unwrap();
+            let defaults = (upstream.max_tokens_field(), upstream.has_tiers(), upstream.bills_failures());
+            assert_eq!(defaults, expected, "{settings}");
+        }
+    }
+}
