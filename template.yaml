@@ -11,10 +11,12 @@ Description: Tollgate, a gate with exact limits for expensive APIs
 
 Parameters:
   Stage:
-    Description: In ga, data outlives the stack and the audit archive is locked for 7 years. It cannot change later.
+    Description: >-
+      In cloud-dev, the mint throttle only logs. In ga, data outlives the stack and the audit archive is locked for
+      7 years. It cannot change later.
     Type: String
     AllowedValues: [cloud-dev, uat, ga]
-    Default: cloud-dev
+    Default: uat
   GateName:
     Description: Names the tables, secrets, logs and alarms. Empty takes the stack's name. It cannot change later.
     Type: String
@@ -50,7 +52,7 @@ Parameters:
     Type: CommaDelimitedList
     Default: ""
   BedrockModelArns:
-    Description: The Bedrock models, inference profiles, projects and guardrails that the gate may invoke.
+    Description: The Bedrock models, inference profiles and guardrails that the gate may invoke. The default projects are added.
     Type: CommaDelimitedList
     Default: ""
   ProxyConcurrency:
@@ -62,7 +64,7 @@ Parameters:
     Description: API Gateway holds each method to this rate, which bounds what a flood costs. Empty leaves the account's.
     Type: String
     AllowedPattern: ^([1-9][0-9]*)?$
-    Default: ""
+    Default: "50"
   IpAddressType:
     Description: With dualstack, IPv6 callers can connect to the API and to its custom domain.
     Type: String
@@ -106,9 +108,10 @@ Parameters:
     AllowedValues: ["true", "false"]
     Default: "true"
   AlarmEmail:
-    Description: An address to subscribe to the alarms.
+    Description: The address that gets the alarms. With none, they reach only what you subscribe to the output AlarmTopic.
     Type: String
-    Default: ""
+    AllowedPattern: ^(none|[^@\s]+@[^@\s]+)?$
+    Default: "" # so that the rule below can say what to write
   MonthlyBillAlert:
     Description: An AWS Budget tells AlarmEmail when the account's bill nears this many dollars a month. Empty makes none.
     Type: String
@@ -125,12 +128,18 @@ Parameters:
     AllowedValues: ["true", "false"]
     Default: "false"
   SetApiGatewayLogRole:
-    Description: Access logs need a role that all REST APIs of the region share. Choose false if it is set already.
+    Description: Access logs need a role that all REST APIs of the region share. With true, a region that has none gets one.
     Type: String
     AllowedValues: ["true", "false"]
     Default: "true"
 
 Rules:
+  AlarmsReachSomeone:
+    Assertions:
+      - Assert: !Not [!Equals [!Ref AlarmEmail, ""]]
+        AssertDescription: >-
+          The alarms would reach nobody. Add "AlarmEmail=you@example.com" to parameter_overrides in samconfig.toml, or
+          "AlarmEmail=none" to do without.
   DomainNeedsCertificate:
     RuleCondition: !Not [!Equals [!Ref DomainName, ""]]
     Assertions:
@@ -146,8 +155,8 @@ Rules:
   BillAlertNeedsEmail:
     RuleCondition: !Not [!Equals [!Ref MonthlyBillAlert, ""]]
     Assertions:
-      - Assert: !Not [!Equals [!Ref AlarmEmail, ""]]
-        AssertDescription: MonthlyBillAlert needs AlarmEmail.
+      - Assert: !Not [!Equals [!Ref AlarmEmail, none]]
+        AssertDescription: MonthlyBillAlert needs an address in AlarmEmail.
 
 Conditions:
   IsGa: !Equals [!Ref Stage, ga]
@@ -177,7 +186,7 @@ Globals:
     Layers: [!Ref ConfigLayer]
     # An update changes a function's layer before its code, so callers get a version that has both. SAM publishes one
     # for a new layer only with AutoPublishAliasAllProperties, which cfn-lint refuses here, so each function has it.
-    # SAM sees a parameter's new value only because LanguageExtensions has filled it in.
+    # LanguageExtensions leaves Globals alone, so SAM sees no parameter's value here. ConfigLayer's description must have it.
     AutoPublishAlias: live
     VersionDeletionPolicy: Delete # old ones would fill the region's quota for code
     LoggingConfig:
@@ -205,7 +214,10 @@ Resources:
     Type: AWS::Serverless::LayerVersion
     Metadata: {BuildMethod: makefile, WorkingDirectory: .}
     Properties:
-      Description: tollgate.toml, which every function reads from /opt
+      # It names each parameter that Globals uses. A new value is then a new layer, and a new version of every function.
+      Description: !Sub >-
+        tollgate.toml for ${Stage} ${GateName} on ${Architecture}: firewall=${Firewall} proxy=${BehindProxy}
+        mint=${MinibobRatelimitMode} rate=${ApiRateLimitPerSecond} cutoff=${ScoreReportHardCutoffDays}
       ContentUri: infra/layer
       RetentionPolicy: Delete
       PublishLambdaVersion: true
@@ -247,7 +259,7 @@ Resources:
         transfer_mode: !Ref ChatTransferMode
       BinaryMediaTypes: ["*~1*"]
       Tags: # Makes the stage wait for the log role, which DependsOn cannot do for a conditional resource.
-        tollgate-log-role: !If [SetsLogRole, !Ref ApiGatewayAccount, existing]
+        tollgate-log-role: !If [SetsLogRole, !Ref ApiLogRole, existing]
       AccessLogSetting:
         DestinationArn: !GetAtt AccessLogs.Arn
         Format: !Join
@@ -375,16 +387,16 @@ Resources:
       RestApiId: !Ref Api
       Stage: live
 
-  # Both are retained, because other APIs of the region log through them.
-  ApiGatewayAccount:
-    Type: AWS::ApiGateway::Account
+  ApiLogRole: # AWS::ApiGateway::Account would replace the role that the region's other APIs log through.
+    Type: Custom::ApiLogRole
     Condition: SetsLogRole
-    DeletionPolicy: Retain
-    UpdateReplacePolicy: Retain
+    DependsOn: ConfigCheck
     Properties:
-      CloudWatchRoleArn: !GetAtt ApiGatewayLogRole.Arn
+      ServiceToken: !GetAtt ConfigCheckFunction.Arn
+      ServiceTimeout: 240
+      RoleArn: !GetAtt ApiGatewayLogRole.Arn
 
-  ApiGatewayLogRole:
+  ApiGatewayLogRole: # Retained, because other APIs of the region may log through it.
     Type: AWS::IAM::Role
     Condition: SetsLogRole
     DeletionPolicy: Retain
@@ -698,6 +710,10 @@ Resources:
             Action: dynamodb:Query
             Resource: !GetAtt DataTable.Arn
             Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [revocation]}}
+          - Effect: Allow # which outside issuer a member's id belongs to
+            Action: [dynamodb:GetItem, dynamodb:PutItem]
+            Resource: !GetAtt DataTable.Arn
+            Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [member#*]}}
           - Effect: Allow
             Action: dynamodb:UpdateItem
             Resource: !GetAtt StateTable.Arn
@@ -769,8 +785,25 @@ Resources:
           - !If
             - CallsBedrock
             - Effect: Allow
-              Action: [bedrock:InvokeModel, bedrock:InvokeModelWithResponseStream, bedrock:ApplyGuardrail, bedrock-mantle:CreateInference]
+              Action:
+                - bedrock:InvokeModel
+                - bedrock:InvokeModelWithResponseStream
+                - bedrock:ApplyGuardrail
+                - bedrock-mantle:CreateInference
+                - bedrock-mantle:CountTokens
               Resource: !Ref BedrockModelArns
+            - !Ref AWS::NoValue
+          - !If
+            - CallsBedrock
+            - Effect: Allow # Responses is judged on the project as well as on the model.
+              Action: [bedrock:InvokeModel, bedrock:InvokeModelWithResponseStream]
+              Resource: !Sub arn:${AWS::Partition}:bedrock:*:${AWS::AccountId}:project/default
+            - !Ref AWS::NoValue
+          - !If
+            - CallsBedrock
+            - Effect: Allow # Mantle is judged on the project alone.
+              Action: [bedrock-mantle:CreateInference, bedrock-mantle:CountTokens]
+              Resource: !Sub arn:${AWS::Partition}:bedrock-mantle:*:${AWS::AccountId}:project/default
             - !Ref AWS::NoValue
 
   BudgetPolicy:
@@ -789,6 +822,10 @@ Resources:
             Action: dynamodb:UpdateItem
             Resource: !GetAtt DataTable.Arn
             Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [budget#*, usage#*]}}
+          - Effect: Allow # which tenant a stored response belongs to
+            Action: [dynamodb:BatchGetItem, dynamodb:PutItem]
+            Resource: !GetAtt StateTable.Arn
+            Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [response#*]}}
           - Effect: Allow # which models are failing
             Action: [dynamodb:GetItem, dynamodb:PutItem]
             Resource: !GetAtt DataTable.Arn
@@ -1952,10 +1989,10 @@ Resources:
     Type: AWS::Serverless::Function
     Metadata: {BuildMethod: rust-cargolambda, BuildProperties: {Binary: config-check}}
     Properties:
-      Description: Stops a deployment whose tollgate.toml cannot work
+      Description: Stops a deployment whose tollgate.toml cannot work, and gives API Gateway a log role if it has none
       AutoPublishAlias: ""
       MemorySize: 128
-      Timeout: 60
+      Timeout: 200 # it waits up to a minute for IAM
       Environment:
         Variables: # It starts on the defaults, so that it can report a configuration that no function could start on.
           TOLLGATE_CONFIG: /dev/null
@@ -1966,6 +2003,17 @@ Resources:
           SCORE_REPORT_HARD_CUTOFF_DAYS: ""
       Policies:
         - !Ref KeepLogsDeletedPolicy
+        - !If
+          - SetsLogRole
+          - Statement:
+              - Effect: Allow
+                Action: [apigateway:GET, apigateway:PATCH]
+                Resource: !Sub arn:${AWS::Partition}:apigateway:${AWS::Region}::/account
+              - {Effect: Allow, Action: iam:PassRole, Resource: !GetAtt ApiGatewayLogRole.Arn}
+              - Effect: Allow # whether the region's role still exists
+                Action: iam:GetRole
+                Resource: !Sub arn:${AWS::Partition}:iam::${AWS::AccountId}:role/*
+          - !Ref AWS::NoValue
 
   KeyRotationFunction:
     Type: AWS::Serverless::Function
@@ -2110,6 +2158,7 @@ Resources:
 
   Monitoring:
     Type: AWS::Serverless::Application
+    DependsOn: AuditArchiveTrigger # archive-late fires without it
     Properties:
       Location: infra/stacks/monitoring.yaml
       Parameters:
@@ -2118,6 +2167,7 @@ Resources:
         WithDashboard: !Ref Dashboard
         DailyModelTokensAlarm: !Ref DailyModelTokensAlarm
         ArchiveFunction: !Ref AuditArchiveFunction
+        AuditStreamArn: !GetAtt AuditTable.StreamArn
         EdgeSyncFunction: !If [HasFirewall, !Ref EdgeSyncFunction, ""]
         RotationFunction: !Ref KeyRotationFunction
         UpkeepFunction: !Ref ReputationUpkeepFunction

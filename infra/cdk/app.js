@@ -10,7 +10,7 @@ const template = new Asset(stack, "GateTemplate", { path: app.node.getContext("t
 const gate = new CfnStack(stack, "Gate", {
   templateUrl: template.httpUrl,
   // Without GateName, the tables and secrets would take the nested stack's random name.
-  parameters: { GateName: "shop", ThrottlePerSecond: "50", Firewall: "false", Dashboard: "false" },
+  parameters: { GateName: "shop", AlarmEmail: "owner@example.com", Firewall: "false", Dashboard: "false" },
 });
 
 /**

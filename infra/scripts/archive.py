@@ -80,7 +80,8 @@ def samconfig(architecture: str) -> str:
     text = (ROOT / "samconfig.toml").read_text()
     text = replace(text, r"sam build --config-env uat && ", "")
     text = replace(text, r"# Parameters are under `global`.*\n", "")
-    return replace(text, "Architecture=x86_64", f"Architecture={architecture}", times=text.count("parameter_overrides"))
+    environments = text.count("parameter_overrides =")
+    return replace(text, "Architecture=x86_64", f"Architecture={architecture}", times=environments)
 
 
 def checksum(path: Path) -> str:

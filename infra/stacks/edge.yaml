@@ -205,6 +205,10 @@ Resources:
                                 RegexString: (^|[^A-Za-z0-9_.-])tgg\.
                                 FieldToMatch: {SingleHeader: {Name: x-api-key}}
                                 TextTransformations: [{Priority: 0, Type: NONE}]
+                            - RegexMatchStatement:
+                                RegexString: (^|[^A-Za-z0-9_.-])tgg\.
+                                FieldToMatch: {SingleHeader: {Name: api-key}}
+                                TextTransformations: [{Priority: 0, Type: NONE}]
                       - NotStatement: {Statement: {LabelMatchStatement: {Scope: LABEL, Key: preflight}}}
             Action:
               Block:

@@ -8,12 +8,13 @@ Parameters:
   WithDashboard: {Type: String, AllowedValues: ["true", "false"]}
   DailyModelTokensAlarm: {Type: Number}
   ArchiveFunction: {Type: String}
+  AuditStreamArn: {Type: String}
   EdgeSyncFunction: {Type: String} # empty without the firewall
   RotationFunction: {Type: String}
   UpkeepFunction: {Type: String}
 
 Conditions:
-  HasEmail: !Not [!Equals [!Ref AlarmEmail, ""]]
+  HasEmail: !Not [!Equals [!Ref AlarmEmail, none]]
   HasDashboard: !Equals [!Ref WithDashboard, "true"]
   HasEdgeSync: !Not [!Equals [!Ref EdgeSyncFunction, ""]]
 
@@ -210,16 +211,34 @@ Resources:
     Type: AWS::CloudWatch::Alarm
     Properties:
       AlarmName: !Sub ${GateName}-archive-late
-      AlarmDescription: Audit records have waited 15 minutes for the archive. The stream keeps them for 24 hours.
-      Namespace: AWS/Lambda
-      MetricName: IteratorAge
-      Dimensions: [{Name: FunctionName, Value: !Ref ArchiveFunction}]
-      Statistic: Maximum
-      Period: 300
-      EvaluationPeriods: 1
+      AlarmDescription: For 15 minutes the archive has been behind, or its trigger off. The stream keeps records for 24 hours.
+      Metrics: # A trigger that is off reports no age. One that is on polls the stream even when it is empty.
+        - {Id: late, Expression: "IF(FILL(polls, 0) == 0 OR FILL(age, 0) > 300000, 1, 0)"}
+        - Id: age
+          ReturnData: false
+          MetricStat:
+            Period: 300
+            Stat: Maximum
+            Metric:
+              Namespace: AWS/Lambda
+              MetricName: IteratorAge
+              Dimensions: [{Name: FunctionName, Value: !Ref ArchiveFunction}]
+        - Id: polls
+          ReturnData: false
+          MetricStat:
+            Period: 300
+            Stat: SampleCount
+            Metric:
+              Namespace: AWS/DynamoDB
+              MetricName: SuccessfulRequestLatency
+              Dimensions:
+                - {Name: TableName, Value: !Sub "${GateName}-audit"}
+                - {Name: Operation, Value: GetRecords}
+                - {Name: StreamLabel, Value: !Select [3, !Split [/, !Ref AuditStreamArn]]}
+      EvaluationPeriods: 3
       ComparisonOperator: GreaterThanThreshold
-      Threshold: 900000
-      TreatMissingData: notBreaching
+      Threshold: 0
+      TreatMissingData: breaching
       AlarmActions: [!Ref AlarmTopic]
 
   RotationFailed:
@@ -252,7 +271,7 @@ Resources:
       EvaluationPeriods: 2
       ComparisonOperator: GreaterThanThreshold
       Threshold: 2
-      TreatMissingData: notBreaching
+      TreatMissingData: breaching # a job that does not run reports no errors
       AlarmActions: [!Ref AlarmTopic]
 
   UpkeepFailing:
@@ -268,17 +287,26 @@ Resources:
       EvaluationPeriods: 2
       ComparisonOperator: GreaterThanThreshold
       Threshold: 2
-      TreatMissingData: notBreaching
+      TreatMissingData: breaching # a job that does not run reports no errors
       AlarmActions: [!Ref AlarmTopic]
 
   StoreThrottled:
     Type: AWS::CloudWatch::Alarm
     Properties:
       AlarmName: !Sub ${GateName}-store-throttled
-      AlarmDescription: DynamoDB throttles writes. A limit that everyone shares may need more shards.
+      AlarmDescription: DynamoDB throttles a table or an index. A limit that everyone shares may need more shards.
       Metrics:
         - {Id: total, Expression: SUM(METRICS())}
-        - Id: state
+        - Id: state_reads
+          ReturnData: false
+          MetricStat:
+            Period: 300
+            Stat: Sum
+            Metric:
+              Namespace: AWS/DynamoDB
+              MetricName: ReadThrottleEvents
+              Dimensions: [{Name: TableName, Value: !Sub "${GateName}-state"}]
+        - Id: state_writes
           ReturnData: false
           MetricStat:
             Period: 300
@@ -287,7 +315,16 @@ Resources:
               Namespace: AWS/DynamoDB
               MetricName: WriteThrottleEvents
               Dimensions: [{Name: TableName, Value: !Sub "${GateName}-state"}]
-        - Id: data
+        - Id: data_reads
+          ReturnData: false
+          MetricStat:
+            Period: 300
+            Stat: Sum
+            Metric:
+              Namespace: AWS/DynamoDB
+              MetricName: ReadThrottleEvents
+              Dimensions: [{Name: TableName, Value: !Sub "${GateName}-data"}]
+        - Id: data_writes
           ReturnData: false
           MetricStat:
             Period: 300
@@ -296,7 +333,19 @@ Resources:
               Namespace: AWS/DynamoDB
               MetricName: WriteThrottleEvents
               Dimensions: [{Name: TableName, Value: !Sub "${GateName}-data"}]
-        - Id: audit
+        # Only queries read this table. Unlike the events, this metric covers its indexes too.
+        - Id: audit_reads
+          ReturnData: false
+          MetricStat:
+            Period: 300
+            Stat: Sum
+            Metric:
+              Namespace: AWS/DynamoDB
+              MetricName: ThrottledRequests
+              Dimensions:
+                - {Name: TableName, Value: !Sub "${GateName}-audit"}
+                - {Name: Operation, Value: Query}
+        - Id: audit_writes
           ReturnData: false
           MetricStat:
             Period: 300
@@ -305,6 +354,39 @@ Resources:
               Namespace: AWS/DynamoDB
               MetricName: WriteThrottleEvents
               Dimensions: [{Name: TableName, Value: !Sub "${GateName}-audit"}]
+        - Id: by_tenant_writes
+          ReturnData: false
+          MetricStat:
+            Period: 300
+            Stat: Sum
+            Metric:
+              Namespace: AWS/DynamoDB
+              MetricName: WriteThrottleEvents
+              Dimensions:
+                - {Name: TableName, Value: !Sub "${GateName}-audit"}
+                - {Name: GlobalSecondaryIndexName, Value: by_tenant}
+        - Id: by_actor_writes
+          ReturnData: false
+          MetricStat:
+            Period: 300
+            Stat: Sum
+            Metric:
+              Namespace: AWS/DynamoDB
+              MetricName: WriteThrottleEvents
+              Dimensions:
+                - {Name: TableName, Value: !Sub "${GateName}-audit"}
+                - {Name: GlobalSecondaryIndexName, Value: by_actor}
+        - Id: by_action_writes
+          ReturnData: false
+          MetricStat:
+            Period: 300
+            Stat: Sum
+            Metric:
+              Namespace: AWS/DynamoDB
+              MetricName: WriteThrottleEvents
+              Dimensions:
+                - {Name: TableName, Value: !Sub "${GateName}-audit"}
+                - {Name: GlobalSecondaryIndexName, Value: by_action}
       EvaluationPeriods: 1
       ComparisonOperator: GreaterThanThreshold
       Threshold: 50

@@ -5,6 +5,7 @@
 mod admission;
 mod audit;
 mod command;
+mod defaults;
 mod faults;
 mod forwarding;
 mod fuzz_seeds;

@@ -35,7 +35,8 @@
 
 /**
  * @typedef {object} Grants
- * @property {typeof fetch} fetch Sends a grant as the bearer token, in place of an SDK's API key.
+ * @property {typeof fetch} fetch Sends a grant as the bearer token, in place of an SDK's API key. It leaves out a
+ *   conversation's oldest turns if they do not fit, and a refusal's `error.message` is for the visitor.
  * @property {(input: { prompt: string } & Record<string, unknown>, options?: Abortable) => Promise<Answer>} execute
  * @property {(options?: Abortable) => Promise<Grant>} take A grant with one request set aside for you to send.
  */
@@ -89,6 +90,7 @@ export const messages = {
   route_disabled: "This feature is switched off for now.",
   scopeDenied: "This assistant is not available here.",
   session_invalid: "The conversation could not be verified. Reload the page.",
+  tooLong: "That message is too long. Try a shorter one.",
   unauthorized: "You are not signed in, or your sign-in has expired.",
   unavailable: "The service is unavailable. Try again {wait}.",
   unknown: "The request failed. Try again {wait}.",
@@ -118,7 +120,7 @@ export class TollgateError extends Error {
     /** Seconds until a retry can pass. @type {number | undefined} */
     this.retryAfter = Number.isFinite(problem.retry_after) ? problem.retry_after : undefined;
 
-    const keys = [this.reasonKey, this.reasonKey?.split(".").pop(), this.code];
+    const keys = [this.reasonKey, this.reasonKey?.split(".").pop(), problem.max_input_bytes && "tooLong", this.code];
     const texts = [own, messages].flatMap((table) => keys.map((key) => key && table[key]));
     const text = texts.find((found) => typeof found === "string") ?? own.unknown ?? messages.unknown;
     const wait = this.retryAfter ? inWords(this.retryAfter, locale) : (own.later ?? messages.later);
@@ -191,6 +193,7 @@ export function createClient(options = {}) {
     let sessionToken;
     /** @type {{ grant: Grant, left: number, renewAt: number } | undefined} */
     let held;
+    let mostBytes = Infinity;
 
     /** @param {Response} response */
     const read = async (response) => (response.ok ? response.json() : Promise.reject(await error(response)));
@@ -221,14 +224,29 @@ export function createClient(options = {}) {
       for (let renewed = false; ; renewed = true) {
         const grant = await take(abortable);
         const response = await send(build(grant));
-        const { budget } = response.status === 429 ? await problemOf(response) : {};
+        const { budget, max_input_bytes: tooLong } = [400, 429].includes(response.status) ? await problemOf(response) : {};
         const isOver = response.status === 401 || budget === "maxRequests";
         if (held?.grant === grant) {
           if (isOver) held = undefined;
-          // A budget in money refuses before the request counts, and a new grant is no cure for it.
-          else if (budget && budget !== "timeoutMs") held.left++;
+          // These refuse before the request counts, and a new grant is no cure for them.
+          else if (tooLong || (budget && budget !== "timeoutMs")) held.left++;
         }
         if (!isOver || renewed) return response;
+      }
+    }
+
+    /** Leaves out a conversation's oldest turns, once the gate has said how much fits. @param {Request} whole */
+    async function spendFitting(whole) {
+      for (let most = mostBytes; ; most = Math.min(mostBytes, most * 0.9)) {
+        const text = most < Infinity && whole.body ? await whole.clone().text() : "";
+        const shorter = withoutOldestTurns(text, most);
+        const request = shorter ? new Request(whole.clone(), { body: shorter }) : whole;
+        const response = await spend(request, ({ grant }) => authorized(request, grant));
+        const { max_input_bytes: allowed } = response.status === 400 ? await problemOf(response) : {};
+        if (!allowed) return response;
+        mostBytes = allowed;
+        // The gate counts some characters as several, so what seems to fit may still be too long.
+        if (!withoutOldestTurns(await request.clone().text(), 0)) return response;
       }
     }
 
@@ -239,7 +257,15 @@ export function createClient(options = {}) {
         if (!isGate(request.url)) return send(request);
         // Anthropic's SDK sends its placeholder key here.
         request.headers.delete("x-api-key");
-        return spend(request, ({ grant }) => authorized(request, grant));
+        try {
+          const response = await spendFitting(request);
+          const problem = response.ok ? {} : await problemOf(response);
+          return problem.code ? explained(new TollgateError(problem, options), response.headers) : response;
+        } catch (failure) {
+          // An SDK would report anything that is thrown as a broken connection.
+          if (failure instanceof TollgateError) return explained(failure);
+          throw failure;
+        }
       },
       async execute(input, { signal } = {}) {
         const build = (/** @type {Grant} */ { grant, agentId }) =>
@@ -250,6 +276,40 @@ export function createClient(options = {}) {
   }
 
   return { fetch: gateFetch, grants, error };
+}
+
+/**
+ * A request's JSON with as few turns left out as make it fit, or with only its last. `undefined` if none can or need go.
+ * @param {string} text @param {number} mostBytes
+ */
+function withoutOldestTurns(text, mostBytes) {
+  const fits = (/** @type {string} */ json) => new TextEncoder().encode(json).length <= mostBytes;
+  if (fits(text) || !text.trimStart().startsWith("{")) return undefined;
+  const body = JSON.parse(text);
+  const field = ["messages", "input"].find((name) => Array.isArray(body[name])) ?? "messages";
+  /** @type {any[]} */
+  const turns = body[field] ?? [];
+  // A turn begins with the visitor's words, so no tool's result is parted from its call.
+  const starts = turns.flatMap((message, at) => {
+    const isResult = Array.isArray(message?.content) && message.content[0]?.type === "tool_result";
+    return at > 0 && message?.role === "user" && !isResult ? [at] : [];
+  });
+  let shorter;
+  for (const start of starts) {
+    shorter = JSON.stringify({ ...body, [field]: turns.slice(start) });
+    if (fits(shorter)) break;
+  }
+  return shorter;
+}
+
+/** A reply whose `error.message`, which SDKs show, is for the visitor. @param {TollgateError} refusal @param {Headers} [sent] */
+function explained({ problem, message, status = 400, retryAfter }, sent) {
+  const headers = new Headers(sent ?? { "x-should-retry": "false" });
+  headers.delete("content-length");
+  headers.set("content-type", "application/problem+json");
+  if (retryAfter) headers.set("retry-after", String(retryAfter));
+  const error = { code: problem.code, ...(typeof problem.error === "object" && problem.error), message };
+  return new Response(JSON.stringify({ ...problem, error }), { status, headers });
 }
 
 /** A copy, so that the body can be sent again. @param {Request} request @param {string} [bearer] */

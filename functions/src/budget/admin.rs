@@ -81,7 +81,7 @@ async fn list_budgets(app: &App, request: &Request) -> Reply {
 
 pub(crate) async fn all(app: &App) -> Result<Vec<BudgetRecord>, Problem> {
     let names: Vec<_> = app.config.budgets.keys().cloned().collect();
-    let mut items = records(app, Account::all_of(app, &names, &Caller::Public)).await?;
+    let mut items = records(app, Account::all_of(app, &names, &Caller::Public, None)).await?;
     for (name, budget) in app.config.budgets.iter().filter(|(_, budget)| budget.by != Payer::Everyone) {
         items.push(BudgetRecord {
             name: name.clone(),

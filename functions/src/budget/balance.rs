@@ -22,6 +22,6 @@ async fn read_balance(app: &App, request: &Request) -> Reply {
         Some(key) => identity::authenticate_key(app, request, key).await?,
         None => identity::authenticate(app, request, Roles::Any).await?,
     };
-    let accounts = Account::all_of(app, &own_budgets(&app.config, &member), &Caller::Member(member));
+    let accounts = Account::all_of(app, &own_budgets(&app.config, &member), &Caller::Member(member), None);
     Response::ok(&BudgetList { items: records(app, accounts).await? })
 }

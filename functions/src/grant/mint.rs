@@ -58,6 +58,7 @@ async fn mint(app: &App, request: &Request) -> Reply {
 
 impl Attempt {
     async fn run(&mut self, app: &App, request: &Request, name: &str, profile: &Profile) -> Reply {
+        request.refuse_forgery(&app.config)?;
         let outage = super::guard_or_outage(app, request).await?;
         let key = keys::current(app, KeyName::Grant).await?;
         let mut fields = request.fields()?;

@@ -31,6 +31,7 @@ struct GrantSession {
     params(("profile" = String, Path, example = "minibob")), security((), ("session" = [])),
     responses((status = 200, description = "A new session", body = GrantSession)))]
 async fn open(app: &App, request: &Request) -> Reply {
+    request.refuse_forgery(&app.config)?;
     let outage = super::guard_or_outage(app, request).await?;
     let (name, profile) = super::named_profile(app, request)?;
     let key = keys::current(app, KeyName::Grant).await?;

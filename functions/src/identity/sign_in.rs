@@ -59,6 +59,7 @@ enum Carrier {
 #[utoipa::path(post, path = "/api/v1/auth/login", tag = "members", request_body = Login,
     responses((status = 200, description = "A pair of tokens", body = SignedIn)))]
 async fn login(app: &App, request: &Request) -> Reply {
+    request.refuse_forgery(&app.config)?;
     let Login { email, password, tenant_id, cookies } = request.json()?;
     let carrier = if cookies == Some(true) { Carrier::Cookies } else { Carrier::Body };
     // Another site's form could otherwise sign a browser in to the attacker's account. Browsers always send Origin.
@@ -79,6 +80,7 @@ async fn login_at_short_path(app: &App, request: &Request) -> Reply {
 #[utoipa::path(post, path = "/api/v1/auth/refresh", tag = "members", request_body = Option<RefreshToken>,
     responses((status = 200, description = "A new pair, where the old one was", body = SignedIn)))]
 async fn refresh(app: &App, request: &Request) -> Reply {
+    request.refuse_forgery(&app.config)?;
     let (token, carrier) = refresh_token(app, request).await?.ok_or_else(|| no_token(request))?;
     deliver(app, &sign_in::refresh(app, request, &token).await?, carrier)
 }
@@ -87,17 +89,43 @@ async fn refresh(app: &App, request: &Request) -> Reply {
 #[utoipa::path(post, path = "/api/v1/auth/logout", tag = "members", request_body = Option<RefreshToken>,
     security((), ("member" = [])), responses((status = 204, description = "Ended, now or before")))]
 async fn logout(app: &App, request: &Request) -> Reply {
-    let (ending, carrier) = match (refresh_token(app, request).await?, request.bearer()) {
+    let token = match refresh_token(app, request).await {
+        Err(problem) if problem.status() == StatusCode::UNAUTHORIZED && has_cookies(request) => {
+            return end_stale_cookies(app, request).await;
+        }
+        token => token?,
+    };
+    let (ending, carrier) = match (token, request.bearer()) {
         (Some((token, carrier)), _) => (token.sign_in, carrier),
         (None, Some(bearer)) => (identity::verify_access_token(app, bearer).await?.sign_in, Carrier::Body),
+        (None, None) if has_cookies(request) => return end_stale_cookies(app, request).await,
         (None, None) => return Err(no_token(request)),
     };
     sign_in::logout(app, request, &ending).await?;
-    let response = Response::empty(StatusCode::NO_CONTENT);
-    match carrier {
-        Carrier::Body => Ok(response),
-        Carrier::Cookies => with_cookies(response, ("", Period::ZERO), ("", Period::ZERO)),
+    if carrier == Carrier::Cookies { without_cookies() } else { Response::no_content() }
+}
+
+fn has_cookies(request: &Request) -> bool {
+    [ACCESS_COOKIE, REFRESH_COOKIE].iter().any(|name| credentials::cookie(&request.headers, name).is_some())
+}
+
+/// For a browser whose refresh cookie is no good. A page cannot remove the cookies itself.
+async fn end_stale_cookies(app: &App, request: &Request) -> Reply {
+    request.check_origin(&app.config)?;
+    let access = credentials::cookie(&request.headers, ACCESS_COOKIE).unwrap_or_default();
+    match identity::verify_access_token(app, access).await {
+        Ok(live) => {
+            identity::check_csrf(app, request, &live.sign_in).await?;
+            sign_in::logout(app, request, &live.sign_in).await?;
+        }
+        Err(problem) if problem.status() == StatusCode::UNAUTHORIZED => {}
+        Err(problem) => return Err(problem),
     }
+    without_cookies()
+}
+
+fn without_cookies() -> Reply {
+    with_cookies(Response::no_content()?, ("", Period::ZERO), ("", Period::ZERO))
 }
 
 /// The one in the body, or else the one in the cookie.

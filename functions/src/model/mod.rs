@@ -21,7 +21,7 @@ function! {
     CHAT_COMPLETIONS = undescribed(Function::api("chat-completions", &[]))
         .registered(|| vec![(format!("POST {CHAT_PATH}"), |app, request| Box::pin(chat(app, request)))])
         .dialect(Dialect::MODEL)
-        .delivery(Delivery::AlwaysWasStreamed)
+        .delivery(Delivery::Streamed)
         .body_limit(LARGEST_BODY);
 }
 

@@ -2,7 +2,7 @@
 
 use http::StatusCode;
 use serde::Serialize;
-use tollgate_platform::identity::{self, Roles};
+use tollgate_platform::identity::Roles;
 use tollgate_platform::moderation::results::{self, Details};
 use tollgate_platform::{App, Reply, Request, Response};
 use tollgate_rules::Problem;
@@ -101,10 +101,7 @@ struct ResultState {
     security(("member" = []), ("service_key" = [])),
     responses((status = 200, description = "The result as it stands", body = ResultState)))]
 async fn read_result(app: &App, request: &Request) -> Reply {
-    let member = match app.config.limits.counts_members("read") {
-        true => limited_member(app, request, Roles::Any, "read").await?,
-        false => identity::authenticate(app, request, Roles::Any).await?,
-    };
+    let member = limited_member(app, request, Roles::Any, "read").await?;
     let id = id_in_path(request, "id").ok_or_else(no_such_result)?;
     let record = results::find(app, &member.tenant_id, id).await?.ok_or_else(no_such_result)?;
     let Details { content, edit, task_version } = results::details(app, &member.tenant_id, &record).await?;

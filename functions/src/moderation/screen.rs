@@ -32,9 +32,9 @@ struct Screening {
 async fn screen_text(app: &App, request: &Request) -> Reply {
     let caller = Caller::Member(identity::authenticate(app, request, Roles::OneOf(SERVICES)).await?);
     let ScreenRequest { text } = request.json()?;
-    let screening = screen::Screening::of_text(app, request, &caller, text);
+    let screening = screen::Screening::of_text(app, request, &caller, &text);
     let mut topics = screening.by_keywords().await?;
-    if let Some(classifier) = app.config.moderation.classifier.as_ref().filter(|it| it.screening && topics.is_empty()) {
+    if let Some(classifier) = app.config.moderation.classifier().filter(|it| it.screening && topics.is_empty()) {
         admission::pass(app, request, &["screen_classifier"], &caller).await?;
         topics = screening.by_classifier(classifier).await?;
     }

@@ -6,7 +6,7 @@ use tollgate_platform::audit::Acting;
 use tollgate_platform::budget::{self, Bill, Terms};
 use tollgate_platform::identity::{self, Roles};
 use tollgate_platform::meter::Transfer;
-use tollgate_platform::moderation::agents::Unpaused;
+use tollgate_platform::moderation::agents::{self, Unpaused};
 use tollgate_platform::moderation::screen::{Screening, refuse_any};
 use tollgate_platform::session::{self, Charge};
 use tollgate_platform::store::Write;
@@ -24,7 +24,7 @@ pub async fn identify(app: &App, request: &Request, route: &Route) -> Result<Cal
         CallerKind::Visitor => session::authenticate(app, request).await.map(Caller::Visitor),
         CallerKind::Member => {
             let roles: Vec<_> = route.roles.iter().map(String::as_str).collect();
-            Box::pin(identity::authenticate_for_route(app, request, Roles::OneOf(&roles), route.tenant.as_deref()))
+            Box::pin(identity::authenticate_for_route(app, request, Roles::OneOf(&roles), &route.tenant))
                 .await
                 .map(Caller::Member)
         }
@@ -42,7 +42,7 @@ pub fn statement<'a>(caller: &'a Caller, request: &'a Request) -> Statement<'a> 
 }
 
 pub async fn admit(app: &App, request: &Request, caller: &Caller, route: &Route) -> Result<Reservation, Problem> {
-    let bill = bill(app, caller, route).await?;
+    let bill = bill(app, request, caller, route).await?;
     let screening = || Screening::of_body(app, request, caller, &route.screen);
     let keywords = async { refuse_any(screening()?.by_keywords().await?) };
     let mut admission = match caller {
@@ -57,7 +57,7 @@ pub async fn admit(app: &App, request: &Request, caller: &Caller, route: &Route)
         admission = budget::hold(app, admission.observed_by(usage::Recorder), bill).await?;
     }
     let record = audit_record(app, request, caller);
-    match app.config.moderation.classifier.as_ref().filter(|classifier| classifier.screens(route)) {
+    match app.config.moderation.classifier().filter(|classifier| classifier.screens(route)) {
         Some(classifier) => {
             let classify = async { refuse_any(screening()?.by_classifier(classifier).await?) };
             Box::pin(admission.reserve_after(record, classify)).await
@@ -73,12 +73,22 @@ fn audit_record(app: &App, request: &Request, caller: &Caller) -> Option<Write> 
     Some(Acting::new(member, request).record("member.request", payload, app.now()))
 }
 
-async fn bill<'a>(app: &App, caller: &'a Caller, route: &Route) -> Result<Option<Bill<'a>>, Problem> {
+async fn bill<'a>(
+    app: &App,
+    request: &Request,
+    caller: &'a Caller,
+    route: &Route,
+) -> Result<Option<Bill<'a>>, Problem> {
     let (Some(bound), Some(upstream)) = (route.price, app.config.upstreams.get(&route.upstream)) else {
         return Ok(None);
     };
-    let (budgets, timeout) = (route.budgets.clone(), upstream.route_timeout().duration());
-    Bill::open(app, Terms { budgets, caller, product: route.name(), bound, timeout, advice: "" }).await.map(Some)
+    let (budgets, timeout) = (route.budgets.to_vec(), upstream.route_timeout().duration());
+    Bill::open(
+        app,
+        Terms { budgets, caller, address: request.address, product: route.name(), bound, timeout, advice: "" },
+    )
+    .await
+    .map(Some)
 }
 
 async fn admit_member<'a>(
@@ -94,7 +104,7 @@ async fn admit_member<'a>(
         Transfer::note_throttled(app, request, member).await;
     }
     let mut admission = admission?;
-    if route.refuse_paused || route.spend.is_some() {
+    if route.refuse_paused != Some(false) && agents::in_path(request).is_some() {
         let unpaused = Unpaused::named_in_path(request, &member.tenant_id)?;
         // A transfer looks for itself, beside its caps.
         if route.spend.is_none() {

@@ -3,13 +3,15 @@
 mod admit;
 mod preload;
 
-use http::HeaderValue;
 use http::header::{ACCEPT_ENCODING, CONTENT_TYPE};
+use http::{HeaderValue, StatusCode};
 use tollgate_platform::admission::{self, RefusalScope};
 use tollgate_platform::function::Delivery;
+use tollgate_platform::http::Via;
 use tollgate_platform::upstream::{Outgoing, Upstream};
 use tollgate_platform::{App, Reply, Request, assertion, session};
 use tollgate_rules::caller::Caller;
+use tollgate_rules::forward::Sender;
 use tollgate_rules::money::cost::{self, Billed, Cost};
 use tollgate_rules::route::{self, CallerKind, Route};
 use tollgate_rules::{Problem, forward};
@@ -32,7 +34,7 @@ function! {
 async fn proxy(app: &App, request: &Request) -> Reply {
     let route::Match { route, params, .. } = route::find(&app.config, &request.method, &request.path)?;
     let request = &request.with_params(params);
-    let scope = RefusalScope { name: &route.name(), with_body: route.tenant.is_some() };
+    let scope = RefusalScope { name: &route.name(), with_body: route.caller == CallerKind::Member };
     let admit = async {
         let caller = admit::identify(app, request, route).await?;
         // Whatever can fail on the gate's side is done before anything is taken.
@@ -47,7 +49,7 @@ async fn proxy(app: &App, request: &Request) -> Reply {
     let sent = app.now();
     let mut call = reservation.call(request, outgoing).await?;
     let head = &mut call.reply.head;
-    head.headers = forward::response_headers(std::mem::take(&mut head.headers));
+    head.headers = forward::response_headers(std::mem::take(&mut head.headers), upstream.settings.sandbox_pages);
     if let Some(price) = route.price {
         let if_failed = Billed::by_status(head.status, app.now() - sent, upstream.settings.bills_failures());
         call.cost = Cost::of_priced_reply(price, head.status, &head.headers, if_failed);
@@ -57,6 +59,9 @@ async fn proxy(app: &App, request: &Request) -> Reply {
         head.headers.remove(cost::HEADER);
     }
     request.adopt_links(&mut head.headers, upstream.url);
+    if let Some(detail) = forward::oversized(&head.headers) {
+        return Err(call.fail(Problem::new(StatusCode::BAD_GATEWAY, "upstream_error", detail)).await);
+    }
     call.relay(request, if route.spend.is_some() { SEARCHED_FOR_TX_HASH } else { 0 }).await
 }
 
@@ -67,13 +72,16 @@ async fn outgoing(
     route: &Route,
     upstream: &Upstream<'_>,
 ) -> Result<Outgoing, Problem> {
+    let sender = Sender { address: request.address, is_behind_trusted_proxy: request.via == Via::TrustedProxy };
     let mut headers =
-        forward::request_headers(&app.config, request.headers.clone(), route.caller != CallerKind::Public);
+        forward::request_headers(&app.config, request.headers.clone(), sender, route.caller != CallerKind::Public);
     if route.spend.is_some() {
         // The gate reads `tx_hash` from the reply, so it must not come compressed.
         headers.remove(ACCEPT_ENCODING);
     }
-    if (route.spend.is_some() || route.tenant.is_some() || !route.screen.is_empty()) && !request.body.is_empty() {
+    if (route.spend.is_some() || route.tenant.pointer().is_some() || !route.screen.is_empty())
+        && !request.body.is_empty()
+    {
         // The gate reads it as JSON, and some servers take a body without a type for a form.
         headers.entry(CONTENT_TYPE).or_insert(HeaderValue::from_static("application/json"));
     }

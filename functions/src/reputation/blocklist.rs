@@ -61,18 +61,12 @@ async fn blocklist(app: &App, request: &Request) -> Reply {
     let wanted = Wanted::read(request)?;
     let list = lists::blocklist(app, consumer.policy_id).await?;
     let tag = format!("\"{}{}\"", list.digest, if wanted.json { "-json" } else { "" });
-    let response = match is_known(request, &tag) {
+    let response = match request.holds_version(&tag) {
         true => Response::empty(StatusCode::NOT_MODIFIED),
         false => render(&list.networks, &wanted)?,
     };
     let tag = HeaderValue::try_from(tag).map_err(Problem::internal)?;
     Ok(response.with_header(header::ETAG, tag).with_static_header(header::CACHE_CONTROL, "private, no-cache"))
-}
-
-fn is_known(request: &Request, tag: &str) -> bool {
-    let values = request.headers.get_all(header::IF_NONE_MATCH).into_iter().filter_map(|value| value.to_str().ok());
-    let mut known = values.flat_map(|value| value.split(',')).map(|known| known.trim().trim_start_matches("W/"));
-    known.any(|known| known == tag || known == "*")
 }
 
 fn render(networks: &[ipnet::IpNet], wanted: &Wanted) -> Reply {

@@ -79,12 +79,18 @@ async fn top_up_token(app: &App, request: &Request) -> Reply {
     Response::ok(&TokenRecord::new(token, before.map(|before| before + add_credits)))
 }
 
-/// Revoke a token, from the next request on
-#[utoipa::path(delete, path = "/api/v1/admin/tokens/{id}", tag = "tokens", params(("id" = u64, Path)),
+/// Revoke a token and its successors, from the next request on
+#[utoipa::path(delete, path = "/api/v1/admin/tokens/{id}", tag = "tokens",
+    params(("id" = u64, Path), ("only" = Option<bool>, Query, description = "Leaves its successors working")),
     security(("admin" = [])), responses((status = 204, description = "Revoked, now or before")))]
 async fn revoke_token(app: &App, request: &Request) -> Reply {
     let actor = token::admin(app, request, AdminRole::Admin).await?;
-    token::revoke(&app.store, &actor, &named_token(app, request).await?, app.now()).await?;
+    let (token, mut query) = (named_token(app, request).await?, request.query_fields());
+    match query.read::<Option<String>>("only").flatten().as_deref() {
+        None | Some("false") => drop(token::revoke_with_successors(&app.store, &actor, token, app.now()).await?),
+        Some("true") => drop(token::revoke(&app.store, &actor, &token, app.now()).await?),
+        Some(_) => return Err(Problem::invalid("only", "must be true or false")),
+    }
     Response::no_content()
 }
 

@@ -75,13 +75,14 @@ fn page(request: &Request, name: &str, policy: &'static str) -> Reply {
 /// page runs on modules of two versions.
 fn send(request: &Request, file: Option<&'static File>, policy: &'static str) -> Reply {
     let file = file.ok_or_else(|| Problem::not_found("The gate has no file of this name."))?;
-    let response = match request.header(header::IF_NONE_MATCH).is_some_and(|held| held.contains(file.version)) {
+    let tag = format!("\"{}\"", file.version);
+    let response = match request.holds_version(&tag) {
         true => Response::empty(StatusCode::NOT_MODIFIED),
         false => Response::new(StatusCode::OK, file.content_type(), Body::Whole(file.text.into())),
     };
     let is_versioned = request.query.iter().any(|(name, value)| name == "v" && value == file.version);
     Ok(response
-        .with_header(header::ETAG, HeaderValue::try_from(format!("\"{}\"", file.version)).map_err(Problem::internal)?)
+        .with_header(header::ETAG, HeaderValue::try_from(tag).map_err(Problem::internal)?)
         .with_static_header(
             header::CACHE_CONTROL,
             if is_versioned { "public, max-age=31536000, immutable" } else { "no-cache" },

@@ -32,19 +32,17 @@ impl Check {
     pub fn run(self) -> Result<()> {
         let config = super::read_config(&self.file)?;
         let mut report = format!("{} is valid.\n", self.file.display());
-        let weak_screens = config.routes.iter().filter_map(|route| config.moderation.keywords_alone_warning(route));
-        let short_timeouts = config.catalog().entries().filter_map(|entry| entry.short_timeout_warning());
-        for warning in config.warnings().into_iter().chain(weak_screens).chain(short_timeouts) {
+        for warning in config.warnings() {
             report += &format!("warning: {warning}\n");
         }
-        super::print(report + &worst_money(&config) + &worst_days(&config))
+        super::print(report + &worst_money(&config)? + &worst_days(&config)?)
     }
 }
 
-fn worst_money(config: &Config) -> String {
+fn worst_money(config: &Config) -> Result<String> {
     let spenders = worst_case::spenders(config);
     if spenders.is_empty() {
-        return String::new();
+        return Ok(String::new());
     }
     let [day, month] = [Span::Day, Span::Month].map(|span| worst_case::total(config, &spenders, span));
     let mut report = match day.zip(month) {
@@ -66,16 +64,16 @@ fn worst_money(config: &Config) -> String {
         let [Some(day), Some(month)] = most else { return (spender.name.clone(), NO_BUDGET.to_owned()) };
         (spender.name.clone(), format!("{day}, {month}"))
     };
-    report += &table(&spenders.iter().map(row).collect::<Vec<_>>());
-    if day.is_none() { format!("{report}\n{NEW_BUDGET}\n") } else { report }
+    report += &table(&spenders.iter().map(row).collect::<Vec<_>>())?;
+    Ok(if day.is_none() { format!("{report}\n{NEW_BUDGET}\n") } else { report })
 }
 
-fn table(rows: &[(String, String)]) -> String {
+fn table(rows: &[(String, String)]) -> Result<String> {
     super::table::aligned(&rows.iter().map(|(name, most)| [format!("  {name}"), most.clone()]).collect::<Vec<_>>())
 }
 
 /// For what has no price, in calls.
-fn worst_days(config: &Config) -> String {
+fn worst_days(config: &Config) -> Result<String> {
     let mut rows = Vec::new();
     for route in config.routes.iter().filter(|route| route.price.is_none()) {
         let most = calls(config, &route.limits, "the route's limits");
@@ -85,7 +83,7 @@ fn worst_days(config: &Config) -> String {
         let most = calls(config, &profile.limits, &format!("grants.{name}.limits"));
         rows.push((format!("grants.{name}: /v1/execute, /v1/chat/completions"), most + &tokens(config, profile)));
     }
-    if let Some(classifier) = config.moderation.classifier.as_ref().filter(|classifier| classifier.upstream.is_some()) {
+    if let Some(classifier) = config.moderation.classifier().filter(|classifier| classifier.upstream.is_some()) {
         let own_routes =
             [("/api/v1/worker/submit-result", "submit_result"), ("/api/v1/moderation/screen", "screen_classifier")];
         for (path, limit) in &own_routes[..1 + usize::from(classifier.screening)] {
@@ -100,16 +98,18 @@ fn worst_days(config: &Config) -> String {
     }
     if rows.is_empty() {
         let is_idle = worst_case::spenders(config).is_empty();
-        return if is_idle { "It has no routes and no grants, so nothing reaches an upstream.\n" } else { "" }.into();
+        return Ok(
+            if is_idle { "It has no routes and no grants, so nothing reaches an upstream.\n" } else { "" }.into()
+        );
     }
     let mut report =
         "\nThe most that one UTC day can cost where there is no price. Routes that name the same limit share it.\n\n"
             .to_owned();
-    report += &table(&rows);
+    report += &table(&rows)?;
     if rows.iter().any(|(_, most)| most.starts_with("unbounded")) {
         report += &format!("\n{}\n\n{NO_BOUND}\n", remedy(config));
     }
-    report
+    Ok(report)
 }
 
 fn remedy(config: &Config) -> String {

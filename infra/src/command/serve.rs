@@ -5,8 +5,11 @@ use std::net::Ipv4Addr;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
+use futures_util::FutureExt;
 use serde_json::json;
 use tokio::net::TcpListener;
+use tokio::signal;
+use tokio::sync::oneshot;
 use tollgate_platform::{aws, log};
 use tollgate_rules::Config;
 use tollgate_rules::stage::Stage;
@@ -70,6 +73,7 @@ impl Serve {
         let gateway = Gateway::new(&template, &host, self.test_controls)?;
         drop(starting);
 
+        let mut signals = StopSignals::listen()?;
         let banner = format!(
             "Tollgate is serving {source} at {url}\nIts data and admin-token are in {}\n\nTry:\n  {}\n",
             self.data.display(),
@@ -77,10 +81,21 @@ impl Serve {
         );
         let _ = writeln!(std::io::stderr(), "{banner}");
         log::info("serve.listening", json!({ "url": url, "stage": stage.name(), "try": hints })).write();
+        let (stop, stopped) = oneshot::channel();
+        let stop_twice = async {
+            signals.next().await;
+            let _ = writeln!(
+                std::io::stderr(),
+                "Waiting for the calls that are running. Press Ctrl-C again to stop at once."
+            );
+            let _ = stop.send(());
+            signals.next().await;
+        };
         tokio::select! {
-            stopped = gateway.serve(listener) => stopped,
-            interrupted = tokio::signal::ctrl_c() => Ok(interrupted?),
+            () = gateway.serve(listener, stopped.map(drop)) => {}
+            () = stop_twice => {}
         }
+        Ok(())
     }
 
     fn config_text(&self) -> Result<(Vec<u8>, String)> {
@@ -88,6 +103,32 @@ impl Serve {
             Some(file) => Ok((super::read_file(file)?, file.display().to_string())),
             None => Ok((DEFAULT_CONFIG.into(), "the built-in examples".into())),
         }
+    }
+}
+
+/// Ctrl-C, and the signal with which service managers stop a process.
+struct StopSignals {
+    #[cfg(unix)]
+    signals: [signal::unix::Signal; 2],
+}
+
+impl StopSignals {
+    #[cfg(unix)]
+    fn listen() -> Result<Self> {
+        use signal::unix::{SignalKind, signal};
+        Ok(Self { signals: [signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?] })
+    }
+
+    #[cfg(not(unix))]
+    fn listen() -> Result<Self> {
+        Ok(Self {})
+    }
+
+    async fn next(&mut self) {
+        #[cfg(unix)]
+        futures_util::future::select_all(self.signals.iter_mut().map(|signal| Box::pin(signal.recv()))).await;
+        #[cfg(not(unix))]
+        let _ = signal::ctrl_c().await;
     }
 }
 

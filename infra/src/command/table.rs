@@ -1,13 +1,16 @@
 //! Columns of text, for a terminal.
 
+use std::io::Write;
+
+use anyhow::Result;
+use tabwriter::TabWriter;
+
 /// A control character becomes a space, so that no name can drive the terminal.
-pub fn aligned(rows: &[impl AsRef<[String]>]) -> String {
-    let width =
-        |column: usize| rows.iter().filter_map(|row| row.as_ref().get(column)).map(|cell| cell.chars().count()).max();
-    let widths: Vec<_> = (0..).map_while(width).collect();
-    let line = |row: &[String]| {
-        let cells: String = row.iter().zip(&widths).map(|(cell, width)| format!("{cell:width$}  ")).collect();
-        format!("{}\n", cells.replace(char::is_control, " ").trim_end())
-    };
-    rows.iter().map(|row| line(row.as_ref())).collect()
+pub fn aligned(rows: &[impl AsRef<[String]>]) -> Result<String> {
+    let mut table = TabWriter::new(Vec::new());
+    for row in rows {
+        let cells: Vec<_> = row.as_ref().iter().map(|cell| cell.replace(char::is_control, " ")).collect();
+        writeln!(table, "{}", cells.join("\t"))?;
+    }
+    Ok(String::from_utf8(table.into_inner()?)?.lines().flat_map(|line| [line.trim_end(), "\n"]).collect())
 }

@@ -61,7 +61,7 @@ impl Usage {
         let (from, to) = (report.from.utc_day(), report.to.utc_day());
         match format {
             Format::Table if report.line_count() == 0 => print(format!("Nothing was spent from {from} to {to}.\n")),
-            Format::Table => print(table::aligned(&report.table())),
+            Format::Table => print(table::aligned(&report.table())?),
             Format::Csv => print(report.csv()?),
             Format::Json => {
                 print(format!("{:#}\n", json!({ "from": from, "to": to, "items": Vec::from_iter(report.lines()) })))

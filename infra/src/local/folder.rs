@@ -3,11 +3,15 @@
 use std::fs::{self, DirBuilder, File, TryLockError};
 use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::Duration;
 
 use anyhow::{Context, Result};
 
 /// A copy of the configuration that a gate last served on this folder, against which commands check names.
 pub const LAST_CONFIG: &str = "last-served.toml";
+
+const SILENT_WAIT: Duration = Duration::from_secs(2);
 
 #[derive(Clone)]
 pub struct DataFolder(PathBuf);
@@ -53,25 +57,51 @@ impl DataFolder {
 
     fn draft(&self, text: impl AsRef<[u8]>) -> Result<tempfile::NamedTempFile> {
         let mut file = tempfile::NamedTempFile::new_in(&self.0).with_context(|| self.cannot("write in", ""))?;
-        file.write_all(text.as_ref())?;
-        file.as_file().sync_all()?;
+        let written = file.write_all(text.as_ref()).and_then(|()| file.as_file().sync_all());
+        written.with_context(|| self.cannot("write in", ""))?;
         Ok(file)
     }
 
     /// Waits until no other process is starting on this folder or running a command on it. Dropping it lets them.
     pub fn lock_start(&self) -> Result<File> {
         let file = self.lock_file("start.lock")?;
-        file.lock().with_context(|| self.cannot("lock", "start.lock"))?;
+        if matches!(file.try_lock(), Err(TryLockError::WouldBlock)) {
+            let (done, waiting) = mpsc::channel::<()>();
+            let notice = format!("Waiting for another tollgate that is using {}", self.0.display());
+            std::thread::spawn(move || {
+                if waiting.recv_timeout(SILENT_WAIT) == Err(RecvTimeoutError::Timeout) {
+                    let _ = writeln!(std::io::stderr(), "{notice}");
+                }
+            });
+            file.lock().with_context(|| self.cannot("lock", "start.lock"))?;
+            drop(done);
+        }
         Ok(file)
     }
 
-    /// `None` if another process runs the embedded store. The system frees the lock however that process ends.
-    pub(super) fn try_lock_store(&self) -> Result<Option<File>> {
-        let file = self.lock_file("store.lock")?;
+    /// `None` if another process has it. The system frees a lock however its process ends.
+    pub(super) fn try_lock(&self, name: &str) -> Result<Option<File>> {
+        let file = self.lock_file(name)?;
         match file.try_lock() {
             Ok(()) => Ok(Some(file)),
             Err(TryLockError::WouldBlock) => Ok(None),
-            Err(TryLockError::Error(error)) => Err(error).with_context(|| self.cannot("lock", "store.lock")),
+            Err(TryLockError::Error(error)) => Err(error).with_context(|| self.cannot("lock", name)),
+        }
+    }
+
+    pub(super) fn lock_shared(&self, name: &str) -> Result<File> {
+        let file = self.lock_file(name)?;
+        file.lock_shared().with_context(|| self.cannot("lock", name))?;
+        Ok(file)
+    }
+
+    /// It need not exist.
+    pub(super) fn remove(&self, name: &str) -> Result<()> {
+        match fs::remove_file(self.path(name)) {
+            Err(error) if error.kind() != ErrorKind::NotFound => {
+                Err(error).with_context(|| self.cannot("remove", name))
+            }
+            _ => Ok(()),
         }
     }
 

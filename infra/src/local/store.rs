@@ -1,8 +1,8 @@
 //! The local gate's DynamoDB: dynoxide in this process, or one at a given URL.
 
 use std::fs::File;
-use std::net::Ipv4Addr;
 use std::time::Duration;
+use tollgate_platform::store::NoSdkRetries;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use aws_credential_types::Credentials;
@@ -13,74 +13,68 @@ use aws_sdk_dynamodb::types::{
 };
 use aws_types::SdkConfig;
 use aws_types::region::Region;
-use dynoxide::Database;
-use tokio::net::TcpListener;
 use tollgate_platform::aws;
 use tollgate_platform::net::HttpClient;
 
+use super::embedded::{self, Embedded};
 use super::folder::DataFolder;
 use crate::template::{KeyPart, TableSpec, Template};
 
-const EMBEDDED_ENDPOINT: &str = "dynamodb-endpoint";
 /// Lets `tollgate token` find the store of a gate that was started with `--dynamodb-endpoint`.
 const EXTERNAL_ENDPOINT: &str = "external-endpoint";
+/// Held by the process that runs the embedded store.
+const STORE_LOCK: &str = "store.lock";
+/// Shared by the gates that run on an external store.
+const EXTERNAL_LOCK: &str = "external.lock";
 const SET_UP_TIMEOUT: Duration = Duration::from_secs(20);
-const TIDY_INTERVAL: Duration = Duration::from_secs(3600);
 
-/// A store that has its tables. An embedded one stays this process's for as long as the value lives.
+/// A store that has its tables.
 pub struct LocalStore {
     pub settings: SdkConfig,
     pub client: HttpClient,
-    _lock: Option<File>,
+    embedded: Option<Embedded>,
+    _external: Option<File>,
 }
 
 /// The caller holds the folder's start-up lock.
 pub async fn for_serving(folder: &DataFolder, endpoint: Option<&str>, template: &Template) -> Result<LocalStore> {
-    match (endpoint, folder.try_lock_store()?) {
-        (None, Some(lock)) => embed(folder, lock, template).await,
-        (None, None) => {
-            let running = folder.read(EMBEDDED_ENDPOINT)?.unwrap_or_default();
-            bail!("another gate serves this data folder; join it with --dynamodb-endpoint {running}, or use --data")
+    let running = match (endpoint, folder.try_lock(STORE_LOCK)?) {
+        (None, Some(lock)) if folder.try_lock(EXTERNAL_LOCK)?.is_some() => {
+            let store = embed(folder, lock, template).await?;
+            store.embedded.iter().for_each(Embedded::keep_swept);
+            return Ok(store);
         }
-        (Some(endpoint), lock) => {
-            let store = connect(endpoint, None, template).await?;
-            if lock.is_some() {
-                folder.write(EXTERNAL_ENDPOINT, endpoint)?;
-            }
-            Ok(store)
+        (None, Some(_)) => folder.read(EXTERNAL_ENDPOINT)?,
+        (None, None) => folder.read(embedded::ENDPOINT)?,
+        (Some(endpoint), None) => return connect(endpoint, template).await,
+        (Some(endpoint), Some(_)) => {
+            let store = connect(endpoint, template).await?;
+            folder.write(EXTERNAL_ENDPOINT, endpoint)?;
+            return Ok(LocalStore { _external: Some(folder.lock_shared(EXTERNAL_LOCK)?), ..store });
         }
-    }
+    };
+    let running = running.unwrap_or_default();
+    bail!("another gate serves this data folder; join it with --dynamodb-endpoint {running}, or use --data")
 }
 
 /// The store that the folder's gate uses, whether or not it is running. The caller holds the start-up lock.
 pub async fn for_command(folder: &DataFolder, template: &Template) -> Result<LocalStore> {
-    match (folder.try_lock_store()?, folder.read(EXTERNAL_ENDPOINT)?) {
-        (None, _) => connect(&folder.read(EMBEDDED_ENDPOINT)?.unwrap_or_default(), None, template).await,
-        (Some(_), Some(endpoint)) => connect(&endpoint, None, template).await,
+    match (folder.try_lock(STORE_LOCK)?, folder.read(EXTERNAL_ENDPOINT)?) {
+        (None, _) => connect(&folder.read(embedded::ENDPOINT)?.unwrap_or_default(), template).await,
+        (Some(_), Some(endpoint)) => connect(&endpoint, template).await,
         (Some(lock), None) => embed(folder, lock, template).await,
     }
 }
 
 async fn embed(folder: &DataFolder, lock: File, template: &Template) -> Result<LocalStore> {
-    let file = folder.path("store.sqlite");
-    let name = file.to_str().context("the path of the data folder is not UTF-8")?;
-    let database = Database::new(name).with_context(|| format!("cannot open {name}"))?;
-    let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await?;
-    let endpoint = format!("http://{}", listener.local_addr()?);
-    tokio::spawn(dynoxide::server::serve_on(listener, database.clone()));
-    std::thread::spawn(move || {
-        loop {
-            std::thread::sleep(TIDY_INTERVAL);
-            // Nothing depends on it: expiry is a condition.
-            let _ = database.sweep_ttl();
-        }
-    });
-    folder.write(EMBEDDED_ENDPOINT, &endpoint)?;
-    let _ = std::fs::remove_file(folder.path(EXTERNAL_ENDPOINT));
-    connect(&endpoint, Some(lock), template).await
+    let embedded = Embedded::start(folder, lock).await?;
+    folder.remove(EXTERNAL_ENDPOINT)?;
+    let store = connect(&embedded.endpoint, template).await?;
+    Embedded::finish_set_up(folder)?;
+    Ok(LocalStore { embedded: Some(embedded), ..store })
 }
 
-async fn connect(endpoint: &str, lock: Option<File>, template: &Template) -> Result<LocalStore> {
+async fn connect(endpoint: &str, template: &Template) -> Result<LocalStore> {
     let is_url = endpoint.starts_with("http://") || endpoint.starts_with("https://");
     ensure!(is_url, "the DynamoDB endpoint {endpoint:?} must start with http:// or https://");
     let client = HttpClient::new().map_err(|error| anyhow!(error))?;
@@ -91,11 +85,13 @@ async fn connect(endpoint: &str, lock: Option<File>, template: &Template) -> Res
         .region(Region::from_static("us-east-1"))
         .credentials_provider(SharedCredentialsProvider::new(credentials))
         .build();
-    let set_up = tokio::time::timeout(SET_UP_TIMEOUT, create_missing_tables(&Client::new(&settings), template)).await;
+    // A retry would take a table that was made in part for another gate's.
+    let once = aws_sdk_dynamodb::config::Builder::from(&settings).retry_classifier(NoSdkRetries).build();
+    let set_up = tokio::time::timeout(SET_UP_TIMEOUT, create_missing_tables(&Client::from_conf(once), template)).await;
     set_up
         .unwrap_or_else(|elapsed| Err(elapsed.into()))
         .with_context(|| format!("cannot set up DynamoDB at {endpoint}"))?;
-    Ok(LocalStore { settings, client, _lock: lock })
+    Ok(LocalStore { settings, client, embedded: None, _external: None })
 }
 
 async fn create_missing_tables(client: &Client, template: &Template) -> Result<()> {

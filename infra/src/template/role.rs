@@ -124,13 +124,7 @@ fn local_resource(resources: &Value, arn: &Value) -> Option<String> {
 }
 
 fn any_like(patterns: &[String], text: &str) -> bool {
-    patterns.iter().any(|pattern| like(pattern, text))
-}
-
-fn like(pattern: &str, text: &str) -> bool {
-    let Some((start, rest)) = pattern.split_once('*') else { return pattern == text };
-    let Some(tail) = text.strip_prefix(start) else { return false };
-    rest.is_empty() || (0..=tail.len()).filter_map(|skipped| tail.get(skipped..)).any(|tail| like(rest, tail))
+    patterns.iter().any(|pattern| wildmatch::WildMatch::new(pattern).matches(text))
 }
 
 #[cfg(test)]

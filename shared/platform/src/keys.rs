@@ -143,3 +143,8 @@ fn header_value(secret: &SecretHeader, key: &Key) -> Result<HeaderValue, Problem
     value.set_sensitive(true);
     Ok(value)
 }
+
+/// What stands for an address in the store and the log.
+pub(crate) async fn pseudonym(app: &App, subscriber: ipnet::IpNet) -> Result<String, Problem> {
+    Ok(current(app, KeyName::Pseudonym).await?.pseudonym(&subscriber.to_string()))
+}

@@ -1,9 +1,9 @@
 //! Who is calling. Which limits and budgets count a call, and its name in usage, all follow from this.
 
-use crate::budget::config::{EVERYONE, GRANT_PREFIX, Payer, member_subject};
+use crate::budget::config::{EVERYONE, Payer, member_subject};
 use crate::grant::token::Grant;
-use crate::identity::Member;
 use crate::identity::claims::SignIn;
+use crate::identity::{GRANT_PREFIX, Member};
 use crate::limit::config::Scope;
 use crate::session::token::SessionId;
 

@@ -79,7 +79,7 @@ impl Config {
 
     /// Whether anything calls a model, with or without a price.
     pub fn calls_models(&self) -> bool {
-        self.has_models() || !self.grants.is_empty() || self.moderation.classifier.is_some()
+        self.has_models() || !self.grants.is_empty() || self.moderation.classifier().is_some()
     }
 
     /// The names of the secrets that it uses, each with the key that names it.
@@ -96,6 +96,8 @@ impl Config {
         warnings.extend(self.upstreams.iter().filter_map(|(name, upstream)| upstream.warning(name)));
         warnings.extend(self.limits.warnings().chain(self.meters.warnings()));
         warnings.extend(self.routes.iter().flat_map(Route::warnings));
+        warnings.extend(self.routes.iter().filter_map(|route| self.moderation.keywords_alone_warning(route)));
+        warnings.extend(self.catalog().entries().filter_map(|entry| entry.short_timeout_warning()));
         warnings.extend(
             self.unused_budgets()
                 .map(|name| format!("budgets.{name} bounds nothing, since no model or route has it in its `budgets`")),
@@ -110,8 +112,8 @@ impl Config {
     }
 
     fn unused_budgets(&self) -> impl Iterator<Item = &String> {
-        let of_routes = self.routes.iter().flat_map(|route| &route.budgets);
-        let used: Vec<_> = self.models.values().flat_map(|model| &model.budgets).chain(of_routes).collect();
+        let of_routes = self.routes.iter().flat_map(|route| route.budgets.iter());
+        let used: Vec<_> = self.models.values().flat_map(|model| model.budgets.iter()).chain(of_routes).collect();
         self.budgets.keys().filter(move |name| !used.contains(name))
     }
 }
@@ -130,5 +132,30 @@ pub(crate) mod testing {
             let error = parse(text).unwrap_err();
             assert!(error.starts_with("line 2") && error.contains(expected), "{text}: {error}");
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::testing::{assert_faults_on_line_2, parse};
+
+    #[test]
+    fn a_file_that_would_mislead_is_refused_with_the_line_to_write() {
+        let start = "upstreams.u.url = 'http://u'\n";
+        let model = |more| {
+            format!(
+                "{start}models.m = {{ upstream = 'u', roles = ['r'], price.input = 1, max_input_tokens = 9 {more} }}"
+            )
+        };
+        let route = "routes = [{ match = 'GET /a', upstream = 'u', caller = 'member', roles = ['r'], price = 1 }]";
+        parse(&model(", budgets = []")).unwrap();
+        assert_faults_on_line_2(&[
+            (&model(""), "or budgets = [] to mean that"),
+            (&format!("{start}{route}\nbudgets.own = {{ max = 1, by = 'token' }}"), r#"budgets = ["own"]"#),
+            ("\nlimits.a = { kind = 'fixed', count = 1, per = '1month', by = 'user' }", r#"Write per = "30d""#),
+            ("\nmeters.a = { max = 1, per = '1 Year', by = 'agent' }", r#"Write per = "365d""#),
+            ("\nlimits.read = { kind = 'fixed', count = 1, per = '1h', by = 'session' }", "such as my_read"),
+            ("\nbudgets.a = { max = 1, by = 'address' }", "per is required"),
+        ]);
     }
 }

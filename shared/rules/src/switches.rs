@@ -15,8 +15,9 @@ const HIGHEST_DIFFICULTY: f64 = 1000.0;
 const LONGEST_PATTERN: usize = 500;
 /// One route under two paths.
 const LOGIN_PATHS: [&str; 2] = ["/api/v1/auth/login", "/auth/login"];
-/// Nothing may lock the operator out.
-const ALWAYS_ON: [&str; 2] = ["/api/v1/admin/{*rest}", "/healthz"];
+/// Nothing may lock the operator out, and static files are served without a look at the store.
+const ALWAYS_ON: [&str; 6] =
+    ["/api/v1/admin/{*rest}", "/healthz", "/console", "/demo", "/openapi.json", "/_test/{*rest}"];
 
 #[derive(Clone, Debug, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(default)]
@@ -144,10 +145,13 @@ fn check_pattern(config: &Config, text: &str) -> Validity {
         return Err(format!("must have at most {LONGEST_PATTERN} bytes"));
     }
     let pattern: Pattern = text.parse().map_err(|reason| format!("is no route pattern: {reason}"))?;
-    if ALWAYS_ON.iter().any(|path| path.parse::<PathPattern>().is_ok_and(|path| path.includes(&pattern.path))) {
-        return Err("is an admin or health route, which cannot be turned off".into());
-    }
     let path = pattern.path.to_string();
+    let is_file = path.starts_with("/tollgate/") && path.contains('.');
+    if ALWAYS_ON.iter().any(|path| path.parse::<PathPattern>().is_ok_and(|path| path.includes(&pattern.path)))
+        || is_file
+    {
+        return Err("is an admin route, the health check or a static file, which cannot be turned off".into());
+    }
     let is_forwarded = match &pattern.method {
         Some(method) => route::find(config, method, &path).is_ok(),
         None => {

@@ -158,19 +158,34 @@ impl Period {
         Duration::from_millis(self.0.unsigned_abs())
     }
 
-    /// What is surprising about a length that may have been meant for the calendar's. `in_windows`: it is counted in
-    /// windows from 1970, and not back from each request.
-    pub fn calendar_warning(self, in_windows: bool) -> Option<&'static str> {
-        // As humantime reads them.
-        let (month, year) = (Self::from_seconds(2_630_016), Self::from_seconds(31_557_600));
+    /// What is surprising about windows of this length, which are counted from 1970.
+    pub fn calendar_warning(self) -> Option<&'static str> {
         let is_some = |unit: Self| self.0 % unit.0 == 0;
-        if is_some(month) || (in_windows && (Self::from_days(29)..=Self::from_days(31)).contains(&self)) {
+        if (Self::from_days(29)..=Self::from_days(31)).contains(&self) {
             Some("is no calendar month, but always the same length, so it does not renew on the 1st")
-        } else if is_some(year) || (in_windows && is_some(Self::from_days(365))) {
+        } else if is_some(Self::from_days(365)) {
             Some("is no calendar year, but always the same length, so it does not renew on 1 January")
         } else {
-            (in_windows && is_some(Self::from_days(7))).then_some("is no calendar week: it renews on a Thursday")
+            is_some(Self::from_days(7)).then_some("is no calendar week: it renews on a Thursday")
         }
+    }
+
+    /// For a `per`. Whoever writes months or years there means the calendar's, which have no one length.
+    pub fn without_calendar<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        use serde::de::Error;
+        let text = String::deserialize(deserializer).map_err(|_| Error::custom(format!("expected {PERIOD_FORM}")))?;
+        let period: Self = text.parse().map_err(Error::custom)?;
+        if !text
+            .to_lowercase()
+            .split(|it: char| !it.is_alphabetic())
+            .any(|unit| unit.starts_with("mon") || unit.starts_with('y'))
+        {
+            return Ok(period);
+        }
+        Err(Error::custom(format!(
+            r#"{text:?} would not follow the calendar. Write per = "{}d", or per = "{period}" to keep a count that is under way. A budget can have per = "month""#,
+            period.0 / Self::DAY.0
+        )))
     }
 }
 

@@ -55,6 +55,9 @@ pub struct Upstream {
     pub sigv4: Option<String>,
     /// A header with which the gate proves itself to the upstream.
     pub secret: Option<SecretHeader>,
+    /// Whether its pages are kept from the gate's origin, where the console has its token and members have their cookies.
+    #[serde(default = "yes")]
+    pub sandbox_pages: bool,
     /// The field in which a model server takes its output cap. A server may ignore, or refuse, the other one. The default
     /// follows the host.
     max_tokens_field: Option<MaxTokensField>,

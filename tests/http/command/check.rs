@@ -51,11 +51,11 @@ async fn the_file_reads_the_same_as_windows_editors_save_it() {
         windows.clone().into_bytes(),
         utf16(&windows, u16::to_le_bytes),
         utf16(&windows, u16::to_be_bytes),
-        utf16(DEFAULT_CONFIG, u16::to_le_bytes),
         near_misses.into_bytes(),
     ] {
         assert_eq!(check(file).await, expected);
     }
+    assert!(check(utf16(DEFAULT_CONFIG, u16::to_le_bytes)).await.2.contains("save the file as UTF-8"));
     assert!(check(b"# ok\n# caf\xe9").await.2.contains("line 2, column 6: this character is neither UTF-8 nor UTF-16"));
 }
 
@@ -91,16 +91,11 @@ async fn the_worst_day_is_a_number_or_comes_with_the_setting_that_would_bound_it
 async fn a_period_that_is_not_the_calendars_is_valid_and_gets_a_warning() {
     let limit =
         |kind: &str, per: &str| format!("limits.l = {{ kind = '{kind}', count = 1, per = '{per}', by = 'everyone' }}");
-    let quota =
-        format!("{ROUTE}match = 'GET /a'\ncaller = 'visitor'\ncost = 1\nquota = {{ count = 1, per = '1month' }}");
     for (file, warning) in [
-        (limit("fixed", "1month"), Some("limits.l.per is no calendar month")),
         (limit("fixed", "30d"), Some("no calendar month")),
-        (limit("sliding", "3 months"), Some("no calendar month")),
-        (limit("bucket", "1year"), Some("no calendar")),
+        (limit("fixed", "365d"), Some("no calendar year")),
         (limit("fixed", "1week"), Some("renews on a Thursday")),
-        ("meters.m = { max = 1, per = '1month', by = 'tenant' }".into(), Some("meters.m.per is no calendar month")),
-        (quota, Some("quota.per of \"GET /a\" is no calendar month")),
+        ("meters.m = { max = 1, per = '30d', by = 'tenant' }".into(), Some("meters.m.per is no calendar month")),
         (limit("fixed", "24h"), None),
         (limit("sliding", "30d"), None),
     ] {
@@ -224,7 +219,7 @@ async fn a_grants_worst_call_counts_all_the_inputs_of_its_embeddings() {
 
 #[tokio::test]
 async fn each_job_of_init_has_a_bounded_worst_day() {
-    for (job, worst) in [("api", "10000 upstream calls"), ("page", "at most $5 in"), ("keys", "at most $50 in")] {
+    for (job, worst) in [("api", "9600 upstream calls"), ("page", "at most $4.80 in"), ("keys", "at most $50 in")] {
         let folder = TempDir::new().unwrap();
         assert!(run(folder.path(), &["init", "--job", job]).await.0);
         let (ok, report, _) = run(folder.path(), &["check"]).await;
@@ -248,13 +243,13 @@ async fn what_is_valid_but_probably_not_meant_gets_a_warning() {
                 .replace("= 100\n", "= 4096\n"),
             Some("upstreams.m.timeout is 25s"),
         ),
-        (route("match = 'GET /{tenantId}/a'"), Some("gets no tenant check")),
-        (route("match = 'GET /{tenant}/a'"), Some("gets no tenant check")),
+        (route("match = 'GET /{tenant_slug}/a'"), Some("gets no tenant check")),
+        (route("match = 'GET /{tenantId}/a'"), None),
         (route("match = 'GET /tenants/{tenant_id}'"), None),
         (screened.clone(), Some("relies on keywords alone")),
         (screened.clone() + classifier, None),
         (screened.replace("'member'\nroles = ['a']", "'public'") + classifier, Some("relies on keywords alone")),
-        ("limits.read = { kind = 'fixed', count = 1, per = '1h', by = 'session' }".into(), Some("has no limit")),
+        (screened.clone() + "[moderation]\nclassifier = 'none'", None),
     ] {
         let (ok, report, errors) = check(&file).await;
         let given = report.lines().find(|line| line.starts_with("warning: "));

@@ -1,6 +1,8 @@
 //! The command line.
 
 mod check;
+#[cfg(unix)]
+mod lifecycle;
 
 use std::fs;
 use std::path::Path;

@@ -3,6 +3,7 @@
 mod assertion;
 mod cors;
 mod credentials;
+mod headers;
 mod streaming;
 
 use std::io::Read;

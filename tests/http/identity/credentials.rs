@@ -33,6 +33,13 @@ const REFRESH_COOKIE: Accepted = (Slot::Cookie("__Host-tollgate_refresh"), &["re
 const REFRESH_FIELD: Accepted = (Slot::Field("refresh_token"), &["refresh"]);
 const VISITOR_ROUTE: &str = "POST /api/summarize";
 
+/// Any other route must declare its `security`.
+#[rustfmt::skip]
+const PUBLIC: [&str; 8] = [
+    "GET /healthz", "GET /.well-known/jwks.json", "GET /openapi.json", "GET /console", "GET /demo", "GET /tollgate/{*asset}",
+    "POST /api/v1/auth/login", "POST /auth/login",
+];
+
 /// The functions whose routes are for members. The role matrix lists each of those routes.
 pub(super) const FOR_MEMBERS: [&str; 8] =
     ["moderation-screen", "submit-result", "review-queue", "review-decision", "results", "signals", "agents", "meters"];
@@ -49,7 +56,8 @@ fn credentials_of(function: &str, route: &str) -> &'static [Accepted] {
         "balance" => &[(Slot::Bearer, MEMBER_KEYS), (Slot::Header("x-api-key"), MEMBER_KEYS), ACCESS_COOKIE],
         "report" if route.contains("/v2/") => &[(Slot::Header("key"), &["reporter"])],
         "auth-refresh" => &[REFRESH_FIELD, REFRESH_COOKIE, (Slot::Bearer, &[])],
-        "auth-logout" => &[REFRESH_FIELD, REFRESH_COOKIE, (Slot::Bearer, &["access"])],
+        // It clears any cookie.
+        "auth-logout" => &[REFRESH_FIELD, (Slot::Bearer, &["access"])],
         name if name.starts_with("admin-") => &[(Slot::Bearer, &["admin"])],
         name if FOR_MEMBERS.contains(&name) => MEMBER,
         _ => declared_credentials(route),
@@ -62,7 +70,7 @@ fn declared_credentials(route: &str) -> &'static [Accepted] {
     let ways = operation["security"].as_array().into_iter().flatten();
     let schemes: Vec<_> = ways.flat_map(|way| way.as_object().unwrap().keys().map(String::as_str)).collect();
     match schemes[..] {
-        [] if operation.is_object() => &[],
+        [] if PUBLIC.contains(&route) => &[],
         ["admin"] => &[(Slot::Bearer, &["admin"])],
         ["reporter"] => &[(Slot::Bearer, &["reporter"])],
         ["consumer"] => &[(Slot::Bearer, &["consumer"])],
@@ -141,4 +149,10 @@ async fn only_the_right_kind_of_token_opens_a_route() {
             assert_eq!(passed.map(|((kind, _), _)| *kind).collect::<Vec<_>>(), expected, "{route}, in {slot:?}");
         }
     }
+}
+
+#[test]
+#[should_panic(expected = "no test knows the way in []")]
+fn a_route_that_declares_no_security_is_not_taken_for_public() {
+    declared_credentials("GET /api/session/challenge");
 }

@@ -29,6 +29,11 @@ fn new_key() -> JwtKey {
 
 impl Federation {
     async fn start(keys: Option<Value>) -> Self {
+        Self::with(keys, "").await
+    }
+
+    /// `{keys}` in the settings is the URL of the keys.
+    async fn with(keys: Option<Value>, settings: &str) -> Self {
         let keys = Arc::new(Mutex::new(keys));
         let served = keys.clone();
         let provider = Upstream::start(move |_| {
@@ -40,7 +45,8 @@ impl Federation {
             "[[auth.issuers]]\nissuer = 'https://idp.example'\naudience = 'api'\njwks_url = '{}'",
             provider.url
         );
-        let gate = Gate::start(format!("{DEFAULT_CONFIG}\n{issuer}")).await;
+        let gate =
+            Gate::start(format!("{DEFAULT_CONFIG}\n{issuer}\n{}", settings.replace("{keys}", &provider.url))).await;
         Self { tenant: gate.tenant().await, gate, provider, keys }
     }
 
@@ -157,4 +163,57 @@ async fn the_log_says_why_a_token_was_refused_and_the_reply_does_not() {
         let line = federation.gate.events("request").pop().unwrap();
         assert!(line["cause"].as_str().unwrap().contains(cause), "{line}");
     }
+}
+
+#[tokio::test]
+async fn a_token_needs_every_claim_that_its_issuer_requires() {
+    let key = new_key();
+    let require = "require = { owner_id = 7, 'job.ref' = ['main', 'next'] }";
+    let fed = Federation::with(Some(json!([key.public_jwk()])), require).await;
+    for (owner, branch, status) in [
+        (json!("7"), json!("main"), 200),
+        (json!(7), json!(["other", "next"]), 200),
+        (json!("77"), json!("main"), 401),
+        (json!("7"), json!("other"), 401),
+        (json!(null), json!("main"), 401),
+    ] {
+        assert_eq!(fed.status(&key, json!({ "owner_id": owner, "job": { "ref": branch } })).await, status);
+    }
+}
+
+#[tokio::test]
+async fn no_member_shares_an_id_with_another_issuers_or_with_the_gate() {
+    let key = new_key();
+    let second = "[[auth.issuers]]\nissuer = 'second'\naudience = 'api'\njwks_url = '{keys}'";
+    let mut fed = Federation::with(Some(json!([key.public_jwk()])), second).await;
+    fed.gate.instances.push(fed.gate.start_instance().await);
+    let token = |issuer, sub| key.sign(&fed.claims(json!({ "iss": issuer, "sub": sub }))).unwrap();
+    let tokens = [token("https://idp.example", "42"), token("second", "42")];
+    let replies = parallel(12, |index| fed.gate.nth(index / 2).get(AGENTS).bearer(&tokens[index % 2])).await;
+    let ids: Vec<_> = replies.iter().map(|reply| reply.json["caller"]["sub"].as_str().unwrap()).collect();
+    assert!(ids[0] != ids[1] && ids[..2].contains(&"42") && ids.chunks(2).all(|pair| pair == &ids[..2]), "{ids:?}");
+
+    fed.gate.get("/api/v1/agents").bearer(&token("second", "gate")).await.expect(403);
+    assert_eq!(fed.gate.store.audit("access.refuse").await[0]["actor_id"], "user:gate");
+}
+
+#[tokio::test]
+async fn es512_roles_as_a_scope_and_ids_with_a_slash_all_work() {
+    use aws_lc_rs::signature::{ECDSA_P521_SHA512_FIXED_SIGNING, EcdsaKeyPair, KeyPair};
+    let pair = EcdsaKeyPair::generate(&ECDSA_P521_SHA512_FIXED_SIGNING).unwrap();
+    let encode = |bytes: &[u8]| URL_SAFE_NO_PAD.encode(bytes);
+    let (x, y) = pair.public_key().as_ref()[1..].split_at(66);
+    let jwk = json!({ "kty": "EC", "crv": "P-521", "alg": "ES512", "x": encode(x), "y": encode(y) });
+    let fed = Federation::start(Some(json!([jwk]))).await;
+    let claims = fed.claims(json!({ "sub": "repo:acme/site", "tenant_id": "acme/site", "role": "openid customer" }));
+    let signed = format!("{}.{}", encode(br#"{"alg": "ES512"}"#), encode(claims.to_string().as_bytes()));
+    let signature = pair.sign(&aws_lc_rs::rand::SystemRandom::new(), signed.as_bytes()).unwrap();
+    let body = json!({ "model": "example", "messages": [{ "role": "user", "content": "Hello." }] });
+    let ask = |signature: &[u8]| {
+        fed.gate.post("/v1/chat/completions").bearer(&format!("{signed}.{}", encode(signature))).json(body.clone())
+    };
+    ask(&[1; 132]).await.expect(401);
+    let cost = ask(signature.as_ref()).await.expect(200).header("x-tollgate-cost").unwrap().to_owned();
+    assert_eq!(fed.gate.budget("per_key", "repo:acme%2Fsite").await["spent"], cost);
+    assert_eq!(fed.gate.usage("tenant_id=acme/site").await[0]["cost"], cost);
 }

@@ -8,11 +8,13 @@ mod issuers;
 mod jwt;
 mod login;
 mod matrix;
+mod other_sites;
 mod refresh;
 mod refusals;
 mod revocation;
 mod services;
 mod switches;
+mod tenancy;
 
 use serde_json::{Value, json};
 

@@ -77,7 +77,7 @@ async fn a_switch_that_would_do_nothing_is_refused() {
         let reply = set(&gate, json!({ "disabled_routes": [pattern], "difficulty_factor": 0 })).await;
         assert_eq!(reply.bad_fields(), ["difficulty_factor", "disabled_routes"], "{pattern}");
     }
-    assert_eq!(set(&gate, json!({ "disable_routes": ["POST /api/summarize"] })).await.bad_fields(), ["body"]);
+    assert_eq!(set(&gate, json!({})).await.bad_fields(), ["body"]);
     assert!(gate.store.audit("switches.update").await.is_empty());
 }
 
@@ -87,4 +87,26 @@ async fn what_was_turned_off_and_has_left_the_configuration_jams_no_switch() {
     set(&gate, json!({ "disabled_routes": ["POST /api/report-pdf"] })).await.expect(200);
     gate.redeploy(DEFAULT_CONFIG.replace("/api/report-pdf", "/api/pdf")).await;
     set(&gate, json!({ "disabled_routes": ["POST /api/report-pdf", "POST /api/pdf"] })).await.expect(200);
+}
+
+#[tokio::test]
+async fn a_switch_on_any_route_of_the_gates_is_refused_or_turns_it_off() {
+    let gate = crate::support::Gate::start(crate::support::DEFAULT_CONFIG).await;
+    let routes = tollgate_functions::ALL.iter().flat_map(|function| crate::support::routes_of(function));
+    let routes = routes.filter(|route| !route.contains("/admin/"));
+    let routes =
+        routes.map(|route| super::concrete(&route.replace("{*asset}", "client.js").replace("{profile}", "minibob")));
+    let switch = |routes| gate.as_admin("PATCH", "/switches").json(json!({ "disabled_routes": routes }));
+    let mut accepted = Vec::new();
+    for (method, path) in routes {
+        match switch(vec![format!("{method} {path}")]).await.status {
+            200 => accepted.push((method, path)),
+            status => assert_eq!(status, 400),
+        }
+    }
+    switch(accepted.iter().map(|(method, path)| format!("{method} {path}")).collect()).await.expect(200);
+    assert!(accepted.len() > 30);
+    for (method, path) in accepted {
+        assert_eq!(gate.call(&method, &path).await.status, 503, "{method} {path}");
+    }
 }

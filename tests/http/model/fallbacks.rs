@@ -149,3 +149,22 @@ async fn parallel_calls_get_round_no_budget_and_no_limit_on_everyone() {
         }
     }
 }
+
+#[tokio::test]
+async fn a_fallback_is_not_sent_with_too_little_time_left() {
+    let (main, spare) = (crate::support::wire::Wire::listen().await, Provider::start("ok").await);
+    let pair = Pair { main: Provider::start("ok").await, spare };
+    let config = pair
+        .config("", "")
+        .replace(&format!("'{}'", pair.main.upstream.url), &format!("'{}'\ntimeout = '2s'", main.url));
+    let gate = Gate::start(config).await;
+    let fails_late = async {
+        let mut line = main.accept().await;
+        tokio::time::sleep(std::time::Duration::from_millis(1550)).await;
+        line.write("HTTP/1.1 500 Error\r\ncontent-length: 0\r\n\r\n").await;
+        line
+    };
+    let key = gate.customer().await.key;
+    let (reply, _line) = tokio::join!(gate.prompt(&key, CHAT, "ok", false).into_future(), fails_late);
+    assert!(reply.status > 500 && pair.spare.count() == 0);
+}

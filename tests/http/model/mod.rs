@@ -5,6 +5,7 @@ mod failures;
 mod fallbacks;
 mod grants;
 mod outages;
+mod ownership;
 mod provider;
 mod replies;
 mod requests;

@@ -130,7 +130,14 @@ fn expect_invalid(reply: Reply, field: &str) {
     assert!(reply.json["details"][field].is_string(), "{field} is not in {}", reply.text());
 }
 
+/// Unless the sections have a classifier, keywords alone approve.
 async fn gate_with(sections: &str, instances: usize) -> Gate {
+    let none = "[moderation]\nclassifier = 'none'";
+    let sections = match (sections.contains("classifier"), sections.contains("[moderation]")) {
+        (true, _) => sections.to_owned(),
+        (false, true) => sections.replace("[moderation]", none),
+        (false, false) => format!("{sections}\n{none}"),
+    };
     Gate::builder(format!("{DEFAULT_CONFIG}\n{sections}")).instances(instances).start().await
 }
 

@@ -80,7 +80,10 @@ async fn the_same_id_gets_the_first_answer_and_adds_nothing() {
             move |call| (call.touches("result#") && !std::mem::replace(&mut lost, true)).then_some(Fault::LoseReply)
         });
         let mut replies = parallel(6, |_| team.submit(body.clone())).await;
-        replies.push(team.submit(merged(body, text("An election"))).await);
+        replies.push(team.submit(merged(body.clone(), json!({ "confidence_score": 0.75 }))).await);
+        for other in [text("An election"), json!({ "agent_id": "bob" }), json!({ "task_id": "another" })] {
+            team.submit(merged(body.clone(), other)).await.expect_problem(409, "conflict");
+        }
         assert!(replies.iter().all(|reply| reply.status == 200 && reply.json == replies[0].json), "{replies:?}");
     }
     assert_eq!(team.result("good").await["state_version_current"], 1);
@@ -182,4 +185,11 @@ async fn each_route_needs_its_role_and_takes_its_limit() {
         assert!([200, 400, 404].contains(&team.call(allowed, method, path).await.status), "{path}");
         assert_eq!(team.call(allowed, method, path).await.json["limit"].as_str(), limit, "{path}");
     }
+}
+
+#[tokio::test]
+async fn without_a_classifier_nothing_is_approved_unseen() {
+    let gate = crate::support::Gate::start("").await;
+    let reply = Team::join(&gate).await.submit(json!({ "confidence_score": 0.95 })).await.expect(200).json;
+    assert_eq!([&reply["decision"], &reply["reason"]], ["review", "text_unchecked"]);
 }

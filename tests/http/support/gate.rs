@@ -81,6 +81,21 @@ impl Instance {
         reply.string("now").parse::<tollgate_rules::Timestamp>().unwrap().seconds()
     }
 
+    /// Such as `INT`, which Ctrl-C sends.
+    #[cfg(unix)]
+    pub fn signal(&self, name: &str) {
+        assert!(Command::new("kill").args(["-s", name, &self.process.id().to_string()]).status().unwrap().success());
+    }
+
+    #[cfg(unix)]
+    pub async fn await_exit(&mut self) {
+        let started = Instant::now();
+        while self.process.try_wait().unwrap().is_none() {
+            assert!(started.elapsed() < Duration::from_secs(60), "the gate did not stop");
+            tokio::time::sleep(Duration::from_millis(10)).await;
+        }
+    }
+
     pub fn log_text(&self) -> String {
         fs::read_to_string(&self.log).unwrap()
     }

@@ -47,6 +47,10 @@ pub enum Fault {
     Throttle,
     /// A conflict with another transaction.
     Conflict,
+    /// An earlier attempt of the same transaction is still running.
+    InProgress,
+    /// A batch returns all of its keys as unprocessed.
+    LeaveUnread,
     /// The call applies, and the connection then breaks.
     LoseReply,
     Delay(Duration),
@@ -253,6 +257,10 @@ async fn answer(shared: Arc<Shared>, headers: HeaderMap, mut body: Bytes) -> Res
     match fault {
         Some(Fault::Error) => return error(500, "InternalServerError", None),
         Some(Fault::Throttle) => return error(400, "ProvisionedThroughputExceededException", None),
+        Some(Fault::InProgress) => return error(400, "TransactionInProgressException", None),
+        Some(Fault::LeaveUnread) => {
+            return json!({ "UnprocessedKeys": call.body["RequestItems"] }).to_string().into_response();
+        }
         Some(Fault::Conflict) => {
             let parts = call.body["TransactItems"].as_array().map_or(1, Vec::len);
             return conflict(&call, (0..parts).map(|part| part == 0).collect());

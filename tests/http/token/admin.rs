@@ -1,3 +1,4 @@
+use crate::support::DEFAULT_CONFIG;
 use serde_json::{Value, json};
 
 use crate::support::Gate;
@@ -99,4 +100,29 @@ async fn a_bad_order_names_every_bad_field_and_stores_nothing() {
         assert_eq!(gate.as_admin("POST", "/tokens").json(order.clone()).await.bad_fields(), faults, "{order}");
     }
     assert_eq!(gate.store.dump().await.len(), before);
+}
+
+#[tokio::test]
+async fn an_unknown_field_in_an_admin_write_is_named_and_stores_nothing() {
+    let gate = Gate::start(DEFAULT_CONFIG).await;
+    let (customer, user) = (gate.customer().await, gate.user(&gate.tenant().await, &["viewer"]).await);
+    gate.token_holders().await;
+    let before = gate.store.dump().await;
+    let order = json!({ "kind": "client", "tenant_id": customer.tenant, "roles": ["customer"], "budget": {}, "model": [], "expires": "" });
+    let details = gate.as_admin("POST", "/tokens").json(order).await.expect(400).json["details"].take();
+    for (typed, meant) in [("budget", "budgets"), ("model", "models"), ("expires", "expires_at")] {
+        assert_eq!(details[typed], format!("is unknown; did you mean `{meant}`?"));
+    }
+
+    let document = tollgate_functions::web::openapi::document();
+    let paths = document["paths"].as_object().unwrap();
+    for (path, operations) in paths.iter().filter(|(path, _)| path.contains("/admin/")) {
+        let id = [("users", &user.id), ("tenants", &customer.tenant)].into_iter().find(|(kind, _)| path.contains(kind));
+        let path = path.replace("{name}/{subject}", "daily/everyone").replace("{id}", id.map_or("1", |(_, id)| id));
+        for (method, _) in operations.as_object().unwrap().iter().filter(|(_, it)| it["requestBody"].is_object()) {
+            let call = gate.call(&method.to_uppercase(), &path).bearer(&gate.admin_token());
+            assert!(call.json(json!({ "oddity": 1 })).await.bad_fields().contains(&"oddity".into()), "{method} {path}");
+        }
+    }
+    assert_eq!(gate.store.dump().await, before);
 }

@@ -64,3 +64,29 @@ async fn a_service_key_near_its_end_raises_the_alarms_metric_until_it_has_a_succ
         gate.await_events("token.expiring", 2).await.into_iter().map(|line| line["token_id"].clone()).collect();
     assert_eq!(named, [line["token_id"].clone(), successor["id"].clone()]);
 }
+
+#[tokio::test]
+async fn revoking_a_key_stops_its_successors_unless_only_it_is_meant() {
+    let gate = Gate::start(DEFAULT_CONFIG).await;
+    let first = gate.customer().await;
+    let second = rotate(&gate, &json!(first.id), "1h").await.unwrap();
+    let third = rotate(&gate, &second["id"], "1h").await.unwrap();
+    let keys = [first.key.as_str(), second["raw_token"].as_str().unwrap(), third["raw_token"].as_str().unwrap()];
+    gate.get("/api/agents").bearer(keys[2]).await.expect(403);
+    assert_eq!(gate.store.audit("access.refuse").await[0]["actor_id"], format!("token:{}", third["id"]));
+
+    for (query, statuses) in [("?only=true", [401, 200, 200]), ("", [401; 3])] {
+        gate.as_admin("DELETE", &format!("/tokens/{}{query}", first.id)).await.expect(204);
+        for (key, status) in keys.into_iter().zip(statuses) {
+            gate.get("/tollgate/balance").bearer(key).await.expect(status);
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_key_that_has_expired_gets_no_successor() {
+    let gate = Gate::start(DEFAULT_CONFIG).await;
+    let first = json!(gate.customer().await.id);
+    rotate(&gate, &first, "1ms").await.unwrap();
+    assert!(rotate(&gate, &first, "1h").await.unwrap_err().contains("expired"));
+}

@@ -15,6 +15,7 @@ from urllib.request import urlopen
 import boto3
 from emulator import (
     STACK,
+    UPSTREAM,
     Gate,
     described,
     emulator,
@@ -32,6 +33,8 @@ NAME = "shop"
 FIRST = Path(__file__).with_name("tollgate.toml").read_text()
 NEW_ROUTE = '\n[[routes]]\nmatch = "GET /new"\nupstream = "app"\ncaller = "public"\n'
 NEEDS_PARAMETER = '\n[upstreams.signed]\nurl = "https://api.example"\nsigv4 = "lambda"\n'
+MAY_ASSUME = {"Effect": "Allow", "Principal": {"Service": "apigateway.amazonaws.com"}, "Action": "sts:AssumeRole"}
+TRUST = json.dumps({"Version": "2012-10-17", "Statement": [MAY_ASSUME]})
 ONE_CALL = Decimal("0.00006")  # 5 tokens at $3 a million, and 3 at $15
 
 
@@ -43,6 +46,24 @@ def layer_files() -> list[str]:
     [layer] = live("ProxyFunction")["Layers"]
     content = boto3.client("lambda").get_layer_version_by_arn(Arn=layer["Arn"])["Content"]
     return sorted(zipfile.ZipFile(io.BytesIO(urlopen(content["Location"]).read())).namelist())
+
+
+def log_role() -> str:
+    return boto3.client("apigateway").get_account()["cloudwatchRoleArn"]
+
+
+def set_log_role(arn: str) -> None:
+    change = {"op": "replace", "path": "/cloudwatchRoleArn", "value": arn}
+    boto3.client("apigateway").update_account(patchOperations=[change])
+
+
+def offer_log_role(arn: str) -> None:
+    """What CloudFormation does when it makes the resource ApiLogRole."""
+    event = json.loads((Path(__file__).parents[3] / "events/config-check.json").read_text())
+    event |= {"ResourceType": "Custom::ApiLogRole", "ResourceProperties": {"RoleArn": arn}, "ResponseURL": UPSTREAM}
+    reply = boto3.client("lambda").invoke(FunctionName=resources()["ConfigCheckFunction"], Payload=json.dumps(event))
+    answer = json.load(reply["Payload"])
+    assert answer.get("Status") == "SUCCESS", answer
 
 
 def failures() -> str:
@@ -91,9 +112,12 @@ def main() -> None:
     def spent() -> Decimal:
         return Decimal(gate.ok("GET /tollgate/balance", token=key)["items"][0]["spent"])
 
-    with step("the archive deploys"):
-        set_parameters(folder, ChatTransferMode="BUFFERED", GateName=NAME)
+    with step("the archive deploys, and the region keeps its log role"):
+        set_parameters(folder, ChatTransferMode="BUFFERED", GateName=NAME, AlarmEmail="none")
+        theirs = boto3.client("iam").create_role(RoleName="theirs", AssumeRolePolicyDocument=TRUST)["Role"]["Arn"]
+        set_log_role(theirs)
         deploy(FIRST)
+        assert log_role() == theirs
         gate = Gate()
         assert layer_files() == ["rules.sha256", "tollgate.toml"], layer_files()
         assert sorted(boto3.client("dynamodb").list_tables()["TableNames"]) == [
@@ -101,6 +125,14 @@ def main() -> None:
         ]
         boto3.client("secretsmanager").create_secret(Name=f"{NAME}/upstream/PROVIDER_KEY", SecretString="key")
         admin = token("--kind", "admin", "--role", "admin")
+
+    with step("a region whose log role is deleted, or that has none, gets the stack's"):
+        ours = boto3.client("iam").get_role(RoleName=resources()["ApiGatewayLogRole"])["Role"]["Arn"]
+        boto3.client("iam").delete_role(RoleName="theirs")
+        for found in (theirs, ""):
+            set_log_role(found)
+            offer_log_role(ours)
+            assert log_role() == ours, found
 
     with step("a model call is charged to a budget, which refuses one that it cannot cover"):
         key = token(
@@ -138,7 +170,8 @@ def main() -> None:
             ADMIN_TOKEN=admin,
             TOLLGATE="./tollgate",
         )
-        assert "ok      a visitor pays" in printed and "ok      a key's call is charged" in printed, printed
+        for check in ("a visitor pays", "a key's call is charged", "a model's stream arrives"):
+            assert f"ok      {check}" in printed, printed
 
     with step("a configuration that does not fit the parameters is rolled back, and the gate serves meanwhile"):
         before = resources(), live("ProxyFunction")["Version"]
@@ -174,6 +207,7 @@ def main() -> None:
         run(folder, "sam", "delete", "--no-prompts")
         assert boto3.client("dynamodb").list_tables()["TableNames"] == []
         assert functions.list_functions()["Functions"] == []
+        assert log_role() == ours, "other APIs may log through it"
         assert bucket not in [one["Name"] for one in boto3.client("s3").list_buckets()["Buckets"]]
         assert [one["Name"] for one in boto3.client("secretsmanager").list_secrets()["SecretList"]] == [
             f"{NAME}/upstream/PROVIDER_KEY"

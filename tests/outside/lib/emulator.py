@@ -21,12 +21,16 @@ from aws_stack import Server
 
 SCRATCH = Path(os.environ["SCRATCH"])
 PORT = 4566
-STACK = "tollgate-cloud-dev"
+STACK = "tollgate"
 UPSTREAM = "http://127.0.0.1:9000"
 USAGE = {"prompt_tokens": 5, "completion_tokens": 3}
 
 
 def upstream(request: Any) -> tuple[int, bytes]:
+    if request.path == "/v1/chat/completions" and json.loads(request.body).get("stream"):
+        choice = {"index": 0, "delta": {"role": "assistant", "content": "Hello to you"}, "finish_reason": "stop"}
+        events = (json.dumps({"choices": [choice]}), json.dumps({"choices": [], "usage": USAGE}), "[DONE]")
+        return 200, "".join(f"data: {event}\n\n" for event in events).encode()
     if request.path == "/v1/chat/completions":
         choice = {"index": 0, "message": {"role": "assistant", "content": "Hello to you"}, "finish_reason": "stop"}
         return 200, json.dumps({"choices": [choice], "usage": USAGE}).encode()

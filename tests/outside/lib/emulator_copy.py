@@ -58,7 +58,9 @@ def adapt(folder: Path, ip_sets: dict[str, str]) -> None:
             edge |= swapped(edge, {"Fn::GetAtt": [name, "Arn"]}, arn)
 
     with editing(folder / "infra/stacks/monitoring.yaml") as monitoring:
-        del monitoring["Resources"]["StoreThrottled"]
+        monitoring["Resources"] = {
+            name: one for name, one in monitoring["Resources"].items() if "Metrics" not in one.get("Properties", {})
+        }
 
     with editing(folder / "infra/stacks/archive.yaml") as archive:
         policy = archive["Resources"]["BucketPolicy"]["Properties"]["PolicyDocument"]

@@ -26,11 +26,11 @@ def with_layers(config: dict, code: str, port: int) -> dict:
 
 
 def with_parameters(template: dict, given: dict) -> dict:
-    """Fills in parameters and conditions before SAM runs, which is how it notices that a function has changed."""
+    """Fills in parameters and conditions before SAM runs. Like AWS, it leaves Globals alone."""
     template = plain_transform(template, given)
     lists = {name for name, terms in template["Parameters"].items() if terms["Type"] == "CommaDelimitedList"}
     values = {name: value.split(",") if name in lists else value for name, value in given.items()}
-    return template | {part: decide(template[part], template, values) for part in ("Globals", "Resources")}
+    return template | {"Resources": decide(template["Resources"], template, values)}
 
 
 lambda_svc._provided_worker_env = with_layers

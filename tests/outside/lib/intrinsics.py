@@ -28,7 +28,7 @@ def holds(condition: str, template: dict, values: dict) -> bool:
 
 
 def decide(node: Any, template: dict, values: dict) -> Any:
-    """Fills in parameters and conditions, as AWS::LanguageExtensions does before SAM runs."""
+    """Fills in parameters and conditions."""
     match node:
         case {"Fn::If": [condition, yes, no]}:
             return decide(yes if holds(condition, template, values) else no, template, values)

@@ -18,6 +18,18 @@ price = {{ input = 1, output = 1 }}
 max_input_tokens = 10000000
 max_output_tokens = 10
 roles = ["customer"]
+budgets = []
+"""
+ROUTE = """
+upstreams.app.url = "{url}"
+
+[[routes]]
+match = "POST /read"
+upstream = "app"
+caller = "member"
+roles = ["customer"]
+screen = ["/text"]
+tenant = "/text_2/tenant_id"
 """
 LARGEST_PROMPT = 4 * 1024 * 1024 - 1024
 # Text adds 13 to 16 MB and keeps 1 to 5, by the run. Without the template's allocator settings it keeps over 20.
@@ -70,16 +82,36 @@ class Memory(Case):
 
     def test_an_event_that_repeats_a_schema_of_nested_lists_builds_no_tree(self):
         proxy = self.start_by_hand("proxy", CONFIG.format(url=self.model.url), TOLLGATE_STREAMING="true")
-        tools = '[{"type":"function","parameters":[%s0]}]' % ("[[[[]]]]," * (LARGEST_PROMPT // 9))
-        body = '{"model":"any","input":"Hi","stream":true,"tools":%s}' % tools
+        tools = '[{"type":"function","parameters":[' + "[[[[]]]]," * (LARGEST_PROMPT // 9) + "0]}]"
+        body = '{"model":"any","input":"Hi","stream":true,"tools":' + tools + "}"
         proxy.send(sample("chat-completions", GRANT=self.key) | {"path": "/v1/responses", "body": body})
         call = self.model.accept()
         call.body()
-        response = '{"output":[],"tools":%s,"usage":{"input_tokens":1,"output_tokens":1}}' % tools
+        response = '{"output":[],"tools":' + tools + ',"usage":{"input_tokens":1,"output_tokens":1}}'
         events = "".join(f'data: {{"type":"response.{kind}","response":{response}}}\n\n' for kind in ("created", "completed"))
         call.answer(headers=[("Content-Type", "text/event-stream")], body=events.encode())
         self.assertTrue(proxy.streamed().finish()[0] == events.encode())
         self.assertLess(proxy.megabytes("VmHWM"), 80)
+
+    def test_no_shape_of_a_screened_body_takes_over_64_mb(self):
+        def filled(part):
+            return ",".join([part] * (LARGEST_PROMPT // (len(part.encode()) + 1)))
+
+        proxy = self.start_by_hand("proxy", ROUTE.format(url=self.model.url), TOLLGATE_STREAMING="true")
+        for body in (
+            '{"text":[' + filled("[" * 29 + "]" * 29) + "]}",
+            '{"text":[' + filled('""') + "]}",
+            # It stands for four words.
+            '{"text":"' + "\ufdfa" * (LARGEST_PROMPT // 3) + '"}',
+            "{" + ",".join(f'"{number:x}":0' for number in range(LARGEST_PROMPT // 10)) + "}",
+        ):
+            event = {"path": "/read", "body": base64.b64encode(body.encode()).decode(), "isBase64Encoded": True}
+            proxy.send(sample("chat-completions", GRANT=self.key) | event)
+            call = self.model.accept()
+            call.body()
+            call.answer(headers=[("Connection", "close")], body=b"ok")
+            self.assertEqual(proxy.streamed().finish()[0], b"ok")
+            self.assertLess(proxy.megabytes("VmHWM"), 64, body[:20])
 
     def test_half_a_million_fields_are_refused_in_bounded_memory(self):
         letters = sorted(set(string.ascii_letters + string.digits + string.punctuation) - set('"\\'))

@@ -85,6 +85,35 @@ class Reader {
     }
   }
 
+  /** Goes on with the page's conversation, far past what one request may hold, and then until it is refused. */
+  async converse(url) {
+    const browser = await chromium.launch({ executablePath: CHROMIUM });
+    try {
+      const page = await browser.newPage();
+      await page.goto(url);
+      const ask = async (question) => {
+        await page.locator("form:not([inert]) input").fill(question);
+        await page.keyboard.press("Enter");
+        await page.locator("form:not([inert])").waitFor({ timeout: 90_000 });
+        return (await page.locator("output").textContent()).trim().split("\n\n").at(-1);
+      };
+      await page.locator("output:has-text('stand-in')").waitFor({ timeout: 90_000 });
+      for (let turn = 0; turn < 22; turn++) {
+        const question = `Turn ${turn}: ${"incomprehensibilities ".repeat(20)}`;
+        assert.match(await ask(question), new RegExp(`You wrote: Turn ${turn}`));
+      }
+      assert.match(await ask("long ".repeat(3000)), /^That message is too long/);
+      assert.match(await ask("Short."), /You wrote: Short\.$/);
+      const refusal = { code: "rate_limit_exceeded", retry_after: 600, error: { reasonKey: "a.help.rateLimited" } };
+      const headers = { "access-control-allow-origin": "*", "content-type": "application/problem+json" };
+      await page.route("**/grant", (route) => route.fulfill({ status: 429, headers, body: JSON.stringify(refusal) }));
+      for (let turn = 0; turn < 5; turn++) await ask("More.");
+      assert.equal(await ask("More."), "Too many conversations were started. Try again in 10 minutes.");
+    } finally {
+      await browser.close();
+    }
+  }
+
   configure(tables) {
     const split = (text) => text.split(/^(?=\[)/m);
     const name = (table) => table.split("\n")[0];
@@ -132,6 +161,7 @@ async function follow(path, folder) {
       else if (kind === "toml") reader.configure(body);
       else assert.fail(`${path} has a block of the kind "${kind}"`);
     }
+    if (path.endsWith("page.md")) await reader.converse("http://127.0.0.1:3000/");
     for (const [, url] of text.matchAll(/<(http:\/\/127\.0\.0\.1.*?)>/g)) assert.ok(await loads(url), url);
   } finally {
     await reader.leave();

@@ -5,7 +5,7 @@ from decimal import Decimal
 from math import prod
 from pathlib import Path
 
-from expansion import everything, of_type, overrides
+from expansion import everything, of_type, read
 
 PAGE = Path("docs/cost.md").read_text()
 ROWS = {
@@ -56,7 +56,7 @@ def idle(column: int, **chosen: str) -> Decimal:
 
 
 def check_worst_day() -> None:
-    rate = overrides("default")["ThrottlePerSecond"]
+    rate = read()["Parameters"]["ThrottlePerSecond"]["Default"]
     requests = int(rate) * 86_400
     assert f"`ThrottlePerSecond={rate}`" in PAGE and f"{requests:,} requests" in PAGE
     forwarded, refused = map(number, re.findall(r"\*\*([\d.]+)\*\*", PAGE)[2:4])

@@ -1,4 +1,4 @@
-"""What parameters and SAM's transform make of the templates, which are read from the current folder."""
+"""What parameters and the two transforms make of the templates, which are read from the current folder."""
 
 import functools
 import json
@@ -7,11 +7,14 @@ import tomllib
 from pathlib import Path
 
 from intrinsics import decide, holds
+from samcli.lib.cfn_language_extensions import PseudoParameterValues, process_template
 from samcli.yamlhelper import yaml_parse
 from samtranslator.parser.parser import Parser
 from samtranslator.translator.translator import Translator
 
 STACK = "the-stack"
+ACCOUNT = "123456789012"
+PSEUDO = PseudoParameterValues(region="us-east-1", account_id=ACCOUNT, stack_name=STACK)
 
 logging.disable(logging.WARNING)
 
@@ -52,6 +55,11 @@ def existing(template: dict, values: dict) -> dict:
 
 def expand(code: str = "code", layer: str = "layer", **chosen: str) -> dict:
     """The root stack. `code` and `layer` stand for the checksums under which `sam deploy` uploads them."""
+    return json.loads(expanded(code, layer, **chosen))
+
+
+@functools.cache
+def expanded(code: str, layer: str, **chosen: str) -> str:
     template = read()
     template["Globals"]["Function"]["CodeUri"] = f"s3://artifacts/{code}"
     template["Resources"]["ConfigLayer"]["Properties"]["ContentUri"] = f"s3://artifacts/{layer}"
@@ -59,10 +67,10 @@ def expand(code: str = "code", layer: str = "layer", **chosen: str) -> dict:
         nested["Properties"]["Location"] = f"https://artifacts.s3.amazonaws.com/{nested['Properties']['Location']}"
     assert template["Transform"] == ["AWS::LanguageExtensions", "AWS::Serverless-2016-10-31"]
     values = values_of(template, chosen)
-    decided = template | {
-        part: decide(template[part], template, values) for part in ("Globals", "Resources", "Outputs")
-    }
-    return existing(Translator({}, Parser()).translate(decided, values), values)
+    # AWS's own port of the first transform. It leaves Globals to CloudFormation, which comes after SAM.
+    extended = process_template(template, chosen, PSEUDO)
+    stack = existing(Translator({}, Parser()).translate(extended, values), values)
+    return json.dumps(stack | {part: decide(stack[part], stack, values) for part in ("Resources", "Outputs")})
 
 
 def everything(**chosen: str) -> dict:

@@ -64,7 +64,7 @@ def met(line, headers=("origin",), listed=False):
 
 
 def carrying(key):
-    return [{"authorization": f"Bearer {key}"}, {"authorization": f"bearer  {key}"}, {"x-api-key": key}]
+    return [{"authorization": f"Bearer {key}"}, {"authorization": f"bearer  {key}"}, {"x-api-key": key}, {"api-key": key}]
 
 
 for stage in ("", "/live"):

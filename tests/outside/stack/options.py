@@ -17,14 +17,17 @@ def properties(template: dict, name: str) -> dict:
 
 def refusals(**chosen: str) -> list[str]:
     template = read()
-    values = values_of(template, chosen)
-    rules = [rule for rule in template["Rules"].values() if evaluate(rule["RuleCondition"], template, values)]
+    values = values_of(template, {"AlarmEmail": "none"} | chosen)
+    rules = template["Rules"].values()
+    rules = [rule for rule in rules if "RuleCondition" not in rule or evaluate(rule["RuleCondition"], template, values)]
     assertions = [assertion for rule in rules for assertion in rule["Assertions"]]
     return [one["AssertDescription"] for one in assertions if not evaluate(one["Assert"], template, values)]
 
 
 def check_name() -> None:
     named = everything(GateName="shop")
+    del properties(named, "Api")["Body"]["info"]  # SAM's title, which Name overrules
+    assert properties(named, "Api")["Name"] == "shop"
     assert STACK not in json.dumps(named), "a nested stack's name is random, so nothing may take it"
     assert named["Outputs"]["GateName"]["Value"] == "shop"
     tables = {table["Properties"]["TableName"] for table in of_type(named, "AWS::DynamoDB::Table").values()}
@@ -38,7 +41,7 @@ def check_parts() -> None:
     def left_out(**chosen: str) -> set[str]:
         template = everything(**chosen)
         missing = everything()["Resources"].keys() - template["Resources"].keys()
-        return {name for name in missing if "Version" not in name}
+        return {name for name in missing if "Version" not in name and not name.startswith("ConfigLayer")}
 
     assert left_out(Dashboard="false") == {"Monitoring/Dashboard"}
     assert all("Edge" in name for name in left_out(Firewall="false")), left_out(Firewall="false")
@@ -60,12 +63,32 @@ def check_address_limits() -> None:
 
 
 def check_throttle() -> None:
-    assert "MethodSettings" not in properties(expand(), "ApiliveStage")
-    for environment in ("default", "cloud-dev", "uat", "ga"):
-        chosen = overrides(environment)
-        limits = dict.fromkeys(("ThrottlingRateLimit", "ThrottlingBurstLimit"), chosen["ThrottlePerSecond"])
-        every_method = {"ResourcePath": "/*", "HttpMethod": "*"}
-        assert properties(expand(**chosen), "ApiliveStage")["MethodSettings"] == [every_method | limits]
+    assert "MethodSettings" not in properties(expand(ThrottlePerSecond=""), "ApiliveStage")
+    every_method = {"ResourcePath": "/*", "HttpMethod": "*", "ThrottlingRateLimit": "50", "ThrottlingBurstLimit": "50"}
+    assert properties(expand(), "ApiliveStage")["MethodSettings"] == [every_method]
+
+
+def check_default_stage() -> None:
+    """A parent stack gets the template's defaults, and `sam deploy` those of samconfig.toml."""
+    for chosen in ({}, overrides("default")):
+        variables = properties(expand(**chosen), "GrantMintFunction")["Environment"]["Variables"]
+        assert (variables["ENV_STAGE"], variables["MINIBOB_RATELIMIT_MODE"]) == ("uat", ""), "every profile enforces"
+
+
+def check_subscriber() -> None:
+    [refusal] = refusals(AlarmEmail=read()["Parameters"]["AlarmEmail"]["Default"])
+    assert "AlarmEmail=you@example.com" in refusal and "AlarmEmail=none" in refusal
+    assert of_type(everything(AlarmEmail="none"), "AWS::SNS::Subscription") == {}
+    subscribed = properties(everything(AlarmEmail=ALERT["AlarmEmail"]), "Monitoring/AlarmSubscription")
+    assert subscribed["Endpoint"] == ALERT["AlarmEmail"]
+
+
+def check_log_role() -> None:
+    assert of_type(everything(), "AWS::ApiGateway::Account") == {}, "it replaces whatever role the region has"
+    assert {"Ref": "ApiLogRole"} in [tag["Value"] for tag in properties(expand(), "ApiliveStage")["Tags"]]
+    assert expand()["Resources"]["ApiGatewayLogRole"]["DeletionPolicy"] == "Retain"
+    without = json.dumps(expand(SetApiGatewayLogRole="false")["Resources"])
+    assert not any(trace in without for trace in ("LogRole", "apigateway:PATCH", "iam:PassRole"))
 
 
 def check_bill_alert() -> None:
@@ -73,7 +96,8 @@ def check_bill_alert() -> None:
     budget = properties(everything(**ALERT), "BillAlert/Budget")
     assert budget["Budget"]["BudgetLimit"] == {"Amount": "30", "Unit": "USD"}
     assert {one["Subscribers"][0]["Address"] for one in budget["NotificationsWithSubscribers"]} == {ALERT["AlarmEmail"]}
-    assert (refusals(**ALERT), refusals(MonthlyBillAlert="30")) == ([], ["MonthlyBillAlert needs AlarmEmail."])
+    assert refusals(**ALERT) == []
+    assert refusals(MonthlyBillAlert="30") == ["MonthlyBillAlert needs an address in AlarmEmail."]
 
 
 def check_ipv6() -> None:
@@ -102,6 +126,9 @@ check_name()
 check_parts()
 check_address_limits()
 check_throttle()
+check_default_stage()
+check_subscriber()
+check_log_role()
 check_bill_alert()
 check_ipv6()
 check_size()

@@ -1,4 +1,4 @@
-"""With its defaults, an update keeps whatever an earlier template made, and replaces none of it.
+"""An update keeps whatever the last release made, and replaces none of it.
 
 To record another template, run this in its checkout with a name: the record appears in promised/.
 """
@@ -11,8 +11,10 @@ from cfnlint.schema import PROVIDER_SCHEMA_MANAGER
 from expansion import everything, read
 
 RECORDS = Path(__file__).with_name("promised")
-# SAM names these by their content, or replaces them when a function gets its alias. They hold nothing.
-PASSING = ("Lambda::Version", "Lambda::LayerVersion", "Lambda::Permission", "Lambda::EventInvokeConfig", "::Deployment")
+# SAM names these by their content. They hold nothing.
+PASSING = ("Lambda::Version", "Lambda::LayerVersion", "::Deployment")
+# The region keeps this setting when a stack lets go of it.
+PASSING += ("ApiGateway::Account",)
 # Changing these replaces no resource, but makes a new key or fails the update.
 ALSO_FIXED = ("GenerateSecretString", "RotationLambdaARN", "RotationRules", "ServiceToken")
 
@@ -29,7 +31,7 @@ def fixed_properties(kind: str) -> set[str]:
 def facts() -> dict:
     found = {}
     for name, parameter in read()["Parameters"].items():
-        found[f"parameter {name}"] = {key: value for key, value in parameter.items() if key != "Description"}
+        found[f"parameter {name}"] = {key: parameter.get(key) for key in ("Type", "AllowedValues")}
     template = everything(Stage="ga")
     found |= {f"output {name}": output["Value"] for name, output in read()["Outputs"].items()}
     for name, resource in template["Resources"].items():

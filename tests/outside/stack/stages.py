@@ -3,8 +3,9 @@
 import json
 import re
 import subprocess
+from fnmatch import fnmatchcase
 
-from expansion import expand, of_type, overrides
+from expansion import ACCOUNT, expand, of_type, overrides
 
 BEDROCK_MODEL = "arn:aws:bedrock:us-east-1::foundation-model/anthropic.claude-haiku-4-5"
 DURABLE = ("AWS::DynamoDB::Table", "AWS::SecretsManager::Secret", "AWS::Logs::LogGroup")
@@ -13,6 +14,7 @@ TIMEOUTS = {"RESPONSE_STREAM": (900_000, 900), "BUFFERED": (29_000, 35)}
 
 
 def linted(**chosen):
+    chosen = {"AlarmEmail": "none"} | chosen
     parameters = [f"{name}={value}" for name, value in chosen.items()]
     subprocess.run(["cfn-lint", "--template", "template.yaml", "--parameters", *parameters], check=True)
     return expand(**chosen)
@@ -81,9 +83,27 @@ def bedrock_statements(template):
     }
 
 
+def check_bedrock(template):
+    """The calls as AWS's service authorization reference has them."""
+    [statements] = bedrock_statements(template).values()
+    assert bedrock_statements(template).keys() == {"UpstreamPolicy"}
+
+    def allows(action, arn):
+        found = [one["Resource"] for one in statements if action in one["Action"]]
+        return any(fnmatchcase(arn, one) for arns in found for one in ([arns] if isinstance(arns, str) else arns))
+
+    for action in ("bedrock:InvokeModel", "bedrock:InvokeModelWithResponseStream"):
+        assert allows(action, BEDROCK_MODEL) and not allows(action, f"{BEDROCK_MODEL}-other"), action
+        assert allows(action, f"arn:aws:bedrock:us-west-2:{ACCOUNT}:project/default"), action
+    assert allows("bedrock:ApplyGuardrail", BEDROCK_MODEL)
+    for action in ("bedrock-mantle:CreateInference", "bedrock-mantle:CountTokens"):
+        assert allows(action, f"arn:aws:bedrock-mantle:us-west-2:{ACCOUNT}:project/default"), action
+        assert not allows(action, f"arn:aws:bedrock-mantle:us-west-2:{ACCOUNT}:project/other"), action
+
+
 def access_log_fields(template):
-    [_, parts] = template["Resources"]["ApiliveStage"]["Properties"]["AccessLogSetting"]["Format"]["Fn::Join"]
-    return set(json.loads(re.sub(r"\$context[\w.]+", "1", "".join(parts))))
+    line = template["Resources"]["ApiliveStage"]["Properties"]["AccessLogSetting"]["Format"]
+    return set(json.loads(re.sub(r"\$context[\w.]+", "1", line)))
 
 
 def main():
@@ -115,9 +135,7 @@ def main():
     check_streaming(options, "BUFFERED")
     assert options["Resources"]["ProxyFunction"]["Properties"]["ReservedConcurrentExecutions"] == "50"
     assert "function:app" in json.dumps(options["Resources"]["UpstreamPolicy"])
-    actions = ["bedrock:InvokeModel", "bedrock:InvokeModelWithResponseStream", "bedrock:ApplyGuardrail"]
-    allowed = {"Effect": "Allow", "Action": [*actions, "bedrock-mantle:CreateInference"], "Resource": BEDROCK_MODEL}
-    assert bedrock_statements(options) == {"UpstreamPolicy": [allowed]}, bedrock_statements(options)
+    check_bedrock(options)
 
 
 if __name__ == "__main__":

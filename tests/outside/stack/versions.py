@@ -14,6 +14,8 @@ OTHER = {
 }
 CUSTOM = {"ConfigCheckFunction", "ArchiveCleanupFunction"}
 WITHOUT_ALIAS = CUSTOM | {"KeyRotationFunction"}
+FOR_ALL = {"code", "layer", "Firewall", "BehindProxy"}
+FOR_ALL |= {"MinibobRatelimitMode", "ApiRateLimitPerSecond", "ScoreReportHardCutoffDays"}
 BEFORE = expand()
 
 
@@ -60,7 +62,7 @@ def check_update(**change: str) -> None:
         for one in settings:
             one.pop("ReservedConcurrentExecutions", None)
         assert (old[name] != new[name]) == (settings[0] != settings[1]), (name, change)
-        assert old[name] != new[name] or not change.keys() & {"code", "layer"}, (name, change)
+        assert old[name] != new[name] or not change.keys() & FOR_ALL, (name, change)
 
     # The check needs the first three itself, and the last is used only in a deletion.
     early = ("ConfigLayer", "ConfigCheckFunction", "FunctionLogs", "ArchiveCleanupFunctionRole")
@@ -69,7 +71,15 @@ def check_update(**change: str) -> None:
             assert waits_for_check(after, name), f"{change} changes {name} before the configuration is checked"
 
 
+def check_description() -> None:
+    rates = dict.fromkeys(("ApiRateLimitPerSecond", "ScoreReportHardCutoffDays"), "9" * 20)
+    longest = expand(GateName="x" * 64, Stage="cloud-dev", MinibobRatelimitMode="enforce", **rates)
+    [layer] = of_type(longest, "AWS::Lambda::LayerVersion").values()
+    assert len(layer["Properties"]["Description"]) <= 256, "Lambda's limit"
+
+
 check_invokers()
+check_description()
 check_update(code="another")
 check_update(layer="another")
 for parameter, terms in read()["Parameters"].items():

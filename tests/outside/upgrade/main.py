@@ -1,4 +1,4 @@
-"""What the first release stored still works once its stack has been updated."""
+"""What the last release stored still works once its stack has been updated."""
 
 import os
 import shutil
@@ -34,6 +34,7 @@ def durable() -> dict:
     }
     for secret in secrets.list_secrets()["SecretList"]:
         found[secret["ARN"]] = secrets.get_secret_value(SecretId=secret["ARN"])["VersionId"]
+    found["log role"] = boto3.client("apigateway").get_account()["cloudwatchRoleArn"]
     return found | {"archive": resources()["Archive"], "bucket": outputs()["ArchiveBucket"]}
 
 
@@ -42,9 +43,9 @@ def main() -> None:
     old, new = released(ip_sets), unpack(ip_sets)
     shutil.copy(CONFIG, new)
 
-    with step("the first release deploys"):
+    with step("the last release deploys"):
         set_parameters(old, ChatTransferMode="BUFFERED")
-        run(old, "sam", "deploy")
+        run(old, "sam", "deploy", "--stack-name", STACK)
         gate = Gate()
 
     with step("it gets tokens, balances, a user and a report"):
@@ -80,11 +81,10 @@ def main() -> None:
         before = durable()
 
     with step("the archive updates it, and replaces no table, key or archive"):
+        set_parameters(new, Stage="cloud-dev", AlarmEmail="none")
         run(new, "sam", "deploy")
         gate = Gate()  # MiniStack gives an API a new id when its routes change, which AWS does not.
         assert durable() == before, (before, durable())
-        assert "ProxyFunctionAliaslive" in resources()
-        assert gate.ok(f"GET {ADMIN}/budgets", token=admin) == {"items": []}, "a route that the release did not have"
 
     with step("its tokens and balances are as they were"):
         assert credits() == 5

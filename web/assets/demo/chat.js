@@ -2,9 +2,6 @@ import { TollgateError } from "../client.js";
 import { find, h } from "../ui/dom.js";
 import { onSubmit, post } from "./action.js";
 
-/** Keeps a long conversation within the profile's limit on input. */
-const REMEMBERED_MESSAGES = 6;
-
 /** @param {import("../client.js").Client} gate */
 export function startChat(gate) {
   const grants = gate.grants({ widgetType: "demo" });
@@ -20,7 +17,7 @@ export function startChat(gate) {
     log.append(asked, answer);
     prompt.value = "";
     try {
-      const body = { model: "any", messages: [...history.slice(-REMEMBERED_MESSAGES), question], stream: true };
+      const body = { model: "any", messages: [...history, question], stream: true };
       const response = await grants.fetch("/v1/chat/completions", post(body, signal));
       if (!response.ok) throw await gate.error(response);
       for await (const event of events(response)) {

@@ -1,10 +1,9 @@
 //! `tollgate token create`.
 
 use std::collections::BTreeMap;
-use std::io::Write;
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use serde_json::json;
 use tollgate_functions::token::CreatedToken;
 use tollgate_platform::audit::Actor;
@@ -17,7 +16,7 @@ use tollgate_rules::token::Order;
 use tollgate_rules::{Config, Problem};
 
 use super::{ACTOR, Target};
-use crate::command::{in_terms_of_flags, read_config};
+use crate::command::{CONFIG_FILE, in_terms_of_flags, read_config};
 
 #[derive(clap::Args)]
 pub struct Create {
@@ -47,7 +46,7 @@ pub struct Create {
     /// Narrows the models that its roles reach; repeat it for each
     #[arg(long, value_name = "NAME")]
     model: Vec<String>,
-    /// The gate's configuration, against which --budget and --model are checked [default: the one last served on --data]
+    /// The gate's configuration, against which --budget and --model are checked [default: the one last served on --data, or else ./tollgate.toml]
     #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
     /// Such as 2030-01-31T12:00:00Z [default: never, but in 90 days for a service key]
@@ -79,6 +78,7 @@ impl Create {
         }
         let created = token::create(&connection.store, &Actor::named(ACTOR), order, now).await;
         let (token, plain) = created.map_err(in_terms_of_flags)?;
+        drop(connection);
         super::show_new(&CreatedToken::new(token, credits, &plain), self.quiet)
     }
 
@@ -88,13 +88,13 @@ impl Create {
             return Ok(None);
         }
         let file = self.config.clone().or_else(|| self.target.last_served_config());
-        if file.is_none() {
-            let _ = writeln!(
-                std::io::stderr(),
-                "warning: without --config, the names of budgets and models are not checked"
-            );
-        }
-        file.map(|file| read_config(&file)).transpose()
+        let file = file.or_else(|| Some(PathBuf::from(CONFIG_FILE)).filter(|file| file.exists()));
+        read_config(
+            &file.context(
+                "--budget and --model are checked against the gate's configuration; give it with --config FILE",
+            )?,
+        )
+        .map(Some)
     }
 
     /// The body that the API would take, so that both have the same rules.

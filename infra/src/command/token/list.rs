@@ -28,13 +28,15 @@ impl List {
         let mut tokens = [TokenList::Ordinary.all(store).await?, TokenList::ServiceKeys.all(store).await?].concat();
         tokens.sort_by_key(|token| token.id);
         let records = TokenRecord::with_balances(store, tokens).await?;
+        // A pager may keep this waiting.
+        drop(connection);
         if self.json {
             return records.iter().try_for_each(|record| print(format!("{}\n", json!(record))));
         }
         let now = Clock::default().now();
         let mut rows = vec![HEADINGS.map(str::to_owned)];
         rows.extend(records.into_iter().map(|record| row(record, now)));
-        print(table::aligned(&rows))
+        print(table::aligned(&rows)?)
     }
 }
 

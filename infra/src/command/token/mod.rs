@@ -31,7 +31,7 @@ enum Action {
     List(list::List),
     /// Issue a successor with the same terms, credits and budgets, and end the old token after an overlap
     Rotate(rotate::Rotate),
-    /// Revoke a token, from the next request on
+    /// Revoke a token and its successors, from the next request on
     Revoke(Revoke),
 }
 
@@ -50,6 +50,9 @@ impl Token {
 struct Revoke {
     /// The token's id, as `tollgate token list` shows it
     id: u64,
+    /// Leave its successors working, as when an overlap can end early
+    #[arg(long)]
+    only: bool,
     #[command(flatten)]
     target: Target,
 }
@@ -58,8 +61,15 @@ impl Revoke {
     async fn run(self) -> Result<()> {
         let (id, connection) = (self.id, self.target.open_existing().await?);
         let token = token::find(&connection.store, id).await?.with_context(|| format!("no token has the id {id}"))?;
-        token::revoke(&connection.store, &Actor::named(ACTOR), &token, Clock::default().now()).await?;
-        super::print(format!("Token {id} ({}…) is revoked.\n", token.prefix))
+        let (actor, now) = (Actor::named(ACTOR), Clock::default().now());
+        let revoked = match self.only {
+            true => vec![token::revoke(&connection.store, &actor, &token, now).await?],
+            false => token::revoke_with_successors(&connection.store, &actor, token, now).await?,
+        };
+        drop(connection);
+        super::print(String::from_iter(
+            revoked.iter().map(|it| format!("Token {} ({}…) is revoked.\n", it.id, it.prefix)),
+        ))
     }
 }
 

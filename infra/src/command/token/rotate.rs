@@ -32,6 +32,7 @@ impl Rotate {
         // Read first, so that no failure can come between the rotation and showing the new token.
         let credits = token::balances(&connection.store, std::slice::from_ref(&old)).await?.remove(&id);
         let (old, new, plain) = token::rotate(&connection.store, &Actor::named(ACTOR), &old, self.overlap, now).await?;
+        drop(connection);
         let _ = writeln!(
             std::io::stderr(),
             "Token {} succeeds {id}, which ends at {}.",

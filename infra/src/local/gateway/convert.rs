@@ -15,12 +15,15 @@ use tollgate_platform::http::event::{self, BufferedReply, Event, Identity, Pairs
 use tollgate_platform::{Response, random};
 use tollgate_rules::Problem;
 
+use super::server::LONGEST_SILENCE;
+
 /// API Gateway's limit. It is over every function's own, so a body that is cut here is still refused as too large.
 const MAX_BODY_BYTES: usize = 10 << 20;
 
 pub async fn read_body(mut body: axum::body::Body) -> Result<Vec<u8>, Problem> {
     let mut bytes = Vec::new();
-    while let Some(frame) = body.frame().await {
+    let stalled = |_| Problem::invalid("body", "stopped coming");
+    while let Some(frame) = tokio::time::timeout(LONGEST_SILENCE, body.frame()).await.map_err(stalled)? {
         let frame = frame.map_err(|_| Problem::invalid("body", "ended early"))?;
         bytes.extend_from_slice(&frame.into_data().unwrap_or_default());
         if bytes.len() > MAX_BODY_BYTES {
@@ -87,7 +90,9 @@ pub async fn response(response: Response, streams: bool) -> axum::response::Resp
         let body = event::decode_body(reply.body, reply.is_base64_encoded).unwrap_or_default();
         (reply.multi_value_headers.into_iter().flat_map(each).collect(), body.into())
     };
-    let parse = |(name, value): (String, String)| Some((name.parse::<HeaderName>().ok()?, value.parse().ok()?));
+    let parse = |(name, value): (String, String)| {
+        Some((name.parse::<HeaderName>().ok()?, HeaderValue::from_bytes(value.as_bytes()).ok()?))
+    };
     let mut headers: HeaderMap = pairs.into_iter().filter_map(parse).collect();
     headers.entry("x-request-id").or_insert_with(|| random::uuid().parse().unwrap_or(HeaderValue::from_static("-")));
     let mut http = axum::response::Response::new(body);

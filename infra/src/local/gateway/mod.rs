@@ -1,19 +1,19 @@
 //! The local stand-in for API Gateway: it picks the function by the template's routes and hands it an event.
 
 mod convert;
+mod server;
 
 use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::Result;
-use axum::extract::{ConnectInfo, Request, State};
-use axum::serve::ListenerExt;
+use axum::extract::Request;
 use http::Method;
 use serde_json::json;
 use tokio::net::TcpListener;
 use tollgate_platform::clock::Clock;
-use tollgate_platform::{Reply, Response};
+use tollgate_platform::{Reply, Response, background};
 use tollgate_rules::input::{Fields, check};
 use tollgate_rules::route::pattern::Pattern;
 use tollgate_rules::time::Rfc3339;
@@ -63,7 +63,8 @@ impl Gateway {
         Ok(gateway)
     }
 
-    pub async fn serve(self, listener: TcpListener) -> Result<()> {
+    /// Returns after `stop`, once the calls that were running have been settled.
+    pub async fn serve(self, listener: TcpListener, stop: impl Future<Output = ()>) {
         let gateway = Arc::new(self);
         let scheduler = gateway.clone();
         tokio::spawn(async move {
@@ -72,9 +73,18 @@ impl Gateway {
                 scheduler.jobs.run_due().await;
             }
         });
-        let service = axum::Router::new().fallback(handle).with_state(gateway);
-        let listener = listener.tap_io(|stream| drop(stream.set_nodelay(true)));
-        Ok(axum::serve(listener, service.into_make_service_with_connect_info::<SocketAddr>()).await?)
+        let serving = gateway.clone();
+        server::serve(listener, stop, move |peer, request| serving.clone().handle(peer, request)).await;
+        for route in &gateway.routes {
+            background::finished(&route.instance.app).await;
+        }
+    }
+
+    async fn handle(self: Arc<Self>, peer: SocketAddr, request: Request) -> axum::response::Response {
+        match self.dispatch(peer, request).await {
+            Ok((response, streams)) => convert::response(response, streams).await,
+            Err(problem) => convert::response(Response::problem(&problem, Dialect::Plain), false).await,
+        }
     }
 
     async fn dispatch(&self, peer: SocketAddr, request: Request) -> Result<(Response, bool), Problem> {
@@ -97,7 +107,9 @@ impl Gateway {
         let route = self.routes.iter().find(serves).ok_or_else(Problem::no_route)?;
         let (instance, streams, event) = (route.instance.clone(), route.streams, convert::event(&head, &body, source));
         // A task of its own, because Lambda goes on when the client hangs up.
-        let invocation = tokio::spawn(async move { instance.function.serve(&instance.app, event, streams).await });
+        let invocation = background::spawn(&route.instance.app, async move {
+            instance.function.serve(&instance.app, event, streams).await
+        });
         Ok((invocation.await.map_err(Problem::internal)?, streams))
     }
 
@@ -106,16 +118,5 @@ impl Gateway {
         self.clock.advance(Period::from_millis((change.advance_seconds * 1000.0).round() as i64));
         self.jobs.run_due().await;
         Response::ok(&json!({ "now": Rfc3339(self.clock.now()) }))
-    }
-}
-
-async fn handle(
-    State(gateway): State<Arc<Gateway>>,
-    ConnectInfo(peer): ConnectInfo<SocketAddr>,
-    request: Request,
-) -> axum::response::Response {
-    match gateway.dispatch(peer, request).await {
-        Ok((response, streams)) => convert::response(response, streams).await,
-        Err(problem) => convert::response(Response::problem(&problem, Dialect::Plain), false).await,
     }
 }

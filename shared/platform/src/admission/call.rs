@@ -25,7 +25,9 @@ impl Reservation {
         let deadline = Deadline::after(request.time_left(outgoing.timeout));
         match self.send(outgoing, deadline).await {
             Ok(reply) => Ok(Call { reply, cost: Cost::Nothing, reservation: self }),
-            Err(Unanswered { problem, was_sent: false }) => Err(self.forfeit(problem).await),
+            Err(Unanswered { problem, was_sent: false }) => {
+                Err(self.fail(Ending::NotSent, Outcome::default(), problem).await)
+            }
             Err(Unanswered { problem, was_sent: true }) => {
                 let cost = Cost::Estimated(self.held());
                 Err(self.fail(Ending::Unknown, cost.into(), problem).await)
@@ -33,9 +35,9 @@ impl Reservation {
         }
     }
 
-    /// Settles a call that will not be made. Limits stay spent.
+    /// Settles a call that a paid check has refused. Credits and limits stay spent.
     pub(super) async fn forfeit(self, refusal: Problem) -> Problem {
-        self.fail(Ending::NotSent, Outcome::default(), refusal).await
+        self.fail(Ending::Refused, Outcome::default(), refusal).await
     }
 }
 
@@ -58,7 +60,7 @@ impl Call {
     }
 
     /// Settles a reply that did not reach its end, and returns what the caller is told.
-    pub(super) async fn fail(self, problem: Problem) -> Problem {
+    pub async fn fail(self, problem: Problem) -> Problem {
         let outcome = self.outcome();
         self.reservation.fail(Ending::Unknown, outcome, problem).await
     }

@@ -5,6 +5,7 @@ use http::{HeaderMap, StatusCode};
 use tollgate_rules::Problem;
 use tollgate_rules::money::record::CallRecord;
 
+use super::lease;
 use crate::App;
 use crate::store::Claim;
 
@@ -18,6 +19,15 @@ pub enum Ending<'a> {
     /// It timed out or broke off, and may have had its effect.
     Unknown,
     NotSent,
+    /// Not sent, because of a check that cost money itself.
+    Refused,
+}
+
+/// For a claim that is free if its call was not sent.
+pub async fn give_back_unless_sent(app: &App, ending: Ending<'_>, claim: &mut dyn Claim) {
+    if matches!(ending, Ending::NotSent) {
+        lease::outlast_all(app, app.store.give_back(&app.clock, claim).await.as_slice()).await;
+    }
 }
 
 /// A claim that stays with a call, or with one of its attempts, until that has ended.

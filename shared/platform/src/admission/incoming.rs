@@ -35,8 +35,12 @@ impl Deadline {
         std::cmp::min_by_key(self, Self::after(allowed), |deadline| deadline.at)
     }
 
+    pub fn left(self) -> Duration {
+        self.at.saturating_duration_since(Instant::now())
+    }
+
     pub fn has_passed(self) -> bool {
-        self.at <= Instant::now()
+        self.left().is_zero()
     }
 
     pub(super) async fn limit<T>(self, work: impl Future<Output = T>) -> Result<T, Problem> {

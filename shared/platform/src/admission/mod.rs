@@ -25,7 +25,7 @@ use tollgate_rules::limit::edge::EdgeLimit;
 use tollgate_rules::money::record::{Attempt, CallRecord};
 
 pub use self::call::Call;
-pub use self::hold::{Condition, Ending, Hold, Settle};
+pub use self::hold::{Condition, Ending, Hold, Settle, give_back_unless_sent};
 pub use self::incoming::{Deadline, Incoming};
 pub use self::refusal_cache::{RefusalScope, unless_just_refused};
 pub use self::reservation::{OpenCall, Reservation, Unanswered};

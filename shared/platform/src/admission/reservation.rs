@@ -12,7 +12,7 @@ use tollgate_rules::money::record::{Attempt, CallRecord, Outcome};
 use super::hold::{Ending, Settle};
 use super::incoming::{Deadline, Incoming, broke_off};
 use crate::App;
-use crate::net::NetError;
+use crate::net::{NetError, was_cut};
 use crate::upstream::Outgoing;
 
 /// A host that drops packets would otherwise use up the time in which a fallback could have answered.
@@ -71,7 +71,11 @@ impl Reservation {
         match deadline.limit(exchange).await {
             Ok(Ok(reply)) => Ok(Incoming::new(reply, deadline)),
             Ok(Err(error)) => {
-                Err(Unanswered { was_sent: !matches!(error, NetError::Connect(_)), problem: broke_off(error) })
+                let is_cut = connection.connection_metadata().as_ref().is_some_and(was_cut);
+                Err(Unanswered {
+                    was_sent: !is_cut && !matches!(error, NetError::Connect(_)),
+                    problem: broke_off(error),
+                })
             }
             Err(problem) => Err(Unanswered { problem, was_sent: is_connected() }),
         }

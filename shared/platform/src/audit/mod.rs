@@ -6,6 +6,7 @@ mod search;
 
 use std::net::IpAddr;
 use std::sync::atomic::{AtomicU16, Ordering};
+use tollgate_rules::token::actor_id;
 
 use serde::Serialize;
 use serde_json::Value;
@@ -93,7 +94,7 @@ pub struct Acting {
 
 impl Acting {
     pub fn new(member: &Member, request: &Request) -> Self {
-        Self { actor: Actor::calling(&member.id, request), tenant: member.tenant_id.clone() }
+        Self { actor: Actor::calling(actor_id(&member.id, member.token_id), request), tenant: member.tenant_id.clone() }
     }
 
     pub fn record(&self, action: &str, payload: Value, now: Timestamp) -> Write {

@@ -3,6 +3,7 @@
 use http::StatusCode;
 use serde_json::json;
 use tollgate_rules::Problem;
+use tollgate_rules::token::actor_id;
 
 use super::{Actor, append_rationed};
 use crate::http::request::KnownCaller;
@@ -23,8 +24,12 @@ pub(crate) async fn note_refusal(app: &App, request: &Request, caller: &KnownCal
         "detail": problem.to_string(),
         "request_id": request.id,
     });
-    let record =
-        Actor::calling(&caller.id, request).record("access.refuse", caller.tenant_id.as_deref(), payload, app.now());
+    let record = Actor::calling(actor_id(&caller.id, caller.token_id), request).record(
+        "access.refuse",
+        caller.tenant_id.as_deref(),
+        payload,
+        app.now(),
+    );
     if let Err(failure) = append_rationed(app, &format!("access#{}", caller.id), RECORDS_OF_A_CALLER, record).await {
         log::error("audit.not_recorded", json!({ "cause": failure.to_string() })).count("Errors", 1).write();
     }

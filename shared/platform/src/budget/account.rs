@@ -1,8 +1,9 @@
 //! One subject's share of a budget, and its items.
 
-use tollgate_rules::budget::config::{Budget, GRANT_PREFIX, Payer};
+use tollgate_rules::budget::config::{ADDRESS_PREFIX, Budget, Payer};
 use tollgate_rules::budget::ledger::{Ledger, State};
 use tollgate_rules::caller::Caller;
+use tollgate_rules::identity::GRANT_PREFIX;
 use tollgate_rules::money::amount::Amount;
 use tollgate_rules::{Period, Problem, Timestamp};
 
@@ -35,14 +36,17 @@ impl Account {
         Some(Self { name: name.to_owned(), budget, subject, tenant, lapses: None })
     }
 
-    /// Those of the named budgets that count this caller.
-    pub fn all_of(app: &App, names: &[String], caller: &Caller) -> Vec<Self> {
+    /// Those of the named budgets that count this caller. One by address needs that `address`'s pseudonym.
+    pub fn all_of(app: &App, names: &[String], caller: &Caller, address: Option<&str>) -> Vec<Self> {
         let longest_grant = app.config.grants.values().map(|profile| profile.lifetime).max();
         let account = |name: &String| {
             let budget = *app.config.budgets.get(name)?;
-            let tenant = caller.tenant().filter(|_| budget.by != Payer::Everyone).map(str::to_owned);
-            let account =
-                Self { name: name.clone(), budget, subject: caller.subject(budget.by)?, tenant, lapses: None };
+            let tenant = caller.tenant().filter(|_| budget.by < Payer::Address).map(str::to_owned);
+            let subject = match budget.by {
+                Payer::Address => format!("{ADDRESS_PREFIX}{}", address?),
+                by => caller.subject(by)?,
+            };
+            let account = Self { name: name.clone(), budget, subject, tenant, lapses: None };
             Some(Self {
                 lapses: longest_grant.filter(|_| account.is_of_grant()).map(|life| app.now() + life),
                 ..account
@@ -51,7 +55,12 @@ impl Account {
         names.iter().filter_map(account).collect()
     }
 
-    pub(super) fn is_of_grant(&self) -> bool {
+    /// Anyone can make more of these, and none has a `max` of its own.
+    pub(super) fn is_anonymous(&self) -> bool {
+        self.budget.by == Payer::Address || self.is_of_grant()
+    }
+
+    fn is_of_grant(&self) -> bool {
         self.budget.by == Payer::Token && self.subject.starts_with(GRANT_PREFIX)
     }
 

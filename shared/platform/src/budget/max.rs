@@ -27,7 +27,7 @@ pub(super) fn stored(item: Option<&Item>) -> Result<Option<Amount>, Problem> {
 pub(super) async fn recent(app: &App, account: &Account, age: Period) -> Result<Amount, Problem> {
     let (known, key, now) = (app.memory.of::<Known>(), key(&account.name, &account.subject), app.now());
     let own = match known.get(&key).flatten() {
-        _ if account.is_of_grant() => None,
+        _ if account.is_anonymous() => None,
         Some((read, own)) if now - read < age => own,
         _ => {
             let own = stored(app.store.get(&key).await?.as_ref())?;

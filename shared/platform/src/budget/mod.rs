@@ -5,6 +5,7 @@ mod hold;
 mod max;
 mod notices;
 
+use std::net::IpAddr;
 use std::time::Duration;
 
 use futures_util::future::try_join_all;
@@ -13,13 +14,13 @@ use tollgate_rules::caller::Caller;
 use tollgate_rules::money::amount::Amount;
 use tollgate_rules::money::record::Attempt;
 use tollgate_rules::upstream::ADMISSION_ALLOWANCE;
-use tollgate_rules::{Period, Problem};
+use tollgate_rules::{Period, Problem, address};
 
 pub use self::account::{Account, states};
 use self::hold::Held;
 pub use self::max::{own_max, set_max};
-use crate::App;
 use crate::admission::Admission;
+use crate::{App, keys};
 
 /// After a call's deadline, for its settlement to land.
 const SETTLING: Period = Period::from_seconds(10);
@@ -28,6 +29,7 @@ const SETTLING: Period = Period::from_seconds(10);
 pub struct Terms<'a> {
     pub budgets: Vec<String>,
     pub caller: &'a Caller,
+    pub address: IpAddr,
     /// A model's name, or a priced route's first pattern.
     pub product: String,
     pub bound: Amount,
@@ -46,7 +48,12 @@ pub struct Bill<'a> {
 impl<'a> Bill<'a> {
     /// Takes nothing, so it comes before admission.
     pub async fn open(app: &App, terms: Terms<'a>) -> Result<Self, Problem> {
-        let mut accounts = Account::all_of(app, &terms.budgets, terms.caller);
+        let is_by_address = |name: &String| app.config.budgets.get(name).is_some_and(|it| it.by == Payer::Address);
+        let address = match terms.budgets.iter().any(is_by_address) {
+            true => Some(keys::pseudonym(app, address::subscriber(terms.address)).await?),
+            false => None,
+        };
+        let mut accounts = Account::all_of(app, &terms.budgets, terms.caller, address.as_deref());
         accounts.sort_by_key(|account| account.budget.by);
         let maxes = try_join_all(accounts.iter().map(|account| max::recent(app, account, max::MAX_AGE))).await?;
         for account in &accounts {
@@ -75,6 +82,6 @@ pub async fn hold<'a>(
 impl Terms<'_> {
     /// `None` if the caller may not learn the budget's amounts.
     fn advice_on(&self, account: &Account) -> Option<&'static str> {
-        (self.caller.member().is_some() && account.budget.by != Payer::Everyone).then_some(self.advice)
+        (self.caller.member().is_some() && account.budget.by < Payer::Address).then_some(self.advice)
     }
 }

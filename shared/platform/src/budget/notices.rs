@@ -10,8 +10,8 @@ use crate::audit::{self, Actor};
 use crate::store::{Item, Written};
 use crate::{App, log};
 
-/// Anyone can get grants, so all of them together leave only so many records in a day.
-const RECORDS_OF_GRANTS: u32 = 100;
+/// Anyone can get grants and addresses, so all of them together leave only so many records in a day.
+const RECORDS_OF_THE_ANONYMOUS: u32 = 100;
 
 struct Notice {
     action: &'static str,
@@ -57,8 +57,8 @@ impl Notice {
         log::warn(self.action, fields.clone()).count_by("by", self.metric, 1).write();
         fields["subject"] = subject.as_str().into();
         let record = Actor::named("gate").record(self.action, tenant.as_deref(), fields, app.now());
-        match account.is_of_grant() {
-            true => audit::append_rationed(app, "budget", RECORDS_OF_GRANTS, record).await,
+        match account.is_anonymous() {
+            true => audit::append_rationed(app, "budget", RECORDS_OF_THE_ANONYMOUS, record).await,
             false => audit::append(&app.store, record).await,
         }
     }

@@ -116,8 +116,13 @@ async fn learn_forwarded_address(app: &App, request: &mut Request) -> Result<(),
         return Ok(());
     }
     let name = &proxy.address_header.0;
-    request.address = request.header(name).and_then(|value| address::forwarded(name, value)).unwrap_or(request.address);
-    request.via = Via::TrustedProxy;
+    match request.header(name).and_then(|value| address::forwarded(name, value)) {
+        Some(address) => (request.address, request.via) = (address, Via::TrustedProxy),
+        None => {
+            request.via = Via::ProxyWithoutAddress;
+            log::error("proxy.address_missing", json!({ "header": name.as_str() })).count("Errors", 1).write();
+        }
+    }
     Ok(())
 }
 

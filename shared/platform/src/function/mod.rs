@@ -60,8 +60,6 @@ pub enum Delivery {
     Buffered,
     /// As a stream, if the stack streams.
     Streamed,
-    /// The same, even on a stage that the first release deployed.
-    AlwaysWasStreamed,
 }
 
 impl Function {

@@ -2,11 +2,14 @@
 
 mod token_log;
 
+use crate::admission::{Ending, give_back_unless_sent};
 use async_trait::async_trait;
+use http::HeaderMap;
 use tollgate_rules::grant::config::Profile;
 use tollgate_rules::grant::refusal;
 use tollgate_rules::grant::token::{self, Grant};
 use tollgate_rules::limit::edge;
+use tollgate_rules::money::record::CallRecord;
 use tollgate_rules::{Period, Problem, Timestamp};
 
 pub(crate) use self::token_log::TokenLog;
@@ -70,8 +73,14 @@ impl Claim for OneRequest {
     }
 }
 
-/// A request stays spent however its call ends, since the provider may charge for one that failed.
-impl Settle for OneRequest {}
+/// A request that was sent stays spent, since the provider may charge for one that failed.
+#[async_trait]
+impl Settle for OneRequest {
+    async fn settle(&mut self, app: &App, ending: Ending<'_>, _: &CallRecord) -> Result<HeaderMap, Problem> {
+        give_back_unless_sent(app, ending, self).await;
+        Ok(HeaderMap::new())
+    }
+}
 
 #[async_trait]
 impl Hold for OneRequest {

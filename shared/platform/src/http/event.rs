@@ -41,8 +41,6 @@ pub struct RequestContext {
     pub identity: Identity,
     /// As the caller sent it, with the stage.
     pub path: Option<String>,
-    /// Only a deployed stage has one.
-    pub deployment_id: Option<String>,
 }
 
 #[derive(Debug, Default, Deserialize)]

@@ -1,3 +1,4 @@
+use headers::{ETag, HeaderMapExt, IfNoneMatch};
 use std::net::IpAddr;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
@@ -8,7 +9,7 @@ use http::{HeaderMap, HeaderName, HeaderValue, Method};
 use tollgate_rules::forward::location::{self, Back, Front};
 use tollgate_rules::identity::credentials::API_KEY_HEADER;
 use tollgate_rules::input::{Fields, Input};
-use tollgate_rules::route::path;
+use tollgate_rules::route::path::{self, ADMIN_PREFIX};
 use tollgate_rules::route::pattern::Params;
 use tollgate_rules::upstream::{ADMISSION_ALLOWANCE, LONGEST_BUFFERED_TIMEOUT, LONGEST_TIMEOUT};
 use tollgate_rules::{Config, Problem, forward, origin};
@@ -59,6 +60,8 @@ pub enum Via {
     TrustedProxy,
     /// It has the trusted proxy's header with a wrong secret, so its address may be one that many callers share.
     UnprovenProxy,
+    /// The trusted proxy has not said whose it is, so its address is the proxy's.
+    ProxyWithoutAddress,
 }
 
 /// Takes the event's headers. One that HTTP cannot carry is left out, since nothing could be done with it.
@@ -67,7 +70,7 @@ pub(crate) fn take_headers(event: &mut Event) -> HeaderMap {
     let pairs = listed.or(event.headers.take()).unwrap_or_default().0;
     let mut headers = HeaderMap::try_with_capacity(pairs.len()).unwrap_or_default();
     for (name, value) in pairs {
-        if let (Ok(name), Ok(value)) = (HeaderName::try_from(name), HeaderValue::try_from(value)) {
+        if let (Ok(name), Ok(value)) = (HeaderName::try_from(name), HeaderValue::from_bytes(value.as_bytes())) {
             let _ = headers.try_append(name, value);
         }
     }
@@ -162,12 +165,29 @@ impl Request {
     /// Points the links in an upstream's reply at the gate, as this caller reaches it.
     pub fn adopt_links(&self, headers: &mut HeaderMap, upstream: Back) {
         let front = match self.via {
-            Via::TrustedProxy => Front { origin: "", stage_path: "" },
+            Via::TrustedProxy | Via::ProxyWithoutAddress => Front { origin: "", stage_path: "" },
             Via::Direct | Via::UnprovenProxy => {
                 Front { origin: &own_origin(&self.headers), stage_path: &self.stage_path }
             }
         };
         location::rewrite(headers, upstream, &front);
+    }
+
+    /// Whether `If-None-Match` has this ETag.
+    pub fn holds_version(&self, tag: &str) -> bool {
+        let held = self.headers.typed_get::<IfNoneMatch>().zip(tag.parse::<ETag>().ok());
+        held.is_some_and(|(held, tag)| !held.precondition_passes(&tag))
+    }
+
+    /// Whether a page of another site has made a browser send it, which needs no consent of the gate's.
+    pub fn is_forged(&self, config: &Config) -> bool {
+        let allowed = origin::Allowed { configured: &config.gate.origins, own: &own_origin(&self.headers) };
+        allowed.is_forged(&self.method, &self.headers)
+    }
+
+    /// For a route that no other site has a use for. Such a site could otherwise use up its visitors' limits.
+    pub fn refuse_forgery(&self, config: &Config) -> Result<(), Problem> {
+        if self.is_forged(config) { Err(origin::not_allowed()) } else { Ok(()) }
     }
 
     pub fn changes_state(&self) -> bool {
@@ -188,7 +208,9 @@ impl Request {
 
     /// The JSON body, for a handler that has faults of its own to add before [`Fields::finish`].
     pub fn fields(&self) -> Result<Fields, Problem> {
-        Fields::from_json(&self.body)
+        // An admin's misspelt field would leave a default in force, such as a key with the whole budget.
+        let fields = Fields::from_json(&self.body)?;
+        Ok(if self.path.starts_with(ADMIN_PREFIX) { fields.refusing_unknown() } else { fields })
     }
 
     pub fn query_fields(&self) -> Fields {

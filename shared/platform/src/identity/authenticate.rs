@@ -4,6 +4,7 @@ use http::StatusCode;
 use tollgate_rules::Problem;
 use tollgate_rules::identity::claims::SignIn;
 use tollgate_rules::identity::credentials::{self, ACCESS_COOKIE, API_KEY_HEADER, CSRF_HEADER};
+use tollgate_rules::identity::tenancy::InBody;
 use tollgate_rules::identity::{Identity, Member, Roles, jwt, tenancy};
 use tollgate_rules::token::{Kind, PlainToken};
 
@@ -18,16 +19,15 @@ pub async fn authenticate(app: &App, request: &Request, roles: Roles<'_>) -> Res
     accept(app, request, identity, roles, Ok(tenancy::in_body(&request.body))).await
 }
 
-/// Like [`authenticate`], where the body is the upstream's, and names a tenant only at the route's `pointer`.
+/// Like [`authenticate`], where the body is the upstream's.
 pub async fn authenticate_for_route(
     app: &App,
     request: &Request,
     roles: Roles<'_>,
-    pointer: Option<&str>,
+    in_body: &InBody,
 ) -> Result<Member, Problem> {
     let identity = identify(app, request).await?;
-    let in_body = pointer.map(|pointer| tenancy::at_pointer(&request.headers, &request.query, &request.body, pointer));
-    accept(app, request, identity, roles, in_body.unwrap_or(Ok(None))).await
+    accept(app, request, identity, roles, in_body.read(&request.headers, &request.query, &request.body)).await
 }
 
 /// Like [`authenticate`], for a credential of any kind that a model's SDK has sent as its key.
@@ -36,7 +36,7 @@ pub async fn authenticate_key(app: &App, request: &Request, key: &str) -> Result
         Some(Kind::Service) => Identity::of_token(&token::authenticate(app, Kind::Service, Some(key)).await?),
         _ => bearer_of(app, key).await?,
     };
-    accept(app, request, identity, Roles::Any, Ok(None)).await
+    accept(app, request, identity, Roles::Any, Ok(Vec::new())).await
 }
 
 async fn accept(
@@ -44,7 +44,7 @@ async fn accept(
     request: &Request,
     identity: Identity,
     roles: Roles<'_>,
-    in_body: Result<Option<tenancy::Naming>, Problem>,
+    in_body: Result<Vec<tenancy::Naming>, Problem>,
 ) -> Result<Member, Problem> {
     let revoked = revocations::in_force(app).await?;
     if identity.own_tenant.as_ref().is_some_and(|tenant| revoked.isolates(tenant)) {

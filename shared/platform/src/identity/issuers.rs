@@ -12,6 +12,7 @@ use tollgate_rules::identity::Identity;
 use tollgate_rules::identity::outside::{KeySet, Presented};
 use tollgate_rules::{Problem, Timestamp};
 
+use super::member_ids;
 use crate::App;
 use crate::cache::{Cached, Recent};
 use crate::keys::{MAX_AGE, RECHECK_AFTER};
@@ -37,11 +38,13 @@ pub(super) async fn verify(app: &App, claimed_issuer: &str, token: &str) -> Resu
     let refusal = |cause| Problem::unauthorized().because(cause);
     let token = Presented::read(token).ok_or_else(|| refusal("the JWT is not signed with a private key"))?;
     let mut causes = Vec::new();
-    // An issuer is listed once for each audience.
+    // An issuer is listed once for each audience or `require`.
     for issuer in app.config.auth.issuers.iter().filter(|issuer| issuer.issuer == claimed_issuer) {
         let keys = keys_for(app, &issuer.jwks_url, &token).await?.ok_or("the issuer has no key with the JWT's kid");
         match keys.and_then(|keys| keys.verify(issuer, &token, app.now())) {
-            Ok(identity) => return Ok(identity),
+            Ok(identity) => {
+                return Ok(Identity { id: member_ids::of(app, claimed_issuer, identity.id).await?, ..identity });
+            }
             Err(cause) => causes.push(cause),
         }
     }

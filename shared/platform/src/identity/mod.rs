@@ -3,6 +3,7 @@
 mod authenticate;
 mod issuers;
 mod keys;
+mod member_ids;
 mod passwords;
 mod revocations;
 pub mod sign_in;

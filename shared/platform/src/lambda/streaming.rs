@@ -22,7 +22,6 @@ use serde_json::json;
 use tollgate_rules::Problem;
 
 use crate::aws::variable;
-use crate::function::Delivery;
 use crate::http::Body;
 use crate::http::event::{Event, Prelude, STREAMING_MODE};
 use crate::{App, Function, Response, background, log};
@@ -43,7 +42,7 @@ pub async fn serve(function: &'static Function, app: &App) -> Result<(), Error> 
         // An event that is none is answered like a request for nothing.
         let event: Event = serde_json::from_slice(&body).unwrap_or_default();
         drop(body);
-        let streams = can_stream && route_streams(function.delivery, &event, stack_streams);
+        let streams = can_stream && route_streams(&event, stack_streams);
         let response = function.serve(app, event, streams).await;
         let mut post = build_request()
             .method("POST")
@@ -63,19 +62,22 @@ pub async fn serve(function: &'static Function, app: &App) -> Result<(), Error> 
 }
 
 /// An update changes the functions before the routes. The stage's variable changes together with the routes, so it is
-/// believed before the function's own. A deployed stage without it is one that the first release made.
-fn route_streams(delivery: Delivery, event: &Event, stack_streams: bool) -> bool {
-    match event.stage_variables.as_ref().and_then(|variables| variables.transfer_mode.as_deref()) {
-        Some(mode) => mode == STREAMING_MODE,
-        None if event.request_context.deployment_id.is_some() => {
-            stack_streams && delivery == Delivery::AlwaysWasStreamed
-        }
-        None => stack_streams,
-    }
+/// believed before the function's own.
+fn route_streams(event: &Event, stack_streams: bool) -> bool {
+    let mode = event.stage_variables.as_ref().and_then(|variables| variables.transfer_mode.as_deref());
+    mode.map_or(stack_streams, |mode| mode == STREAMING_MODE)
 }
 
 async fn post_whole(client: &Client, post: http::request::Builder, response: Response) -> Result<(), Error> {
     client.call(post.body(serde_json::to_vec(&super::buffered(response).await?)?.into())?).await.map(drop)
+}
+
+/// An empty body without a length is reported to leave the caller waiting.
+fn prelude(Response { status, mut headers, body }: Response) -> (Prelude, Body) {
+    if matches!(&body, Body::Whole(bytes) if bytes.is_empty()) && status != http::StatusCode::NOT_MODIFIED {
+        headers.entry(header::CONTENT_LENGTH).or_insert(0.into());
+    }
+    (Prelude::new(status, &headers), body)
 }
 
 async fn post_stream(
@@ -85,10 +87,11 @@ async fn post_stream(
     response: Response,
 ) -> Result<(), Error> {
     let is_stream = matches!(response.body, Body::Stream(_));
-    let mut prelude = serde_json::to_vec(&Prelude::new(response.status, &response.headers))?;
+    let (prelude, body) = prelude(response);
+    let mut prelude = serde_json::to_vec(&prelude)?;
     prelude.extend([0; 8]);
     let frames = stream::iter([Ok(Bytes::from(prelude))])
-        .chain(response.body.into_chunks())
+        .chain(body.into_chunks())
         .map(|chunk| Ok::<_, Infallible>(chunk.map_or_else(|problem| Frame::trailers(failure(&problem)), Frame::data)));
     let post = post
         .header("lambda-runtime-function-response-mode", "streaming")
@@ -132,18 +135,19 @@ mod tests {
 
     #[test]
     fn a_reply_takes_the_form_that_the_routes_of_its_own_stage_expect() {
-        let streams = |delivery, event, stack_streams| {
-            route_streams(delivery, &serde_json::from_value(event).unwrap(), stack_streams)
-        };
         for stack_streams in [false, true] {
+            let streams = |event| route_streams(&serde_json::from_value(event).unwrap(), stack_streams);
             for mode in [STREAMING_MODE, "BUFFERED"] {
-                let event = json!({ "stageVariables": { "transfer_mode": mode } });
-                assert_eq!(streams(Delivery::Streamed, event, stack_streams), mode == STREAMING_MODE);
+                assert_eq!(streams(json!({ "stageVariables": { "transfer_mode": mode } })), mode == STREAMING_MODE);
             }
-            let of_first_release = json!({ "stageVariables": null, "requestContext": { "deploymentId": "abc" } });
-            assert!(!streams(Delivery::Streamed, of_first_release.clone(), stack_streams));
-            assert_eq!(streams(Delivery::AlwaysWasStreamed, of_first_release, stack_streams), stack_streams);
-            assert_eq!(streams(Delivery::Streamed, json!({}), stack_streams), stack_streams);
+            assert_eq!(streams(json!({ "stageVariables": null })), stack_streams);
         }
+    }
+
+    #[test]
+    fn an_empty_reply_says_that_it_is() {
+        let length = |response: Response| prelude(response).0.headers.get("content-length").cloned();
+        assert_eq!(length(Response::empty(http::StatusCode::NO_CONTENT)).as_deref(), Some("0"));
+        assert_eq!(length(Response::ok(&1).unwrap()), None);
     }
 }

@@ -82,10 +82,11 @@ impl Transfer {
     async fn conclude(&mut self, app: &App, ending: Ending<'_>) {
         let (status, tx_hash) = match ending {
             Ending::Answered { status, body } => (Some(status), spend::tx_hash(body)),
-            Ending::Unknown | Ending::NotSent => (None, None),
+            Ending::Unknown | Ending::NotSent | Ending::Refused => (None, None),
         };
         let succeeded = status.is_some_and(|status| status.is_success());
-        let refunded = matches!(ending, Ending::NotSent) || status.is_some_and(|status| status.is_client_error());
+        let refunded = matches!(ending, Ending::NotSent | Ending::Refused)
+            || status.is_some_and(|status| status.is_client_error());
         if refunded {
             app.store.give_back(&app.clock, self).await;
         }

@@ -46,7 +46,7 @@ pub(super) fn asked_model<'a>(app: &'a App, caller: &Caller, request: &ModelRequ
 }
 
 pub(super) fn assigned_model<'a>(app: &'a App, caller: &Caller) -> Result<Entry<'a>, Problem> {
-    let (catalog, classifier) = (app.config.catalog(), app.config.moderation.classifier.as_ref());
+    let (catalog, classifier) = (app.config.catalog(), app.config.moderation.classifier());
     let entry = match caller {
         Caller::Grant(grant) => grant::profile(app, grant)?.entry(catalog),
         Caller::Classifier(_) => classifier.and_then(|classifier| classifier.entry(catalog)),

@@ -3,7 +3,7 @@
 use std::time::Duration;
 use std::vec;
 
-use futures_util::future::join;
+use futures_util::future::{join, join3};
 use tollgate_rules::model::catalog::Entry;
 use tollgate_rules::model::outage::Access;
 use tollgate_rules::model::plan::Plan;
@@ -20,6 +20,9 @@ use crate::budget::{self, Bill, Terms};
 use crate::outage::Breaker;
 use crate::switches;
 use crate::upstream::{Outgoing, Upstream};
+
+/// A fallback that runs out of time is charged its whole cap, so it needs this much, or a quarter of the call's time.
+const TIME_FOR_FALLBACK: Duration = Duration::from_secs(30);
 
 pub struct Attempts<'a> {
     call: &'a Call<'a>,
@@ -84,24 +87,28 @@ impl<'a> Attempts<'a> {
     }
 
     pub async fn run(mut self, (mut reservation, mut ready): Paid<'a>, writer: Writer) {
-        let deadline = Deadline::after(self.call.request.time_left(self.call.timeout));
+        let allowed = self.call.request.time_left(self.call.timeout);
+        let (deadline, least_time) = (Deadline::after(allowed), TIME_FOR_FALLBACK.min(allowed / 4));
         // If all fail, the caller gets the first one's error.
-        let mut first_end = None;
+        let (mut first_end, mut was_sent) = (None, false);
         let (end, settled) = loop {
             let Ready { exchange, outgoing } = ready;
             let ended = exchange.run(&reservation, outgoing, deadline, &writer).await;
-            let (outcome, report) = (ended.outcome.clone(), exchange.report(&ended));
+            let had_too_little_time = first_end.is_some() && deadline.has_passed();
+            let (outcome, report) = (ended.outcome.clone(), exchange.report(&ended, had_too_little_time));
+            was_sent |= ended.was_sent;
             let is_unseen = ended.cause.is_some() && writer.withdraw();
-            let may_go_on = is_unseen && ended.allows_fallback() && writer.is_wanted() && !deadline.has_passed();
+            let may_go_on = is_unseen && ended.allows_fallback() && writer.is_wanted() && deadline.left() > least_time;
             if !may_go_on || self.untried.len() == 0 {
-                let (settled, ()) = join(reservation.settle(ended.ending(), outcome), report).await;
+                let settled = reservation.settle(ended.ending(was_sent), outcome);
+                let (settled, (), ()) = join3(settled, report, self.call.note_ownership(&ended.stored)).await;
                 break (first_end.filter(|_| is_unseen).unwrap_or(ended.end), settled);
             }
             let (open, ()) = join(reservation.settle_attempt(outcome), report).await;
             let end = first_end.take().unwrap_or(ended.end);
             match self.admit_fallback(&writer).await {
                 Some((attempt, next)) => (reservation, ready, first_end) = (attempt.resume(open), next, Some(end)),
-                None => break (end, open.settle(Ending::Unknown).await),
+                None => break (end, open.settle(if was_sent { Ending::Unknown } else { Ending::NotSent }).await),
             }
         };
         writer.finish(end.settled(settled), deadline).await;
@@ -137,6 +144,7 @@ impl<'a> Attempts<'a> {
         let terms = Terms {
             budgets: entry.budgets_serving(&call.asked),
             caller,
+            address: request.address,
             product: entry.name.to_string(),
             bound: quote.bound(),
             timeout: request.time_left(call.timeout),

@@ -78,6 +78,7 @@ impl<'a> Call<'a> {
     /// Takes the caller's own limits, and a grant's request.
     pub async fn begin_admission(&self) -> Result<Admission<'_>, Problem> {
         let mut admission = Admission::begin(self.app, self.request, &self.limits, &self.caller).await?;
+        admission = admission.require(Box::pin(self.ensure_references_are_own())).await?;
         if self.costs_money() {
             admission = admission.observed_by(usage::Recorder);
         }

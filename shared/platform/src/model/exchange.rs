@@ -6,6 +6,7 @@ use tollgate_rules::model::catalog::Entry;
 use tollgate_rules::model::failure::{Cause, provider_request_id};
 use tollgate_rules::model::protocol::Work;
 use tollgate_rules::model::quote::Quote;
+use tollgate_rules::model::report::Stored;
 use tollgate_rules::model::tally::Tally;
 use tollgate_rules::money::cost::{Billed, Cost};
 use tollgate_rules::money::record::Outcome;
@@ -36,9 +37,10 @@ pub struct Ended {
     /// `None` for a success.
     pub cause: Option<Cause>,
     pub end: End,
+    pub stored: Vec<Stored>,
     had_output: bool,
     is_in_doubt: bool,
-    was_sent: bool,
+    pub was_sent: bool,
     sent: Timestamp,
 }
 
@@ -47,10 +49,11 @@ impl Ended {
         !self.had_output && self.cause.is_some_and(Cause::allows_fallback)
     }
 
-    pub fn ending(&self) -> Ending<'static> {
+    /// Of a call whose last attempt this is.
+    pub fn ending(&self, any_was_sent: bool) -> Ending<'static> {
         match self.outcome.status {
             Some(status) => Ending::Answered { status, body: &[] },
-            None if self.was_sent => Ending::Unknown,
+            None if any_was_sent => Ending::Unknown,
             None => Ending::NotSent,
         }
     }
@@ -98,11 +101,20 @@ impl Exchange<'_> {
             }
         };
         let is_in_doubt = billed == Billed::InDoubt && matches!(outcome.cost, Cost::Estimated(_));
-        Ended { outcome, cause, end, had_output: tally.output_bytes > 0, is_in_doubt, was_sent, sent }
+        Ended {
+            outcome,
+            cause,
+            end,
+            had_output: tally.output_bytes > 0,
+            stored: tally.stored,
+            is_in_doubt,
+            was_sent,
+            sent,
+        }
     }
 
     /// Tells all instances what the attempt has shown of the model's health.
-    pub fn report(&self, ended: &Ended) -> impl Future<Output = ()> + use<'_> {
+    pub fn report(&self, ended: &Ended, had_too_little_time: bool) -> impl Future<Output = ()> + use<'_> {
         let &Ended { cause, had_output, is_in_doubt, sent, .. } = ended;
         let (is_stream, has_fallbacks) = (matches!(ended.end, End::Stream(_)), !self.entry.model.fallbacks.is_empty());
         async move {
@@ -111,7 +123,7 @@ impl Exchange<'_> {
                 _ if self.call.operation.work() == Work::Free || (had_output && is_stream) => {}
                 None => self.breaker().succeeded().await,
                 Some(_) if had_output => {}
-                Some(cause) if cause.counts_towards_outage(has_fallbacks, is_in_doubt) => {
+                Some(cause) if !had_too_little_time && cause.counts_towards_outage(has_fallbacks, is_in_doubt) => {
                     self.breaker().failed(sent).await
                 }
                 Some(_) if self.is_probe => self.breaker().probe_showed_nothing().await,

@@ -15,6 +15,7 @@ mod buffer;
 mod call;
 mod delivery;
 mod exchange;
+mod ownership;
 mod receive;
 
 use std::time::Duration;

@@ -5,6 +5,7 @@ use http::StatusCode;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 use tollgate_rules::input::check;
+use tollgate_rules::route::AGENT_PARAMS;
 use tollgate_rules::{Problem, Timestamp};
 
 use super::keys;
@@ -51,9 +52,13 @@ impl Condition for Unpaused {
     }
 }
 
+pub fn in_path(request: &Request) -> Option<&str> {
+    AGENT_PARAMS.iter().find_map(|name| request.param(name))
+}
+
 /// Only an id that an agent can have, so that no other spelling of a paused one gets past.
 pub fn named_in_path(request: &Request) -> Result<&str, Problem> {
-    let agent = request.param("agent").unwrap_or_default();
+    let agent = in_path(request).unwrap_or_default();
     check::identifier(agent).map(|()| agent).map_err(|reason| Problem::invalid("agent", reason))
 }
 

@@ -46,18 +46,18 @@ pub async fn details(app: &App, tenant: &str, record: &Record) -> Result<Details
     Ok(Details { content: content.ok_or_else(|| Problem::internal("a result has no content"))?, edit, task_version })
 }
 
-/// Judges and stores a result. If its id is taken, the earlier result is returned and nothing changes.
+/// Judges and stores a result. A repeat gets the earlier result, and changes nothing.
 pub async fn submit(app: &App, request: &Request, member: &Member, submission: Submission) -> Result<Record, Problem> {
     let acting = Acting::new(member, request);
     let (tenant, agent_id) = (&acting.tenant, &submission.agent_id);
     let id = submission.result_id.clone().unwrap_or_else(random::uuid);
     let settings = &app.config.moderation;
     let mut judgement = judge(settings, &submission, &Opinion::Absent);
-    if let Some(classifier) = settings.classifier.as_ref().filter(|_| judgement.outcome.violations.is_empty()) {
+    if let Some(classifier) = settings.classifier().filter(|_| judgement.outcome.violations.is_empty()) {
         // Both are checked again before it is stored. Looking first saves a model call that would be for nothing.
         let (earlier, agent) = try_join(find(app, tenant, &id), Agent::load(app, tenant, agent_id)).await?;
         if let Some(earlier) = earlier {
-            return Ok(earlier);
+            return repeated(app, tenant, earlier, &submission).await;
         }
         agent.ensure_active(agent_id)?;
         let caller = &Caller::Member(member.clone());
@@ -66,17 +66,29 @@ pub async fn submit(app: &App, request: &Request, member: &Member, submission: S
     }
 
     let proposed = Record::new(id, &submission, judgement, app.now());
-    let content = Content { reasoning_trace: submission.trace(), payload: submission.artifact.payload };
+    let content = Content { reasoning_trace: submission.trace(), payload: submission.artifact.payload.clone() };
     let id = proposed.summary.result_id.clone();
     let writes = |record: &Record| {
         file(tenant, record, &content).and(acting.record("result.submit", audit_payload(record), app.now()))
     };
-    match commit::commit(app, tenant, Step::Submission, proposed, writes).await? {
-        Ok(record) => Ok(record),
-        Err(Refused { current: Some(earlier), .. }) => earlier.document(),
+    let earlier = match commit::commit(app, tenant, Step::Submission, proposed, writes).await? {
+        Ok(record) => return Ok(record),
+        Err(Refused { current: Some(earlier), .. }) => earlier.document()?,
         // A repeat gets the first answer even if the agent has been paused since.
-        Err(Refused { reason, .. }) => find(app, tenant, &id).await?.ok_or(reason),
-    }
+        Err(Refused { reason, .. }) => find(app, tenant, &id).await?.ok_or(reason)?,
+    };
+    repeated(app, tenant, earlier, &submission).await
+}
+
+/// An earlier approval must not pass for that of other content.
+async fn repeated(app: &App, tenant: &str, earlier: Record, submission: &Submission) -> Result<Record, Problem> {
+    let (summary, artifact) = (&earlier.summary, &submission.artifact);
+    let content = app.store.document::<Content>(&keys::result(tenant, &summary.result_id, Part::Content)).await?;
+    let is_same = content.is_some_and(|content| content.payload.is_same_as(&artifact.payload))
+        && (&summary.task_id, &summary.agent_id, summary.artifact_type)
+            == (&submission.task_id, &submission.agent_id, artifact.artifact_type);
+    let other = || Problem::conflict("This result_id has been used for another artifact, task or agent.");
+    if is_same { Ok(earlier) } else { Err(other()) }
 }
 
 /// The writes that [`commit::commit`] needs to store a new result.

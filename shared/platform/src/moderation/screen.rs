@@ -1,9 +1,10 @@
 //! Screening what an agent is asked to do, before anything is generated.
 
 use http::StatusCode;
-use serde_json::{Value, json};
+use serde_json::json;
 use tollgate_rules::caller::Caller;
-use tollgate_rules::moderation::artifact::{ArtifactType, Content};
+use tollgate_rules::input::Strings;
+use tollgate_rules::input::json::each_string;
 use tollgate_rules::moderation::classifier::Classifier;
 use tollgate_rules::moderation::forwarded::ForwardedBody;
 use tollgate_rules::{Period, Problem};
@@ -22,12 +23,14 @@ pub struct Screening<'a> {
     app: &'a App,
     request: &'a Request,
     caller: &'a Caller,
-    found: Value,
+    found: Strings,
 }
 
 impl<'a> Screening<'a> {
-    pub fn of_text(app: &'a App, request: &'a Request, caller: &'a Caller, text: String) -> Self {
-        Self { app, request, caller, found: text.into() }
+    pub fn of_text(app: &'a App, request: &'a Request, caller: &'a Caller, text: &str) -> Self {
+        let mut found = Strings::default();
+        found.push(text);
+        Self { app, request, caller, found }
     }
 
     /// Of what is at, or anywhere below, the JSON pointers.
@@ -37,42 +40,36 @@ impl<'a> Screening<'a> {
         caller: &'a Caller,
         pointers: &[String],
     ) -> Result<Self, Problem> {
-        let mut found = Vec::new();
+        let mut found = Strings::default();
         if !pointers.is_empty() {
             let body = ForwardedBody::read(&request.headers, &request.query, &request.body)?;
             for pointer in pointers {
-                found.extend(body.find(pointer)?.map(|raw| serde_json::from_str::<Value>(raw.get())));
+                // Names and inline images too, since they may reach a model as text.
+                each_string(&body.find(pointer)?.unwrap_or_default().raw(), |_, text| found.push(text))?;
             }
         }
-        let found = Value::Array(found.into_iter().collect::<Result<_, _>>().map_err(Problem::internal)?);
         Ok(Self { app, request, caller, found })
     }
 
-    fn texts(&self) -> Vec<&str> {
-        if let Some(text) = self.found.as_str() {
-            return vec![text];
-        }
-        let content = Content::of(&self.found, ArtifactType::Text);
-        // What passes for an inline image may still reach a model as text.
-        [content.texts, content.labels, content.media].concat()
+    fn joined(&self) -> String {
+        self.found.iter().flat_map(|text| ["\n\n", text]).skip(1).collect()
     }
 
     pub async fn by_keywords(&self) -> Result<Vec<&'static str>, Problem> {
-        let texts = self.texts();
-        if texts.is_empty() {
+        if self.found.iter().next().is_none() {
             return Ok(Vec::new());
         }
-        Box::pin(self.record(self.app.config.moderation.keywords().find(&texts).forbidden())).await
+        Box::pin(self.record(self.app.config.moderation.keywords().find(self.found.iter()).forbidden())).await
     }
 
     /// It costs money, so call it only for a caller who has paid.
     pub async fn by_classifier(&self, classifier: &Classifier) -> Result<Vec<&'static str>, Problem> {
-        let (&Self { app, request, caller, .. }, text) = (self, self.texts().join("\n\n"));
+        let (&Self { app, request, caller, .. }, text) = (self, self.joined());
         if text.trim().is_empty() || matches!(caller, Caller::Public) {
             return Ok(Vec::new());
         }
         let topics = Inquiry { app, request, classifier, caller }.about_request(text).await.forbidden();
-        let detail = "The request could not be caller, because the classifier gave no answer.";
+        let detail = "The request could not be screened, because the classifier gave no answer.";
         let failure = || {
             Problem::new(StatusCode::SERVICE_UNAVAILABLE, "unavailable", detail).retry_after(Period::from_seconds(1))
         };

@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll, Waker};
 use std::time::{Duration, Instant};
 
-use futures_util::future::BoxFuture;
+use futures_util::future::{BoxFuture, OptionFuture};
 use http::Uri;
 use http::uri::{Authority, Scheme};
 use hyper::rt::{Read, ReadBuf};
@@ -18,6 +18,7 @@ use tokio::net::TcpStream;
 use tokio::task::JoinHandle;
 use tower_service::Service;
 
+use super::link::Link;
 use crate::cache::lock;
 
 /// A frozen instance misses the closing of a connection, and a request that is sent on one cannot be sent again. So none is
@@ -57,22 +58,19 @@ impl Connector {
 }
 
 impl Service<Uri> for Connector {
-    type Response = Stream;
+    type Response = Link<Stream>;
     type Error = Box<dyn Error + Send + Sync>;
-    type Future = BoxFuture<'static, Connected>;
+    type Future = BoxFuture<'static, Result<Self::Response, Self::Error>>;
 
     fn poll_ready(&mut self, context: &mut Context<'_>) -> Poll<Result<(), Self::Error>> {
         self.https.poll_ready(context)
     }
 
     fn call(&mut self, url: Uri) -> Self::Future {
-        let Some(early) = lock(&self.early).remove(&origin(&url)) else { return self.https.call(url) };
-        let mut https = self.https.clone();
+        let (early, mut https) = (lock(&self.early).remove(&origin(&url)), self.https.clone());
         Box::pin(async move {
-            match early.usable().await {
-                Some(stream) => Ok(stream),
-                None => https.call(url).await,
-            }
+            let ready = OptionFuture::from(early.map(Early::usable)).await.flatten();
+            Ok(Link::new(if let Some(stream) = ready { stream } else { https.call(url).await? }))
         })
     }
 }
@@ -111,8 +109,8 @@ mod tests {
         (connector, listener, url, accepted)
     }
 
-    fn same_connection(client: &Stream, server: &TcpStream) -> bool {
-        matches!(client, Stream::Http(tcp) if tcp.inner().local_addr().ok() == server.peer_addr().ok())
+    fn same_connection(client: &Link<Stream>, server: &TcpStream) -> bool {
+        matches!(&client.stream, Stream::Http(tcp) if tcp.inner().local_addr().ok() == server.peer_addr().ok())
     }
 
     #[tokio::test]

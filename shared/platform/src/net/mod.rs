@@ -1,6 +1,7 @@
 //! The one HTTP client of a process. The AWS SDK uses it too, so TLS is set up once.
 
 mod connector;
+mod link;
 
 use std::error::Error;
 use std::sync::Arc;
@@ -25,6 +26,7 @@ use rustls::pki_types::CertificateDer;
 use rustls::pki_types::pem::PemObject;
 
 use self::connector::{Connector, LONGEST_IDLE};
+pub(crate) use self::link::was_cut;
 
 pub const USER_AGENT: &str = concat!("tollgate/", env!("CARGO_PKG_VERSION"));
 
@@ -33,6 +35,9 @@ const EXTRA_ROOTS_VARIABLE: &str = "TOLLGATE_CA_FILE";
 
 /// Under the 60 s after which AWS's load balancers drop an idle connection.
 const LONGEST_IDLE_TO_AWS: Duration = Duration::from_secs(50);
+
+/// hyper would stop at 100, which a page with many cookies can pass.
+pub const MOST_HEADERS: usize = 500;
 
 type Pool = Client<Connector, SdkBody>;
 
@@ -77,6 +82,7 @@ impl HttpClient {
         let connector = Connector::new(tls);
         let pool = |longest_idle| {
             let mut builder = Client::builder(TokioExecutor::new());
+            builder.http1_max_headers(MOST_HEADERS);
             Arc::new(builder.pool_timer(TokioTimer::new()).pool_idle_timeout(longest_idle).build(connector.clone()))
         };
         Ok(Self { to_aws: pool(LONGEST_IDLE_TO_AWS), to_others: pool(LONGEST_IDLE), connector })

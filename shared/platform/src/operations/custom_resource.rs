@@ -15,6 +15,8 @@ const LONGEST_REASON: usize = 1600;
 #[serde(rename_all = "PascalCase")]
 pub struct Call {
     pub request_type: Operation,
+    #[serde(default)]
+    pub resource_type: String,
     /// What the resource called itself when it was created.
     pub physical_resource_id: Option<String>,
     #[serde(default)]

@@ -1,8 +1,9 @@
-//! Work that keeps a deployed stack in order: key rotation, the audit archive and the edge lists.
+//! Work that keeps a deployed stack in order: key rotation, the audit archive, the edge lists and the log role.
 
 pub mod archive;
 pub mod custom_resource;
 pub mod edge;
+pub mod log_role;
 pub mod rotation;
 mod service;
 

@@ -1,4 +1,4 @@
-//! Signed calls to S3 and WAF. The gate makes six kinds, which do not warrant two more SDK crates.
+//! Signed calls to S3, WAF, API Gateway and IAM. The gate makes nine kinds, which do not warrant four more SDK crates.
 
 use std::time::Duration;
 

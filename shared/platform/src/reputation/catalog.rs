@@ -67,6 +67,9 @@ pub(super) fn own_policy<'a>(app: &App, catalog: &'a Catalog) -> Option<&'a Poli
     policy
 }
 
+/// Manual blocks hold even while the gate's own policy is missing.
 pub(super) fn criteria(app: &App, catalog: &Catalog, policy: Option<&Policy>) -> Criteria {
-    Criteria::new(catalog, policy, app.config.reputation.cutoff())
+    let mut criteria = Criteria::new(catalog, policy, app.config.reputation.cutoff());
+    criteria.manual_blocks |= policy.is_none() && !app.config.gate.blocklist_policy.is_empty();
+    criteria
 }

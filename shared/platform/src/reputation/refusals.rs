@@ -12,7 +12,7 @@ use tollgate_rules::{Problem, Timestamp, address};
 use super::{MAX_AGE, bans, guard, keys};
 use crate::cache::Recent;
 use crate::http::Via;
-use crate::keys::KeyName;
+use crate::keys::pseudonym;
 use crate::store::{Contention, Item, Nested, Revised, Written};
 use crate::{App, Request, log};
 
@@ -30,7 +30,7 @@ struct Watch {
 
 /// Counts a refusal by a rate limit towards a ban. One from memory counts too.
 pub async fn note_refusal(app: &App, request: &Request) {
-    if request.via == Via::UnprovenProxy {
+    if matches!(request.via, Via::UnprovenProxy | Via::ProxyWithoutAddress) || request.is_forged(&app.config) {
         return;
     }
     let subscriber = address::subscriber(request.address);
@@ -115,8 +115,4 @@ impl Watch {
         }
         Ok(())
     }
-}
-
-async fn pseudonym(app: &App, subscriber: IpNet) -> Result<String, Problem> {
-    Ok(crate::keys::current(app, KeyName::Pseudonym).await?.pseudonym(&subscriber.to_string()))
 }

@@ -12,7 +12,7 @@ use tollgate_rules::{Period, Problem, Refusal, Timestamp};
 use super::quota::QuotaUse;
 use super::session_key;
 use crate::App;
-use crate::admission::{Ending, Hold, Settle, lease};
+use crate::admission::{Ending, Hold, Settle, give_back_unless_sent, lease};
 use crate::store::{Claim, Item, ItemKey, Progress, Write};
 
 pub struct Charge {
@@ -123,6 +123,7 @@ impl Settle for Charge {
     }
 
     async fn settle(&mut self, app: &App, ending: Ending<'_>, _: &CallRecord) -> Result<HeaderMap, Problem> {
+        give_back_unless_sent(app, ending, self).await;
         self.record_use(app, matches!(ending, Ending::Answered { status, .. } if status.is_success())).await
     }
 }

@@ -18,6 +18,7 @@ mod write;
 
 use std::collections::HashMap;
 use std::sync::Arc;
+use std::time::Duration;
 
 use aws_sdk_dynamodb::Client;
 use aws_sdk_dynamodb::types::{AttributeValue, KeysAndAttributes};
@@ -29,10 +30,13 @@ pub use self::document::Document;
 pub use self::intent::{Fence, Intent, SharedWrite};
 pub use self::item::{Item, ItemKey, Table, moment, partition};
 pub use self::query::{Query, Rows};
+pub use self::retry::NoSdkRetries;
 use self::retry::{Failure, Repeat};
 pub use self::revised::{Edit, Nested, Revised, Revision};
 pub use self::transaction::{Refused, Transaction};
 pub use self::write::{Write, Written};
+
+const MOST_BATCH_ROUNDS: u32 = 10;
 
 type Attributes = HashMap<String, AttributeValue>;
 
@@ -45,7 +49,7 @@ pub struct Store {
 
 impl Store {
     pub fn new(settings: aws_sdk_dynamodb::config::Builder, stack: &str) -> Self {
-        let settings = settings.retry_classifier(retry::NoSdkRetries).interceptor(telemetry::NoSdkTelemetry);
+        let settings = settings.retry_classifier(NoSdkRetries).interceptor(telemetry::NoSdkTelemetry);
         let client = Client::from_conf(settings.build());
         Self { client, stack: stack.to_owned(), turns: Arc::default() }
     }
@@ -78,9 +82,8 @@ impl Store {
         let wanted = KeysAndAttributes::builder().set_keys(Some(batch.iter().map(ItemKey::attributes).collect()));
         let wanted = wanted.consistent_read(true).build().map_err(Problem::internal)?;
         let mut pending = HashMap::from([(self.table_name(batch[0].table), wanted)]);
-        let (mut items, mut contention) = (Vec::new(), Contention::default());
-        while !pending.is_empty() {
-            contention.next_attempt().await?;
+        let mut items = Vec::new();
+        for round in 0..MOST_BATCH_ROUNDS {
             let call = self.client.batch_get_item().set_request_items(Some(pending));
             let output =
                 self.persist(Repeat::Harmless, || async { call.clone().send().await.map_err(Failure::from) }).await?;
@@ -88,8 +91,13 @@ impl Store {
                 items.push(Item::open(found)?);
             }
             pending = output.unprocessed_keys.unwrap_or_default();
+            if pending.is_empty() {
+                return Ok(items);
+            }
+            // Keys are left over when a table is throttled, which asking again at once would prolong.
+            tokio::time::sleep(Duration::from_millis(20 << round.min(4)) + retry::jitter(round)).await;
         }
-        Ok(items)
+        Err(Problem::unavailable("the store keeps leaving keys unread"))
     }
 
     /// One write. If its reply is lost the result is 503, unless it is marked [`Write::repeatable`].

@@ -26,7 +26,7 @@ const MOST_FAULTS: u32 = 4;
 /// The SDK's retries would repeat an update that had landed. `RetryConfig::disabled()` does not stop them, because the
 /// DynamoDB client lays its own default of four attempts over it.
 #[derive(Debug)]
-pub(super) struct NoSdkRetries;
+pub struct NoSdkRetries;
 
 impl ClassifyRetry for NoSdkRetries {
     fn classify_retry(&self, _: &InterceptorContext) -> RetryAction {
@@ -47,7 +47,7 @@ pub(super) enum Repeat {
 pub(super) enum Failure {
     /// Throttled. It did not apply.
     Busy(String),
-    /// A transaction holds the item. It did not apply, and the store is answering.
+    /// A transaction holds the item, perhaps this one's own earlier attempt. The store is answering.
     Conflict,
     /// No connection was made. It did not apply.
     Unreachable(String),
@@ -67,11 +67,11 @@ impl<E: ProvideErrorMetadata + Error + 'static> From<SdkError<E, HttpResponse>> 
         let cause = causes(&error);
         match &error {
             SdkError::ServiceError(failed) => match failed.err().code().unwrap_or_default() {
-                "ProvisionedThroughputExceededException"
-                | "ThrottlingException"
-                | "RequestLimitExceeded"
-                | "TransactionInProgressException" => Self::Busy(cause),
-                "TransactionConflictException" => Self::Conflict,
+                "ProvisionedThroughputExceededException" | "ThrottlingException" | "RequestLimitExceeded" => {
+                    Self::Busy(cause)
+                }
+                // For one that is in progress, AWS asks for a retry at least 5 s after the first attempt.
+                "TransactionConflictException" | "TransactionInProgressException" => Self::Conflict,
                 "ValidationException" | "AccessDeniedException" => Problem::internal(cause).into(),
                 _ if failed.raw().status().is_server_error() => Self::Unknown(cause),
                 _ => Problem::unavailable(cause).into(),

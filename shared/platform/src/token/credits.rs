@@ -1,6 +1,9 @@
 //! The credits of client tokens.
 
+use crate::admission::{Ending, give_back_unless_sent};
+use http::HeaderMap;
 use std::collections::{HashMap, HashSet};
+use tollgate_rules::money::record::CallRecord;
 
 use async_trait::async_trait;
 use http::StatusCode;
@@ -86,7 +89,13 @@ impl Claim for Payment {
     }
 }
 
-impl Settle for Payment {}
+#[async_trait]
+impl Settle for Payment {
+    async fn settle(&mut self, app: &App, ending: Ending<'_>, _: &CallRecord) -> Result<HeaderMap, Problem> {
+        give_back_unless_sent(app, ending, self).await;
+        Ok(HeaderMap::new())
+    }
+}
 
 #[async_trait]
 impl Hold for Payment {

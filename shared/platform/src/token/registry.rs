@@ -1,5 +1,6 @@
 //! Creating, finding and revoking tokens. It takes only a store, so that the command line can use a deployed one.
 
+use futures_util::future::OptionFuture;
 use serde_json::{Value, json};
 use tollgate_rules::time::Rfc3339;
 use tollgate_rules::token::{Access, Kind, Order, PlainToken, Token};
@@ -126,6 +127,7 @@ pub async fn rotate(
     let successor = lost.as_ref().unwrap_or(token).successor(&plain, now);
     let edit = |stored: Option<Token>| match stored.ok_or_else(|| Problem::internal("a token has vanished"))? {
         Token { revoked_at: Some(_), .. } => Err(Problem::conflict("The token is revoked.")),
+        old if !old.is_live(now) => Err(Problem::conflict("The token has expired. Create a new one.")),
         Token { successor_id: Some(id), .. } if lost.as_ref().is_none_or(|lost| lost.id != id) => {
             Err(Problem::conflict(format!("The token has a successor already: {id}.")))
         }
@@ -141,8 +143,25 @@ pub async fn rotate(
     Ok((store.revise(&keys::token(kind, token.id), edit).await?, successor, plain))
 }
 
+/// Revokes a token and then its successors, or a leaked one would live on in them. Returns them all.
+pub async fn revoke_with_successors(
+    store: &Store,
+    actor: &Actor,
+    token: Token,
+    now: Timestamp,
+) -> Result<Vec<Token>, Problem> {
+    let (mut revoked, mut next) = (Vec::new(), Some(token));
+    while let Some(token) = next {
+        // As it is stored now, since a revoked token can get no successor.
+        let token = revoke(store, actor, &token, now).await?;
+        next = OptionFuture::from(token.successor_id.map(|id| find(store, id))).await.transpose()?.flatten();
+        revoked.push(token);
+    }
+    Ok(revoked)
+}
+
 /// A second revocation keeps the first one's time, and leaves no record.
-pub async fn revoke(store: &Store, actor: &Actor, token: &Token, now: Timestamp) -> Result<(), Problem> {
+pub async fn revoke(store: &Store, actor: &Actor, token: &Token, now: Timestamp) -> Result<Token, Problem> {
     let edit = |stored: Option<Token>| match stored.ok_or_else(|| Problem::internal("a token has vanished"))? {
         revoked @ Token { revoked_at: Some(_), .. } => Ok(Edit::Keep(revoked)),
         live => {
@@ -150,5 +169,5 @@ pub async fn revoke(store: &Store, actor: &Actor, token: &Token, now: Timestamp)
             Ok(Edit::Replace(Token { revoked_at: Some(now), ..live }, record.into()))
         }
     };
-    store.revise(&keys::token(token.access.kind(), token.id), edit).await.map(drop)
+    store.revise(&keys::token(token.access.kind(), token.id), edit).await
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::identity::tenancy;
+use crate::identity::{USER_PREFIX, tenancy};
 use crate::input::check;
 use crate::money::amount::Amount;
 use crate::settings::Findings;
@@ -12,8 +12,7 @@ use crate::token::ACTOR_PREFIX;
 use crate::{Period, Timestamp};
 
 pub const EVERYONE: &str = "everyone";
-pub const GRANT_PREFIX: &str = "grant:";
-const USER_PREFIX: &str = "user:";
+pub const ADDRESS_PREFIX: &str = "address:";
 /// Each is a write before the call and one after it.
 const MOST_BUDGETS_OF_A_CALL: usize = 8;
 
@@ -56,6 +55,8 @@ pub enum Payer {
     /// The signed-in user, or else the API token.
     User,
     Tenant,
+    /// The caller's address. It needs a `per`.
+    Address,
     Everyone,
 }
 
@@ -97,7 +98,11 @@ impl Window {
 
 /// A member's subject in a budget by token or by user.
 pub fn member_subject(id: &str) -> String {
-    if id.starts_with(ACTOR_PREFIX) { id.to_owned() } else { format!("{USER_PREFIX}{id}") }
+    if id.starts_with(ACTOR_PREFIX) || id.starts_with(USER_PREFIX) {
+        id.to_owned()
+    } else {
+        format!("{USER_PREFIX}{id}")
+    }
 }
 
 impl Payer {
@@ -105,7 +110,7 @@ impl Payer {
     pub fn subject_named(self, text: &str) -> Option<String> {
         match (self, text.strip_prefix(ACTOR_PREFIX).unwrap_or(text).parse::<u64>()) {
             (Self::Everyone, _) => (text == EVERYONE).then(|| text.to_owned()),
-            _ if text == EVERYONE || text.len() > 300 => None,
+            _ if self == Self::Address || text == EVERYONE || text.len() > 300 => None,
             (Self::Tenant, _) => tenancy::canonical(text),
             (_, Ok(id)) => Some(format!("{ACTOR_PREFIX}{id}")),
             (_, Err(_)) => Some(format!("{USER_PREFIX}{}", text.strip_prefix(USER_PREFIX).unwrap_or(text))),
@@ -122,15 +127,26 @@ pub(crate) fn check_use(budgets: &Budgets, names: &[String], path: &[&str], find
     }
 }
 
+/// The fault of something that costs money, and says nothing of budgets.
+pub(crate) fn unstated(budgets: &Budgets) -> String {
+    let names: Vec<_> = budgets.keys().take(MOST_BUDGETS_OF_A_CALL).collect();
+    let named = if names.is_empty() { r#"["a name under [budgets]"]"#.into() } else { format!("{names:?}") };
+    format!(
+        "has no `budgets`, so no key's budget would count its calls. Add the line budgets = {named}, or budgets = [] to mean that"
+    )
+}
+
 /// Whether budgets are named, and all of them skip a caller whom only budgets by everyone and by `payer` count.
 pub(crate) fn skips_all(budgets: &Budgets, names: &[String], payer: Payer) -> bool {
     let mut named = names.iter().filter_map(|name| budgets.get(name)).peekable();
-    named.peek().is_some() && named.all(|budget| budget.by != payer && budget.by != Payer::Everyone)
+    named.peek().is_some() && named.all(|budget| budget.by != payer && budget.by < Payer::Address)
 }
 
 pub(crate) fn check(budgets: &Budgets, findings: &mut Findings) {
     for (name, budget) in budgets {
         findings.check(&["budgets", name], check::identifier(name));
+        let renews = budget.by != Payer::Address || budget.per.is_some();
+        findings.require(renews, &["budgets", name, "per"], "is required by address, since addresses change hands");
         let is_part = budget.warn_at.is_none_or(|part| part > Amount::ZERO && part <= 1.into());
         findings.require(is_part, &["budgets", name, "warn_at"], "must be above 0 and at most 1");
     }

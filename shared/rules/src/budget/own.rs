@@ -8,8 +8,10 @@ use crate::identity::Member;
 pub fn own_budgets(config: &Config, member: &Member) -> Vec<String> {
     let models = config.models.iter().filter(|(name, model)| model.is_open_to(name, member));
     let routes = config.routes.iter().filter(|route| route.roles.iter().any(|role| member.roles.contains(role)));
-    let used: Vec<_> =
-        models.flat_map(|(_, model)| &model.budgets).chain(routes.flat_map(|route| &route.budgets)).collect();
-    let own = config.budgets.iter().filter(|(name, budget)| budget.by != Payer::Everyone && used.contains(name));
+    let used: Vec<_> = models
+        .flat_map(|(_, model)| model.budgets.iter())
+        .chain(routes.flat_map(|route| route.budgets.iter()))
+        .collect();
+    let own = config.budgets.iter().filter(|(name, budget)| budget.by < Payer::Address && used.contains(name));
     own.map(|(name, _)| name.clone()).collect()
 }

@@ -56,12 +56,12 @@ pub fn spenders(config: &Config) -> Vec<Spender> {
             dearest_answer(entry, output.into()).max(dearest_embeddings(entry, input))
         });
     }
-    if let Some(classifier) = &config.moderation.classifier {
+    if let Some(classifier) = config.moderation.classifier() {
         let dearest = |entry: &Entry| dearest_answer(entry, entry.model.max_output_tokens.into());
         add("moderation.classifier".into(), classifier.entry(catalog), &[], &dearest);
     }
     for route in &config.routes {
-        let (name, budgets, limits) = (route.name(), route.budgets.clone(), route.limits.clone());
+        let (name, budgets, limits) = (route.name(), route.budgets.to_vec(), route.limits.clone());
         all.extend(route.price.map(|dearest_call| Spender { name, budgets, limits, dearest_call }));
     }
     all

@@ -13,7 +13,8 @@ const JSON_INSTRUCTION: &str = "Answer with one JSON object.";
 pub fn within_input_cap(field: &str, bytes: u64, profile: &Profile) -> Result<(), Problem> {
     match profile.max_input_bytes {
         most if bytes <= most.into() => Ok(()),
-        most => Err(Problem::invalid(field, format!("is {bytes} bytes, and at most {most} are allowed"))),
+        most => Err(Problem::invalid(field, format!("is {bytes} bytes, and at most {most} are allowed"))
+            .with("max_input_bytes", most)),
     }
 }
 

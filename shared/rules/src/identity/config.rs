@@ -1,6 +1,9 @@
 //! The `[auth]` section.
 
+use std::collections::BTreeMap;
+
 use serde::Deserialize;
+use serde_json::Value;
 use url::{Host, Url};
 
 use crate::Period;
@@ -12,6 +15,29 @@ use crate::settings::Findings;
 /// Every instance holds each revocation for this long.
 const LONGEST_ACCESS_LIFETIME: Period = Period::DAY;
 const SHORTEST_LIFETIME: Period = Period::from_seconds(1);
+
+/// Without the scheme, and each with an example of `require`.
+const SHARED_ISSUERS: [(&[&str], &str); 7] = [
+    (&["token.actions.githubusercontent.com"], r#"repository_owner_id = "your organisation's id""#),
+    (&["gitlab.com"], r#"namespace_id = "your group's id""#),
+    (&["accounts.google.com"], r#"hd = "your-domain.example""#),
+    (
+        &[
+            "login.microsoftonline.com/common",
+            "login.microsoftonline.com/consumers",
+            "login.microsoftonline.com/organizations",
+            "login.microsoftonline.com/{tenantid}",
+            // Personal accounts.
+            "login.microsoftonline.com/9188040d-6c67-4c5b-b112-36a304b66dad",
+        ],
+        r#"oid = ["a user's id"]"#,
+    ),
+    (&["agent.buildkite.com"], r#"organization_slug = "your-organisation""#),
+    (&["app.terraform.io"], r#"terraform_organization_id = "your organisation's id""#),
+    (&["oidc.vercel.com"], r#"owner_id = "your team's id""#),
+];
+/// A stranger's token can have any of these as yours do.
+const EVERYONES_CLAIMS: [&str; 6] = ["aud", "email_verified", "environment", "event_name", "iss", "ref"];
 
 /// How members sign in.
 #[derive(Debug, Deserialize, schemars::JsonSchema)]
@@ -66,6 +92,59 @@ pub struct Issuer {
     /// The roles of a token that has none.
     #[serde(default)]
     pub default_roles: Vec<String>,
+    /// Claims that a token must have, each with its value or a list of values. An issuer that strangers share needs one.
+    #[serde(default)]
+    pub require: BTreeMap<String, Required>,
+}
+
+/// A claim's value, or a list of which it must have one.
+#[derive(Debug, PartialEq, Deserialize, schemars::JsonSchema)]
+#[serde(transparent)]
+pub struct Required(Value);
+
+impl Required {
+    fn values(&self) -> &[Value] {
+        one_or_many(&self.0)
+    }
+
+    /// A claim that is a list needs one of them. GitHub gives its ids as strings, so `7` matches `"7"`.
+    pub fn is_met_by(&self, claim: &Value) -> bool {
+        let text = |value: &Value| value.as_str().map_or_else(|| value.to_string(), str::to_owned);
+        one_or_many(claim)
+            .iter()
+            .any(|has| !has.is_null() && self.values().iter().any(|wanted| text(wanted) == text(has)))
+    }
+}
+
+pub(super) fn one_or_many(value: &Value) -> &[Value] {
+    value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice)
+}
+
+impl Issuer {
+    /// What a `require` could look like, if anyone can get this issuer's tokens for an audience of their choice.
+    fn if_shared(&self) -> Option<&'static str> {
+        let name = self.issuer.to_lowercase();
+        let name = name.trim_start_matches("https://").trim_end_matches('/').trim_end_matches("/v2.0");
+        SHARED_ISSUERS.iter().find(|(names, _)| names.contains(&name)).map(|(_, example)| *example)
+    }
+
+    fn check_require(&self, index: &str, findings: &mut Findings) {
+        for (claim, required) in &self.require {
+            let is_plain = |value: &Value| value.is_string() || value.is_i64() || value.is_boolean();
+            let is_valid = !required.values().is_empty() && required.values().iter().all(is_plain);
+            let form =
+                "must be a string, a whole number, true, false, or a list of them. Put a name with dots in quotes";
+            findings.require(is_valid, &["auth", "issuers", index, "require", claim], form);
+        }
+        let narrows = self.require.keys().any(|claim| !EVERYONES_CLAIMS.contains(&claim.as_str()));
+        if let Some(example) = self.if_shared().filter(|_| !narrows) {
+            let cure = format!("Say whose tokens count, with a line such as require = {{ {example} }}");
+            findings.add(
+                &["auth", "issuers", index, "issuer"],
+                format!("is shared, so any stranger could sign in. {cure}"),
+            );
+        }
+    }
 }
 
 pub(crate) fn check(auth: &Auth, gate: &Gate, findings: &mut Findings) {
@@ -90,12 +169,14 @@ pub(crate) fn check(auth: &Auth, gate: &Gate, findings: &mut Findings) {
         let roams = issuer.default_roles.iter().any(|role| auth.cross_tenant_roles.contains(role));
         findings.require(!roams, &at("default_roles"), "would open every tenant to all of the issuer's users");
         findings.require(issuer.issuer != gate.issuer, &at("issuer"), "is the gate's own, gate.issuer");
+        issuer.check_require(&index, findings);
         let is_twin = |other: &Issuer| {
             other.issuer == issuer.issuer
                 && (&other.audience, &other.audience_claim) == (&issuer.audience, &issuer.audience_claim)
+                && other.require == issuer.require
         };
         let repeated = auth.issuers[..position].iter().any(is_twin);
-        findings.require(!repeated, &at("issuer"), "appears twice with the same audience");
+        findings.require(!repeated, &at("issuer"), "appears twice with the same audience and `require`");
     }
 }
 
@@ -126,6 +207,11 @@ mod tests {
         for (file, fault) in [
             (issuer("idp", "http://idp.example/keys"), "line 4, column 12: auth.issuers.jwks_url must be an https"),
             (issuer("tollgate", "https://idp.example/keys"), "is the gate's own"),
+            (issuer("https://token.actions.githubusercontent.com", "https://a/"), "require = { repository_owner_id"),
+            (issuer("https://gitlab.com/", "https://a/") + "require.aud = 'a'", "is shared"),
+            (issuer("accounts.google.com", "https://a/"), "is shared"),
+            (issuer("https://login.microsoftonline.com/common/v2.0", "https://a/"), "is shared"),
+            (good.clone() + "require.owner = []", "line 5, column 17: auth.issuers.require.owner must be"),
             (good.repeat(2), "appears twice"),
             ("auth.access_lifetime = '25h'".into(), "auth.access_lifetime must be from 1s to 24h"),
             ("auth.algorithm = 'none'".into(), "expected `HS256` or `RS256`"),

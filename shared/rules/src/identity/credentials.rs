@@ -62,6 +62,12 @@ pub fn strip_credentials(config: &Config, headers: &mut HeaderMap) {
     });
 }
 
+/// Removes what an upstream's reply would set under the names of the gate's cookies.
+pub fn strip_own_cookies(headers: &mut HeaderMap) {
+    let is_ours = |pair: &[u8]| [ACCESS_COOKIE, REFRESH_COOKIE].iter().any(|name| pair.starts_with(name.as_bytes()));
+    rewrite(headers, header::SET_COOKIE, |value| (!is_ours(value.as_bytes().trim_ascii())).then_some(value));
+}
+
 fn rewrite(headers: &mut HeaderMap, name: HeaderName, keep: impl Fn(HeaderValue) -> Option<HeaderValue>) {
     let kept: Vec<_> = headers.get_all(&name).iter().cloned().filter_map(keep).collect();
     headers.remove(&name);

@@ -1,5 +1,6 @@
 //! Signing and checking members' JWTs. Times are checked here, because `jsonwebtoken` would read the system's clock.
 
+use aws_lc_rs::signature::{ECDSA_P521_SHA512_FIXED, UnparsedPublicKey};
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use jsonwebtoken::jwk::{Jwk, PublicKeyUse, ThumbprintHash};
@@ -8,6 +9,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use super::config::one_or_many;
 use crate::input::json;
 use crate::key::Key;
 use crate::{Period, Problem, Timestamp};
@@ -33,8 +35,7 @@ impl<'a> Expected<'a> {
     fn fault_in(&self, claims: &Value) -> Option<&'static str> {
         let instant =
             |name: &str| claims[name].as_f64().map(|seconds| Timestamp::from_millis((seconds * 1000.0) as i64));
-        let audiences = claim(claims, self.audience_claim).unwrap_or(&Value::Null);
-        let audiences = audiences.as_array().map_or(std::slice::from_ref(audiences), Vec::as_slice);
+        let audiences = one_or_many(claim(claims, self.audience_claim).unwrap_or(&Value::Null));
         let faults = [
             (claims["iss"] != self.issuer, "the JWT is of another issuer"),
             (!audiences.iter().any(|audience| audience == self.audience), "the JWT is for another audience"),
@@ -85,6 +86,14 @@ pub(super) fn verify<T: DeserializeOwned>(
         return None;
     }
     T::deserialize(verified.claims.take()).ok()
+}
+
+/// Like [`verify`], for the algorithm that `jsonwebtoken` lacks.
+pub(super) fn verify_es512(token: &str, key: &DecodingKey, expected: Expected) -> Option<Value> {
+    let (signed, signature) = token.rsplit_once('.')?;
+    let key = UnparsedPublicKey::new(&ECDSA_P521_SHA512_FIXED, key.try_get_as_bytes().ok()?);
+    key.verify(signed.as_bytes(), &URL_SAFE_NO_PAD.decode(signature).ok()?).ok()?;
+    unverified_claims(token).filter(|claims| expected.fault_in(claims).is_none())
 }
 
 /// Who a JWT says it is from. Nothing has been checked, so it may only choose the key to check with.

@@ -4,13 +4,18 @@ use super::config::Auth;
 use crate::Problem;
 use crate::token::{Access, Purse, Token};
 
+/// With these, a grant or a user is told from a token where any of them can stand.
+pub const GRANT_PREFIX: &str = "grant:";
+pub const USER_PREFIX: &str = "user:";
 const SERVICE_ROLE: &str = "system";
 
 /// A caller whose credential, role and tenant have been checked.
 #[derive(Clone, Debug)]
 pub struct Member {
-    /// The signed-in user, or else the token. It is `sub` in the assertion and `actor_id` in the audit trail.
+    /// The signed-in user, or else the token. It is `sub` in the assertion.
     pub id: String,
+    /// The API token that was presented, which may be a successor of the one in `id`.
+    pub token_id: Option<u64>,
     /// The tenant that the caller acts in for this request.
     pub tenant_id: String,
     /// All that the caller may act in. `None` is every tenant.
@@ -84,6 +89,14 @@ impl Identity {
 
     pub fn acting_in(self, auth: &Auth, tenant_id: String) -> Member {
         let open_tenants = self.open_tenants(auth);
-        Member { id: self.id, tenant_id, open_tenants, roles: self.roles, purse: self.purse, models: self.models }
+        Member {
+            id: self.id,
+            token_id: self.token_id,
+            tenant_id,
+            open_tenants,
+            roles: self.roles,
+            purse: self.purse,
+            models: self.models,
+        }
     }
 }

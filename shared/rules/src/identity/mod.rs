@@ -12,4 +12,4 @@ pub mod tenancy;
 pub mod user;
 
 pub use self::credentials::strip_credentials;
-pub use self::member::{Identity, Member, Roles};
+pub use self::member::{GRANT_PREFIX, Identity, Member, Roles, USER_PREFIX};

@@ -1,10 +1,13 @@
 //! Tokens of other identity providers.
 
+use super::member::{GRANT_PREFIX, USER_PREFIX};
+use crate::key::sha256_hex;
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
-use jsonwebtoken::jwk::{AlgorithmParameters, Jwk, KeyAlgorithm, PublicKeyUse};
+use jsonwebtoken::jwk::{AlgorithmParameters, Jwk, PublicKeyUse};
 use jsonwebtoken::{Algorithm, AlgorithmFamily, DecodingKey};
 use serde::Deserialize;
+use serde::de::IgnoredAny;
 use serde_json::{Map, Value};
 
 use super::config::Issuer;
@@ -17,12 +20,17 @@ use crate::token::ACTOR_PREFIX;
 /// OpenID Connect's bound.
 const LONGEST_SUBJECT: usize = 255;
 
+const ES512: &str = "ES512";
+/// The names under which the gate and those who are no members act, and the starts of such names.
+const NO_MEMBERS: [&str; 4] = ["anonymous", "classifier", "command-line", "gate"];
+const NO_MEMBERS_PREFIXES: [&str; 2] = [GRANT_PREFIX, USER_PREFIX];
+
 /// An issuer's public signing keys.
 pub struct KeySet(Vec<PublicKey>);
 
 struct PublicKey {
     id: Option<String>,
-    algorithm: Option<KeyAlgorithm>,
+    algorithm: Option<String>,
     key: DecodingKey,
 }
 
@@ -30,15 +38,22 @@ struct PublicKey {
 pub struct Presented<'a> {
     text: &'a str,
     key_id: Option<String>,
-    algorithm: Algorithm,
+    algorithm: String,
 }
 
 impl<'a> Presented<'a> {
     /// `None` unless it is signed with a private key: a secret that is published proves nothing.
     pub fn read(text: &'a str) -> Option<Self> {
-        let header = jsonwebtoken::decode_header(jwt::safe_to_parse(text)?).ok()?;
-        let presented = Self { text, key_id: header.kid, algorithm: header.alg };
-        (presented.algorithm.family() != AlgorithmFamily::Hmac).then_some(presented)
+        #[derive(Deserialize)]
+        struct Header {
+            alg: String,
+            kid: Option<String>,
+            crit: Option<IgnoredAny>,
+        }
+        let header = URL_SAFE_NO_PAD.decode(jwt::safe_to_parse(text)?.split_once('.')?.0).ok()?;
+        let Header { alg, kid, crit: None } = json::lenient(&header)? else { return None };
+        let is_public = alg == ES512 || alg.parse::<Algorithm>().ok()?.family() != AlgorithmFamily::Hmac;
+        is_public.then_some(Self { text, key_id: kid, algorithm: alg })
     }
 }
 
@@ -50,15 +65,12 @@ impl KeySet {
             keys: Vec<Value>,
         }
         let usable = |key: Value| {
+            let algorithm = key["alg"].as_str().map(str::to_owned);
             let jwk: Jwk = serde_json::from_value(respelt(key)).ok()?;
             let signs = jwk.common.public_key_use.as_ref().is_none_or(|purpose| *purpose == PublicKeyUse::Signature);
             let key = DecodingKey::from_jwk(&jwk).ok()?;
             let is_public = !matches!(jwk.algorithm, AlgorithmParameters::OctetKey(_));
-            (signs && is_public).then_some(PublicKey {
-                id: jwk.common.key_id,
-                algorithm: jwk.common.key_algorithm,
-                key,
-            })
+            (signs && is_public).then_some(PublicKey { id: jwk.common.key_id, algorithm, key })
         };
         Some(Self(json::lenient::<Document>(document)?.keys.into_iter().filter_map(usable).collect()))
     }
@@ -77,10 +89,29 @@ impl KeySet {
         let expected = Expected { audience_claim, ..Expected::new(&issuer.issuer, &issuer.audience, now) };
         let claims = self
             .candidates(token)
-            .filter(|key| key.algorithm.is_none_or(|algorithm| algorithm == token.algorithm.into()))
-            .find_map(|key| jwt::verify(token.text, &key.key, token.algorithm, expected));
-        identity(issuer, &claims.ok_or_else(|| jwt::likely_fault(token.text, expected))?)
+            .filter(|key| key.algorithm.as_ref().is_none_or(|algorithm| *algorithm == token.algorithm))
+            .find_map(|key| match token.algorithm.as_str() {
+                ES512 => jwt::verify_es512(token.text, &key.key, expected),
+                other => jwt::verify(token.text, &key.key, other.parse().ok()?, expected),
+            });
+        let claims = claims.ok_or_else(|| jwt::likely_fault(token.text, expected))?;
+        match issuer
+            .require
+            .iter()
+            .all(|(name, required)| claim(&claims, name).is_some_and(|has| required.is_met_by(has)))
+        {
+            true => identity(issuer, &claims),
+            false => Err("the JWT does not meet the issuer's `require`"),
+        }
     }
+}
+
+/// The ids that a member can have, in order. Each belongs to the first issuer and `sub` to use it.
+pub fn member_ids(issuer: &str, sub: &str) -> [String; 2] {
+    let is_reserved = NO_MEMBERS.contains(&sub) || NO_MEMBERS_PREFIXES.iter().any(|prefix| sub.starts_with(prefix));
+    let plain = if is_reserved { format!("{USER_PREFIX}{sub}") } else { sub.to_owned() };
+    let qualified = format!("{plain}@{}", &sha256_hex(issuer.as_bytes())[..12]);
+    [plain, qualified]
 }
 
 /// Some issuers pad their numbers, use the other alphabet of base64, or give an RSA number a leading zero.
@@ -139,7 +170,7 @@ fn roles(issuer: &Issuer, claims: &Value, tenant: &str) -> Option<Vec<String>> {
     };
     match roles {
         None | Some(Value::Null) => Some(Vec::new()),
-        Some(Value::String(role)) => Some(vec![role.clone()]),
+        Some(Value::String(roles)) => Some(roles.split_whitespace().map(str::to_owned).collect()),
         Some(Value::Object(roles)) => Some(granted(roles)),
         // Zitadel's reference shows that object inside a list.
         Some(Value::Array(list)) if is_zitadel && list.iter().all(Value::is_object) => {

@@ -55,3 +55,20 @@ pub fn list<T>(length: RangeInclusive<usize>, check: impl Fn(&T) -> Validity) ->
         entries.iter().enumerate().try_for_each(numbered)
     }
 }
+
+/// Continues a sentence with the known name that was probably meant, if there is one.
+pub fn suggestion<'a>(typed: &str, known: impl IntoIterator<Item = &'a str>) -> String {
+    let typed = typed.to_lowercase();
+    let distance = |name: &str| match strsim::damerau_levenshtein(&typed, &name.to_lowercase()) {
+        near @ 0..=2 => Some(near),
+        far => (typed.len() > 3 && (name.starts_with(&typed) || name.ends_with(&typed))).then_some(far),
+    };
+    let nearest = known.into_iter().filter_map(|name| Some((distance(name)?, name))).min();
+    nearest.map_or_else(String::new, |(_, name)| format!("; did you mean `{name}`?"))
+}
+
+/// Like [`suggestion`], but if none is near, it lists them all.
+pub fn nearest_or_all<'a>(typed: &str, known: impl Iterator<Item = &'a str> + Clone) -> String {
+    let nearest = suggestion(typed, known.clone());
+    if nearest.is_empty() { format!("; there are {}", known.collect::<Vec<_>>().join(", ")) } else { nearest }
+}

@@ -1,11 +1,13 @@
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::de::DeserializeOwned;
 use serde_json::value::{RawValue, to_raw_value};
 
-use super::check::Validity;
+use super::check::{Validity, nearest_or_all};
 use super::json;
 use crate::Problem;
+
+const MOST_UNKNOWN_NAMED: usize = 20;
 
 /// A request body. [`input!`](crate::input!) implements it.
 pub trait Input: Sized {
@@ -19,13 +21,20 @@ pub struct Fields {
     // Raw, so that a decimal amount never passes through a float.
     values: BTreeMap<String, Box<RawValue>>,
     faults: BTreeMap<String, String>,
+    /// The names that have been read, if any other is a fault.
+    known: Option<BTreeSet<String>>,
 }
 
 impl Fields {
     pub fn from_json(body: &[u8]) -> Result<Self, Problem> {
         let values = serde_json::from_str(json::strict(body)?);
         let values = values.map_err(|_| Problem::invalid("body", "must be a JSON object"))?;
-        Ok(Self { values, faults: BTreeMap::new() })
+        Ok(Self { values, ..Self::default() })
+    }
+
+    /// Makes a fault of each field that nothing reads.
+    pub fn refusing_unknown(self) -> Self {
+        Self { known: Some(BTreeSet::new()), ..self }
     }
 
     /// Every value is a string. A name that appears twice is a fault.
@@ -50,6 +59,7 @@ impl Fields {
 
     /// The field's value, or `None` with a fault recorded. An absent field reads as `null`.
     pub fn read<T: DeserializeOwned>(&mut self, name: &str) -> Option<T> {
+        self.known.as_mut().map(|known| known.insert(name.to_owned()));
         let text = self.values.get(name).map_or("null", |raw| raw.get());
         let reason = match serde_json::from_str(text) {
             Ok(value) => return Some(value),
@@ -76,7 +86,15 @@ impl Fields {
     }
 
     /// Ends a reading that was done field by field.
-    pub fn conclude<T>(self, value: Option<T>) -> Result<T, Problem> {
+    pub fn conclude<T>(mut self, value: Option<T>) -> Result<T, Problem> {
+        if let Some(known) = self.known.take() {
+            for name in self.values.keys().filter(|name| !known.contains(*name)).take(MOST_UNKNOWN_NAMED) {
+                let (name, known) = (&name[..name.floor_char_boundary(100)], known.iter().map(String::as_str));
+                self.faults
+                    .entry(name.to_owned())
+                    .or_insert_with(|| format!("is unknown{}", nearest_or_all(name, known)));
+            }
+        }
         match value {
             Some(value) if self.faults.is_empty() => Ok(value),
             _ => Err(Problem::invalid_fields(self.faults)),

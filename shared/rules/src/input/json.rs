@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::de::{self, DeserializeOwned, DeserializeSeed, MapAccess, SeqAccess, Visitor};
 
-use super::names::Names;
+use super::strings::Strings;
 use crate::Problem;
 
 pub const MAX_DEPTH: usize = 32;
@@ -20,7 +20,7 @@ pub fn strict(body: &[u8]) -> Result<&str, Problem> {
 /// Like [`strict`], with another depth. `see` gets every name and string, decoded.
 pub fn strict_within(body: &[u8], deepest: usize, mut see: impl FnMut(&str)) -> Result<&str, Problem> {
     let text = str::from_utf8(without_bom(body)).map_err(|_| Problem::invalid("body", "is not UTF-8"))?;
-    walk(text, Rules { deepest, allows_repeats: false }, &mut see).map(|()| text)
+    walk(text, Rules { deepest, allows_repeats: false }, &mut |_, text| see(text)).map(|()| text)
 }
 
 /// For JSON that the gate cannot ask to be strict, such as an issuer's keys. Of a repeated name, the last counts.
@@ -32,14 +32,25 @@ pub fn lenient<T: DeserializeOwned>(json: &[u8]) -> Option<T> {
 /// Whether serde_json will take every name in it for a name.
 pub fn is_safe_to_parse(text: &str) -> bool {
     let may_have_reserved_name = text.contains("\"$") || text.contains("\"\\u0024");
-    !may_have_reserved_name || walk(text, Rules { deepest: SERDE_DEPTH, allows_repeats: true }, &mut |_| ()).is_ok()
+    !may_have_reserved_name || walk(text, Rules { deepest: SERDE_DEPTH, allows_repeats: true }, &mut |_, _| ()).is_ok()
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Place {
+    Name,
+    Value,
+}
+
+/// Gives `see` every name and string, decoded, and builds no tree.
+pub fn each_string(json: &str, mut see: impl FnMut(Place, &str)) -> Result<(), Problem> {
+    walk(json, Rules { deepest: SERDE_DEPTH, allows_repeats: true }, &mut see)
 }
 
 pub fn without_bom(text: &[u8]) -> &[u8] {
     text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(text)
 }
 
-fn walk(text: &str, rules: Rules, see: &mut dyn FnMut(&str)) -> Result<(), Problem> {
+fn walk(text: &str, rules: Rules, see: &mut dyn FnMut(Place, &str)) -> Result<(), Problem> {
     let mut fault = None;
     let mut parser = serde_json::Deserializer::from_str(text);
     parser.disable_recursion_limit();
@@ -75,7 +86,7 @@ struct Walk<'a> {
     depth: usize,
     rules: Rules,
     fault: &'a mut Option<Problem>,
-    see: &'a mut dyn FnMut(&str),
+    see: &'a mut dyn FnMut(Place, &str),
 }
 
 impl Walk<'_> {
@@ -95,12 +106,12 @@ impl Walk<'_> {
         self.refuse(Problem::invalid("body", format!("is nested more than {} levels deep", self.rules.deepest)))
     }
 
-    fn members<'de, A: MapAccess<'de>>(&mut self, mut members: A, names: &mut Names) -> Result<(), A::Error> {
+    fn members<'de, A: MapAccess<'de>>(&mut self, mut members: A, names: &mut Strings) -> Result<(), A::Error> {
         while let Some(name) = members.next_key::<String>()? {
             if name.starts_with(RESERVED_PREFIX) {
                 return self.refuse(Problem::invalid("body", format!("has a name that begins with {RESERVED_PREFIX}")));
             }
-            (self.see)(&name);
+            (self.see)(Place::Name, &name);
             if !self.rules.allows_repeats {
                 names.push(&name);
             }
@@ -132,7 +143,7 @@ impl<'de> Visitor<'de> for Walk<'_> {
     accept!(visit_unit() visit_bool(bool) visit_i64(i64) visit_u64(u64) visit_f64(f64));
 
     fn visit_str<E>(self, text: &str) -> Result<(), E> {
-        (self.see)(text);
+        (self.see)(Place::Value, text);
         Ok(())
     }
 
@@ -144,7 +155,7 @@ impl<'de> Visitor<'de> for Walk<'_> {
 
     fn visit_map<A: MapAccess<'de>>(mut self, members: A) -> Result<(), A::Error> {
         self.enter()?;
-        let mut names = Names::default();
+        let mut names = Strings::default();
         let walked = self.members(members, &mut names);
         // A repeat lies before whatever else ended the walk, and so is the fault to name.
         match names.first_repeat() {

@@ -1,5 +1,5 @@
-//! The one reader of a provider's JSON. It opens only what is asked for and builds no tree, so a reply of any shape takes
-//! no more memory than its text. What it does not open may have any depth, and numbers of any size.
+//! The one reader of a provider's JSON, and of bodies that are forwarded. It opens only what is asked for and builds no
+//! tree, so JSON of any shape takes no more memory than its text. What it does not open may have any depth, and numbers of any size.
 
 use std::borrow::Cow;
 use std::iter;
@@ -8,6 +8,7 @@ use serde::de::{DeserializeOwned, IgnoredAny};
 
 use super::json::{self, without_bom};
 use super::unicode::repaired;
+use crate::Problem;
 
 /// Each level reads its text again.
 const DEEPEST_TEXT: usize = 6;
@@ -43,6 +44,11 @@ impl Default for View<'_> {
 }
 
 impl<'a> View<'a> {
+    /// Any value, if it is [strict](json::strict) JSON.
+    pub fn strict(body: &'a [u8]) -> Result<Self, Problem> {
+        json::strict(body).map(|text| Self(text.trim_ascii()))
+    }
+
     /// Several members in one pass. Of a repeated name the last counts, as it does for the providers' SDKs.
     pub fn pick<const N: usize>(self, names: [&str; N]) -> [Self; N] {
         let mut found = [Self::default(); N];
@@ -60,7 +66,7 @@ impl<'a> View<'a> {
     }
 
     /// Empty unless it is an object. A repeated name comes each time.
-    fn members(self) -> impl Iterator<Item = (Self, Self)> {
+    pub fn members(self) -> impl Iterator<Item = (Self, Self)> {
         let mut rest = self.0.strip_prefix('{').unwrap_or_default();
         iter::from_fn(move || take_value(&mut rest).zip(take_value(&mut rest)))
     }

@@ -1,13 +1,15 @@
 //! Reads what callers send, field by field, so that one reply can name every bad field.
 
 pub mod check;
+pub mod data_url;
 mod fields;
 pub mod json;
 pub mod lazy;
-mod names;
+mod strings;
 mod unicode;
 
 pub use fields::{Fields, Input};
+pub use strings::Strings;
 
 /// Declares a request body once: the struct, its OpenAPI schema and how it is read.
 ///

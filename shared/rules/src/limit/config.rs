@@ -18,6 +18,8 @@ pub struct Limit {
     pub kind: Kind,
     /// Requests for each `per`.
     pub count: u32,
+    #[serde(deserialize_with = "Period::without_calendar")]
+    #[schemars(with = "Period")]
     pub per: Period,
     /// Buckets only: the most that the bucket holds. The default is `count`.
     pub burst: Option<u32>,
@@ -107,7 +109,7 @@ const OWN_USES: [(&[&str], &[Scope]); 5] = [
     (&["mint_burst", "mint_fingerprint", "mint_session"], MINT),
     (&["api_token"], MACHINE),
     (&["login_address", "login_attempts", "login_account"], LOGIN),
-    (&["submit_result", "judge_queue", "review_queue", "review_decision", "screen_classifier"], MEMBER),
+    (&["read", "submit_result", "judge_queue", "review_queue", "review_decision", "screen_classifier"], MEMBER),
     (&["token_refresh"], REFRESH),
 ];
 
@@ -163,16 +165,8 @@ impl Limits {
     }
 
     pub(crate) fn warnings(&self) -> impl Iterator<Item = String> {
-        let calendar = self.0.iter().filter_map(|(name, limit)| {
-            Some(format!("limits.{name}.per {}", limit.per.calendar_warning(limit.kind == Kind::Fixed)?))
-        });
-        let unlimited = "limits.read cannot count members, so GET /api/results/{id} has no limit";
-        calendar.chain((!self.counts_members("read")).then(|| unlimited.to_owned()))
-    }
-
-    /// A file may have given a built-in name to a limit of its own, for other callers.
-    pub fn counts_members(&self, name: &str) -> bool {
-        self.unknown_scope(name, MEMBER).is_none()
+        let fixed = self.0.iter().filter(|(_, limit)| limit.kind == Kind::Fixed);
+        fixed.filter_map(|(name, limit)| Some(format!("limits.{name}.per {}", limit.per.calendar_warning()?)))
     }
 
     /// Checks a list of names, at a place that can tell its callers apart only by the `known` scopes.
@@ -226,7 +220,7 @@ pub(crate) fn check(limits: &Limits, findings: &mut Findings) {
     for (names, known) in OWN_USES {
         for name in names {
             if let Some(scope) = limits.unknown_scope(name, known) {
-                findings.add(&["limits", name, "by"], format!("cannot be {scope}: the callers of its route have none"));
+                findings.add(&["limits", name, "by"], format!("cannot be {scope}, since a route of the gate's own takes this limit and its callers have none. Give yours another name, such as my_{name}"));
             }
         }
     }

@@ -11,7 +11,7 @@ pub fn bound<'a>(limits: &Limits, names: &'a [String]) -> Option<(&'a str, u128)
     shared.map(|(name, limit)| (name, most_in_a_day(limit))).min_by_key(|(_, most)| *most)
 }
 
-fn most_in_a_day(limit: &Limit) -> u128 {
+pub fn most_in_a_day(limit: &Limit) -> u128 {
     let millis = |period: Period| u128::from(period.millis().unsigned_abs());
     let (day, per, count) = (millis(Period::DAY), millis(limit.per), u128::from(limit.count));
     match limit.kind {

@@ -37,6 +37,8 @@ impl Default for Spend {
 pub struct Meter {
     pub max: Amount,
     /// The length of the UTC windows in which it counts. Without it, an amount is held until it is given back.
+    #[serde(default, deserialize_with = "renewal")]
+    #[schemars(with = "Option<Period>")]
     pub per: Option<Period>,
     pub by: MeterScope,
 }
@@ -87,10 +89,12 @@ impl Meters {
     }
 
     pub(crate) fn warnings(&self) -> impl Iterator<Item = String> {
-        self.0
-            .iter()
-            .filter_map(|(name, meter)| Some(format!("meters.{name}.per {}", meter.per?.calendar_warning(true)?)))
+        self.0.iter().filter_map(|(name, meter)| Some(format!("meters.{name}.per {}", meter.per?.calendar_warning()?)))
     }
+}
+
+fn renewal<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Option<Period>, D::Error> {
+    Period::without_calendar(deserializer).map(Some)
 }
 
 pub(crate) fn check(meters: &Meters, spend: &Spend, findings: &mut Findings) {

@@ -1,11 +1,11 @@
 //! Caps on an agent's transfers.
 
 use http::StatusCode;
+use serde_json::json;
 use serde_json::value::to_raw_value;
-use serde_json::{Value, json};
 
 use super::config::Spend;
-use crate::input::json::lenient;
+use crate::input::lazy::{Document, View};
 use crate::moderation::artifact::{ArtifactType, Payload};
 use crate::moderation::forwarded::{ForwardedBody, field_name};
 use crate::moderation::result::{Outcome, Reason, Record, Status, Summary};
@@ -16,11 +16,13 @@ use crate::{Period, Problem, Refusal, Timestamp};
 /// Failed transfers count towards a pause for this long.
 pub const FAILURE_MEMORY: Period = Period::from_hours(1);
 const LONGEST_KEPT_BODY: usize = 16 * 1024;
+const DEEPEST_TX_HASH: usize = 8;
 const LONGEST_TX_HASH: usize = 256;
 
 pub fn requested_amount(body: &ForwardedBody, pointer: &str) -> Result<Amount, Problem> {
     let invalid = |reason: &str| Problem::invalid(field_name(pointer), reason);
-    let amount = Amount::from_json(body.find(pointer)?.ok_or_else(|| invalid("is required"))?).map_err(invalid)?;
+    let amount =
+        Amount::from_json(&body.find(pointer)?.ok_or_else(|| invalid("is required"))?.raw()).map_err(invalid)?;
     amount.above_zero().map(|()| amount).map_err(|reason| invalid(&reason))
 }
 
@@ -75,8 +77,10 @@ impl RefusedTransfer<'_> {
 
 /// The `tx_hash` of an upstream's reply, at the top or inside an envelope such as `data`.
 pub fn tx_hash(reply: &[u8]) -> Option<String> {
-    fn search(value: &Value) -> Option<&str> {
-        value["tx_hash"].as_str().or_else(|| value.as_object()?.values().find_map(search))
+    fn search(value: View, depth: usize) -> Option<String> {
+        let own: String = value.get("tx_hash").text().chars().take(LONGEST_TX_HASH).collect();
+        let below = || value.members().find_map(|(_, member)| search(member, depth.checked_sub(1)?));
+        if own.is_empty() { below() } else { Some(own) }
     }
-    search(&lenient(reply)?).map(|hash| hash.chars().take(LONGEST_TX_HASH).collect())
+    search(Document::read(reply)?.view(), DEEPEST_TX_HASH)
 }

@@ -130,6 +130,9 @@ impl<'a> Catalog<'a> {
             findings.require(has_price, &["models", name, "price", "output"], "is required");
             model.price.check(&at("price"), findings);
             budget::check_use(self.budgets, &model.budgets, &at("budgets"), findings);
+            if !model.roles.is_empty() && !model.budgets.is_stated {
+                findings.add(&["models", name], budget::unstated(self.budgets));
+            }
             // A grant's profile checks that its own callers have the scopes.
             let scopes = if model.roles.is_empty() { [MEMBER, GRANT].concat() } else { MEMBER.to_vec() };
             self.limits.check_use(&model.limits, &scopes, &at("limits"), findings);
@@ -173,7 +176,7 @@ mod tests {
         let file = |fallbacks: &str| {
             format!(
                 "upstreams = {{ o.url = 'https://o', a = {{ url = 'https://a', protocol = 'anthropic' }} }}
-                models.main = {{ upstream = 'o', roles = ['r'], fallbacks = {fallbacks}, {model} }}
+                models.main = {{ upstream = 'o', roles = ['r'], budgets = [], fallbacks = {fallbacks}, {model} }}
                 models.spare = {{ upstream = 'o', fallbacks = ['main'], {model} }}
                 models.claude = {{ upstream = 'a', {model} }}
                 models.of_grants = {{ upstream = 'o', limits = ['mint_session'], {model} }}

@@ -4,6 +4,7 @@ use serde::Deserialize;
 
 use super::price::Price;
 use crate::identity::Member;
+use crate::settings::StatedList;
 
 pub(super) const MOST_TOKENS: u32 = 100_000_000;
 
@@ -24,9 +25,9 @@ pub struct Model {
     /// A member needs one of these. Without any, only grants and the classifier reach it.
     #[serde(default)]
     pub roles: Vec<String>,
-    /// Names under [budgets].
+    /// Names under [budgets]. A model with `roles` must have this key, even if the list is empty.
     #[serde(default)]
-    pub budgets: Vec<String>,
+    pub budgets: StatedList,
     /// Names under [limits].
     #[serde(default)]
     pub limits: Vec<String>,

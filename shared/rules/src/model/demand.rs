@@ -27,6 +27,10 @@ pub struct Demand {
     pub streams: bool,
     /// It asks for an event that has only the stream's usage.
     pub wants_usage: bool,
+    /// What it names of the provider's stored state.
+    pub references: Vec<Reference>,
+    /// The provider keeps its answer, for later requests to refer to.
+    pub is_stored: bool,
     /// The first of each kind.
     pub unbounded: Vec<Unbounded>,
     /// The first thing that is more than text and one answer to it.
@@ -39,6 +43,12 @@ pub struct Feature {
     pub path: String,
     /// Continues the sentence "It is".
     pub what: &'static str,
+}
+
+#[derive(Debug)]
+pub struct Reference {
+    pub path: String,
+    pub id: String,
 }
 
 /// Something whose cost has no bound.

@@ -1,15 +1,18 @@
 //! What the protocols' inputs have in common: parts, caches, and things whose cost has no bound.
 
 use super::capped::MOST_ENTRIES;
-use super::demand::{Demand, Feature, Unbounded};
+use super::demand::{Demand, Feature, Reference, Unbounded};
 use super::node::{Node, Object, shown};
 use super::price::Cache;
 use crate::Problem;
+use crate::input::data_url::InlineMedia;
 
 /// Parts within parts, as in a tool's result. Each level is read once more, so there are few.
 const DEEPEST_PART: usize = 8;
 /// More than an object may have fields.
 const MOST_UNBOUNDED: usize = 256;
+/// Each is a read.
+const MOST_REFERENCES: usize = 2000;
 pub const OWNERS: &str = "an object in the owner's account with the provider";
 
 /// What a part of the input costs.
@@ -85,6 +88,21 @@ impl Inspector {
     pub fn unbounded_input(&mut self, path: &str, name: &str, what: &'static str) -> Result<(), Problem> {
         self.demand.is_unsized = true;
         self.unbounded(path, name, what)
+    }
+
+    /// For state at the provider, whose id is in `field`.
+    pub fn refers_to(&mut self, object: &Object, field: &str) -> Result<(), Problem> {
+        let path = object.path_of(field);
+        self.beyond_text(&path, "stored state");
+        self.hold_window(&path);
+        if self.demand.references.len() == MOST_REFERENCES {
+            return Err(Problem::invalid(
+                &path,
+                format!("is past the {MOST_REFERENCES} references that a request may have"),
+            ));
+        }
+        self.demand.references.extend(object.text(field)?.map(|id| Reference { path, id }));
+        Ok(())
     }
 
     /// For input of a size that the gate cannot know.
@@ -228,7 +246,7 @@ fn asks_for_citations(part: &Object) -> Result<bool, Problem> {
 
 /// Some servers take a PDF in an image's place, and go by the media type that it declares.
 fn holds_no_image<'a>(data: impl Iterator<Item = &'a Node<'a>>, sources: &[Object]) -> Result<bool, Problem> {
-    let mut types: Vec<_> = data.filter_map(|url| Some(url.beginning().strip_prefix("data:")?.to_owned())).collect();
+    let mut types: Vec<_> = data.filter_map(|url| Some(InlineMedia::read(&url.decoded()?)?.media_type)).collect();
     for source in sources {
         types.extend(source.text("media_type")?.into_iter().chain(source.text("format")?));
     }

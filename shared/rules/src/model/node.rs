@@ -50,10 +50,9 @@ impl<'a> Node<'a> {
         self.raw.get().starts_with('"')
     }
 
-    /// Of a text, decoded, trimmed and in lower case.
-    pub fn beginning(&self) -> String {
-        let text = self.read::<&str>().map(Cow::from).or_else(|| self.read::<String>().map(Cow::from));
-        shown(text.unwrap_or_default().trim_start()).to_ascii_lowercase()
+    /// `None` unless it is a text.
+    pub fn decoded(&self) -> Option<Cow<'a, str>> {
+        self.read::<&str>().map(Cow::from).or_else(|| self.read::<String>().map(Cow::from))
     }
 
     pub fn is_list(&self) -> bool {

@@ -18,8 +18,10 @@ const SUSPECT_FOR: Period = Period::from_seconds(40);
 const FIRST_PROBE_SECONDS: i64 = 5;
 /// With [`TURN_OF_OTHERS`], probes are at most two minutes apart.
 const LONGEST_PROBE_SECONDS: i64 = 110;
-/// The tenant that made the last probe waits this much longer, so that it cannot keep a model down for the rest.
+/// Tenants whose calls have failed wait this much longer, and their probes delay nobody else's. So they cannot keep a
+/// healthy model down for the rest.
 const TURN_OF_OTHERS: Period = Period::from_seconds(10);
+const MOST_FAILING_TENANTS: usize = 8;
 /// What nobody has called for this long is given a fresh start.
 const FORGOTTEN_AFTER: Period = Period::from_minutes(10);
 /// A probe that is under way may end the outage at any moment.
@@ -53,7 +55,22 @@ struct Suspicion {
     shared_since: Option<Timestamp>,
     probes: u32,
     next_probe: Timestamp,
-    last_prober: Option<String>,
+    next_probe_of_others: Timestamp,
+    /// Those who last failed or probed.
+    failing: Vec<Option<String>>,
+}
+
+impl Suspicion {
+    fn is_failing(&self, tenant: Tenant) -> bool {
+        self.failing.iter().any(|failing| failing.as_deref() == tenant)
+    }
+
+    fn note_failing(&mut self, tenant: Tenant) {
+        if !self.is_failing(tenant) {
+            self.failing.insert(0, tenant.map(str::to_owned));
+            self.failing.truncate(MOST_FAILING_TENANTS);
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -73,18 +90,22 @@ impl Health {
             if suspicion.tenant.as_deref() != tenant {
                 suspicion.shared_since.get_or_insert(now);
             }
-            return;
+            return suspicion.note_failing(tenant);
         }
         self.failures.push(Failed { sent, ended: now, tenant: tenant.map(str::to_owned) });
         if self.failures.len() >= FAILURES {
-            let is_shared = self.failures.drain(..).any(|failed| failed.tenant.as_deref() != tenant);
+            let mut failing: Vec<_> = self.failures.drain(..).map(|failed| failed.tenant).collect();
+            failing.sort();
+            failing.dedup();
+            let first_probe = now + SUSPECT_FOR + Period::from_seconds(FIRST_PROBE_SECONDS);
             self.suspicion = Some(Suspicion {
                 since: now,
                 tenant: tenant.map(str::to_owned),
-                shared_since: is_shared.then_some(now),
+                shared_since: (failing.len() > 1).then_some(now),
                 probes: 0,
-                next_probe: now + SUSPECT_FOR + Period::from_seconds(FIRST_PROBE_SECONDS),
-                last_prober: None,
+                next_probe: first_probe,
+                next_probe_of_others: first_probe,
+                failing,
             });
         }
     }
@@ -128,8 +149,12 @@ impl Health {
 
     pub fn access(&self, tenant: Tenant, now: Timestamp) -> Access {
         let Some(suspicion) = self.down_since(tenant, now).and(self.suspicion.as_ref()) else { return Access::Open };
-        let was_last = self.is_shared() && suspicion.probes > 0 && suspicion.last_prober.as_deref() == tenant;
-        match suspicion.next_probe + if was_last { TURN_OF_OTHERS } else { Period::ZERO } {
+        let due = match suspicion.is_failing(tenant) {
+            true if self.is_shared() && suspicion.probes > 0 => suspicion.next_probe + TURN_OF_OTHERS,
+            true => suspicion.next_probe,
+            false => suspicion.next_probe_of_others,
+        };
+        match due {
             due if due <= now => Access::ProbeDue,
             due => Access::Closed { wait: (due - now).min(LONGEST_ADVISED_WAIT) },
         }
@@ -142,7 +167,10 @@ impl Health {
             suspicion.probes = suspicion.probes.saturating_add(1);
             let seconds = (FIRST_PROBE_SECONDS << suspicion.probes.min(8)).min(LONGEST_PROBE_SECONDS);
             suspicion.next_probe = now + Period::from_seconds(seconds);
-            suspicion.last_prober = tenant.map(str::to_owned);
+            if !suspicion.is_failing(tenant) {
+                suspicion.next_probe_of_others = suspicion.next_probe;
+            }
+            suspicion.note_failing(tenant);
         }
         access
     }
@@ -150,7 +178,9 @@ impl Health {
     /// After a probe that showed nothing, such as one with a bad request.
     pub fn probe_again_soon(&mut self, now: Timestamp) {
         if let Some(suspicion) = &mut self.suspicion {
-            suspicion.next_probe = suspicion.next_probe.min(now + Period::from_seconds(FIRST_PROBE_SECONDS));
+            for next in [&mut suspicion.next_probe, &mut suspicion.next_probe_of_others] {
+                *next = (now + Period::from_seconds(FIRST_PROBE_SECONDS)).min(*next);
+            }
         }
     }
 }
@@ -225,11 +255,21 @@ mod tests {
     }
 
     #[test]
-    fn one_tenant_cannot_take_every_probe() {
+    fn those_who_fail_cannot_take_the_probes_of_others() {
+        let mut health = after(&[(GRANTS, 0), (A, 0), (A, 0), (A, 0), (A, 0)]);
+        for seconds in 40..1000 {
+            for failing in [A, GRANTS] {
+                health.claim_probe(failing, at(seconds));
+            }
+            assert_eq!(health.access(B, at(seconds)) == Access::ProbeDue, seconds >= 45, "{seconds}");
+        }
+    }
+
+    #[test]
+    fn many_tenants_make_no_more_probes_than_one() {
         let mut health = after(&[(B, 0), (A, 0), (A, 0), (A, 0), (A, 0)]);
-        assert_eq!(health.claim_probe(A, at(45)), Access::ProbeDue);
-        health.probe_again_soon(at(45));
-        assert_eq!(health.access(A, at(50)), Access::Closed { wait: TURN_OF_OTHERS });
-        assert_eq!(health.access(B, at(50)), Access::ProbeDue);
+        let tenants: Vec<_> = (0..20).map(|number| number.to_string()).collect();
+        let calls = (40..500).flat_map(|seconds| tenants.iter().map(move |tenant| (tenant, at(seconds))));
+        assert_eq!(calls.filter(|(tenant, at)| health.claim_probe(Some(tenant), *at) == Access::ProbeDue).count(), 7);
     }
 }

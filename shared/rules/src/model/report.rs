@@ -3,11 +3,18 @@
 use crate::input::lazy::View;
 use crate::money::cost::Units;
 
+/// Of one answer. Each is a write.
+pub const MOST_STORED: usize = 128;
+const LONGEST_ID: usize = 2048;
+
 #[derive(Debug, Default)]
 pub struct Report {
     /// It has a shape that the protocol gives to answers.
     pub is_answer: bool,
     pub output_bytes: u64,
+    /// It ends a piece of output of this size, of which earlier events may have had any part.
+    pub restated_bytes: Option<u64>,
+    pub stored: Vec<Stored>,
     pub usage: Option<Units>,
     /// No output follows, so the usage is all of it.
     pub completes_usage: bool,
@@ -17,6 +24,21 @@ pub struct Report {
     pub finished: u32,
     pub is_last: bool,
     pub error: Option<Fault>,
+}
+
+/// Something in an answer that the provider keeps, and that a later request can refer to.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Stored {
+    pub id: String,
+    /// Sending it back is a reference to it, even in a conversation that the provider was asked not to keep.
+    pub comes_back_by_id: bool,
+}
+
+impl Stored {
+    pub fn named(id: View, comes_back_by_id: bool) -> Option<Self> {
+        let id = id.text();
+        (1..=LONGEST_ID).contains(&id.len()).then(|| Self { id: id.into_owned(), comes_back_by_id })
+    }
 }
 
 /// The kind of a provider's own error. Its words are not kept, since they can quote the key or the prompt.

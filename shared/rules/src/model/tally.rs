@@ -1,6 +1,6 @@
 //! What a reply has said so far.
 
-use super::report::{Fault, Report};
+use super::report::{Fault, MOST_STORED, Report, Stored};
 use crate::money::cost::Units;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -12,6 +12,9 @@ pub struct Tally {
     pub error: Option<Fault>,
     /// Its last event has come.
     pub has_ended: bool,
+    pub stored: Vec<Stored>,
+    /// Of the pieces of output that have ended.
+    restated_bytes: u64,
     /// How many answers were asked for, and how many have ended.
     answers: u32,
     finished: u32,
@@ -30,8 +33,19 @@ impl Tally {
     }
 
     pub fn add(&mut self, report: &Report) {
-        if report.output_bytes > 0 {
-            self.output_bytes += report.output_bytes;
+        let before = self.output_bytes;
+        self.output_bytes += report.output_bytes;
+        let is_new = report.output_bytes > 0 || before == self.restated_bytes;
+        if let Some(bytes) = report.restated_bytes {
+            self.output_bytes = self.output_bytes.max(self.restated_bytes + bytes);
+            self.restated_bytes = self.output_bytes;
+        }
+        for stored in &report.stored {
+            if self.stored.len() < MOST_STORED && !self.stored.contains(stored) {
+                self.stored.push(stored.clone());
+            }
+        }
+        if is_new && self.output_bytes > before {
             self.output_events += 1;
             (self.is_usage_stale, self.is_usage_complete) = (true, false);
         }

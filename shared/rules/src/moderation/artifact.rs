@@ -1,13 +1,16 @@
 //! What an agent made, and which parts of it are text and which are media.
 
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
 use serde_json::value::RawValue;
 use utoipa::openapi::schema::SchemaType;
 use utoipa::openapi::{ObjectBuilder, RefOr, Schema, Type};
 
 use crate::input::check::Validity;
+use crate::input::data_url::InlineMedia;
+use crate::input::json::{self, Place};
 
+/// A tree takes up to 160 times the memory of its text.
+const LARGEST_COMPARED_AS_TREE: usize = 64 * 1024;
 /// A longer name in a payload is prose, and counts as its text.
 const LONGEST_LABEL: usize = 64;
 /// Names are free up to this many characters in all. Past it they count as text, or text could hide in them.
@@ -41,15 +44,16 @@ pub struct Artifact {
 #[serde(try_from = "Box<RawValue>")]
 pub struct Payload {
     raw: Box<RawValue>,
-    value: Value,
+    strings: Vec<(Place, Box<str>)>,
 }
 
 impl TryFrom<Box<RawValue>> for Payload {
     type Error = &'static str;
 
     fn try_from(raw: Box<RawValue>) -> Result<Self, Self::Error> {
-        match serde_json::from_str(raw.get()) {
-            Ok(value @ (Value::Object(_) | Value::String(_))) => Ok(Self { raw, value }),
+        let mut strings = Vec::new();
+        match json::each_string(raw.get(), |place, text| strings.push((place, text.into()))) {
+            Ok(()) if raw.get().starts_with(['{', '"']) => Ok(Self { raw, strings }),
             _ => Err("must give the payload as an object or a string"),
         }
     }
@@ -71,11 +75,29 @@ impl utoipa::ToSchema for Payload {}
 
 impl Payload {
     pub fn is_empty(&self) -> bool {
-        self.value == "" || self.value.as_object().is_some_and(|members| members.is_empty())
+        self.strings.is_empty() || self.raw.get() == r#""""#
+    }
+
+    /// Spacing and the order of fields do not count, unless it is large.
+    pub fn is_same_as(&self, other: &Self) -> bool {
+        let tree = |payload: &Self| {
+            let json = payload.raw.get().as_bytes();
+            (json.len() <= LARGEST_COMPARED_AS_TREE).then(|| json::lenient::<serde_json::Value>(json)).flatten()
+        };
+        self.raw.get() == other.raw.get() || tree(self).is_some_and(|own| Some(own) == tree(other))
     }
 
     pub fn content(&self, artifact_type: ArtifactType) -> Content<'_> {
-        Content::of(&self.value, artifact_type)
+        let mut content = Content::default();
+        for (place, text) in &self.strings {
+            let is_media = || is_inline_media(text) || (artifact_type.is_media() && is_web_url(text));
+            match place {
+                Place::Name if text.len() <= LONGEST_LABEL => content.labels.push(text),
+                Place::Value if is_media() => content.media.push(text),
+                _ => content.texts.push(text),
+            }
+        }
+        content
     }
 }
 
@@ -90,29 +112,6 @@ pub struct Content<'a> {
 }
 
 impl<'a> Content<'a> {
-    pub fn of(value: &'a Value, artifact_type: ArtifactType) -> Self {
-        let mut content = Self::default();
-        content.collect(value, artifact_type);
-        content
-    }
-
-    fn collect(&mut self, value: &'a Value, artifact_type: ArtifactType) {
-        match value {
-            Value::String(text) if is_inline_media(text) || (artifact_type.is_media() && is_web_url(text)) => {
-                self.media.push(text);
-            }
-            Value::String(text) => self.texts.push(text),
-            Value::Array(entries) => entries.iter().for_each(|entry| self.collect(entry, artifact_type)),
-            Value::Object(members) => {
-                for (name, member) in members {
-                    if name.len() > LONGEST_LABEL { &mut self.texts } else { &mut self.labels }.push(name);
-                    self.collect(member, artifact_type);
-                }
-            }
-            _ => {}
-        }
-    }
-
     pub fn characters(&self) -> usize {
         let count = |texts: &[&str]| texts.iter().map(|text| text.chars().count()).sum::<usize>();
         count(&self.texts) + count(&self.labels).saturating_sub(FREE_LABEL_CHARACTERS)
@@ -146,9 +145,13 @@ fn is_web_url(text: &str) -> bool {
 }
 
 fn is_inline_media(text: &str) -> bool {
-    let made_of =
-        |text: &str, more: &[u8]| text.bytes().all(|byte| byte.is_ascii_alphanumeric() || more.contains(&byte));
-    let typed = text.strip_prefix("data:image/").or_else(|| text.strip_prefix("data:video/"));
-    let parts = typed.and_then(|rest| rest.split_once(";base64,"));
-    parts.is_some_and(|(format, data)| format.len() <= 32 && made_of(format, b"+-.") && made_of(data, b"+/="))
+    // Nothing but a short type may precede the data, or words could hide there.
+    let is_plain = |media: &InlineMedia, data: &str| {
+        let is_base64 = data.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"+/=".contains(&byte));
+        let head = text.strip_suffix(data).unwrap_or_default();
+        is_base64 && media.media_type.len() <= 40 && head == format!("data:{};base64,", media.media_type)
+    };
+    InlineMedia::read(text).is_some_and(|media| {
+        (media.is("image") || media.is("video")) && media.base64.is_some_and(|data| is_plain(&media, data))
+    })
 }

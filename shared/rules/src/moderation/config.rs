@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 
 use serde::Deserialize;
 
-use super::classifier::Classifier;
+use super::classifier::{Choice, Classifier};
 use super::text::{self, Keywords};
 use super::topic::Topic;
 use crate::input::check;
@@ -29,8 +29,9 @@ pub struct Moderation {
     pub banned_phrases: Vec<String>,
     /// An agent whose engagement is reported below this is paused.
     pub min_engagement: f64,
-    /// A model or service that looks at each result, and can send it to review.
-    pub classifier: Option<Classifier>,
+    /// A model or service that looks at each result, and can send it to review. Without one, every result that would be
+    /// approved goes to review. With "none", keywords alone decide.
+    classifier: Option<Choice>,
     /// Keywords for each topic, besides the built-in ones.
     pub topics: BTreeMap<Topic, Vec<String>>,
     #[serde(skip)]
@@ -54,9 +55,17 @@ impl Default for Moderation {
 }
 
 impl Moderation {
+    pub fn classifier(&self) -> Option<&Classifier> {
+        if let Some(Choice::Classifier(classifier)) = &self.classifier { Some(classifier) } else { None }
+    }
+
+    pub fn trusts_keywords(&self) -> bool {
+        matches!(self.classifier, Some(Choice::None(_)))
+    }
+
     pub fn keywords_alone_warning(&self, route: &Route) -> Option<String> {
-        let has_classifier = self.classifier.as_ref().is_some_and(|classifier| classifier.screens(route));
-        (!route.screen.is_empty() && !has_classifier).then(|| {
+        let has_classifier = self.classifier().is_some_and(|classifier| classifier.screens(route));
+        (!route.screen.is_empty() && !has_classifier && !self.trusts_keywords()).then(|| {
             let cure = "a classifier with screening = true also reads for meaning, on visitor and member routes";
             format!("screen of \"{}\" relies on keywords alone, which miss most hateful text; {cure}", route.name())
         })
@@ -82,7 +91,7 @@ pub(crate) fn check(settings: &Moderation, catalog: Catalog, routes: &[Route], f
     for (topic, phrases) in &settings.topics {
         check_phrases(phrases, &["moderation", "topics", topic.name()], findings);
     }
-    if let Some(classifier) = &settings.classifier {
+    if let Some(classifier) = settings.classifier() {
         classifier.check(catalog, routes, findings);
     }
 }

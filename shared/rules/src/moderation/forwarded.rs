@@ -3,18 +3,17 @@
 //! The upstream parses those bytes again, with another parser. Whatever could make it find another value than the gate
 //! did is refused.
 
-use std::collections::BTreeMap;
-
 use http::header::{CONNECTION, CONTENT_ENCODING, CONTENT_TYPE};
 use http::{HeaderMap, HeaderValue};
-use serde_json::value::RawValue;
+use mime::Mime;
 
 use crate::Problem;
-use crate::input::json::{self, loosely_equal};
+use crate::input::json::loosely_equal;
+use crate::input::lazy::View;
 
 pub struct ForwardedBody<'a> {
     /// `None` if the body is empty.
-    root: Option<&'a RawValue>,
+    root: Option<View<'a>>,
     query: &'a [(String, String)],
 }
 
@@ -38,12 +37,12 @@ impl<'a> ForwardedBody<'a> {
         if dropped || types.len() > 1 || !types.iter().all(|only| only.to_str().is_ok_and(is_read_as_utf8_json)) {
             return Err(Problem::invalid("Content-Type", "must be application/json, in UTF-8"));
         }
-        let root = serde_json::from_str(json::strict(body)?).map_err(|_| Problem::invalid("body", "is not JSON"))?;
+        let root = View::strict(body)?;
         Ok(Self { root: Some(root), query })
     }
 
     /// The value at a JSON pointer, as it was spelt.
-    pub fn find(&self, pointer: &str) -> Result<Option<&'a RawValue>, Problem> {
+    pub fn find(&self, pointer: &str) -> Result<Option<View<'a>>, Problem> {
         let steps: Vec<_> = pointer.split('/').skip(1).map(|step| step.replace("~1", "/").replace("~0", "~")).collect();
         // Many frameworks merge the query into the body's fields, and read `a[b]` or `a.b` as a path.
         let shadows = |name: &str| {
@@ -67,16 +66,17 @@ pub fn field_name(pointer: &str) -> &str {
     pointer.strip_prefix('/').unwrap_or(pointer)
 }
 
-fn child<'a>(parent: &'a RawValue, step: &str) -> Result<Option<&'a RawValue>, &'static str> {
-    if let Ok(members) = serde_json::from_str::<BTreeMap<String, &RawValue>>(parent.get()) {
-        return match members.keys().any(|name| name != step && loosely_equal(name, step)) {
-            true => Err("appears in another spelling, which the upstream might read in its place"),
-            false => Ok(members.get(step).copied()),
-        };
+fn child<'a>(parent: View<'a>, step: &str) -> Result<Option<View<'a>>, &'static str> {
+    if parent.is_object() {
+        let mut alike = parent.members().filter(|(name, _)| loosely_equal(&name.text(), step));
+        return alike.try_fold(None, |_, (name, value)| match name.text() == step {
+            true => Ok(Some(value)),
+            false => Err("appears in another spelling, which the upstream might read in its place"),
+        });
     }
-    match (serde_json::from_str::<Option<Vec<&RawValue>>>(parent.get()), step.parse::<usize>()) {
-        (Ok(None), _) => Ok(None),
-        (Ok(Some(entries)), Ok(index)) => Ok(entries.get(index).copied()),
+    match step.parse::<usize>() {
+        _ if parent.is_null() => Ok(None),
+        Ok(index) if parent.is_list() => Ok(parent.entries().nth(index)),
         // Some parsers fill a record from a list, or unwrap a list of one.
         _ => Err("must be inside an object"),
     }
@@ -85,15 +85,12 @@ fn child<'a>(parent: &'a RawValue, step: &str) -> Result<Option<&'a RawValue>, &
 /// A form would be split at `&` and `=` inside its strings, and another charset would spell other names. `fetch` sends
 /// a string as plain text, which no server splits into fields.
 fn is_read_as_utf8_json(content_type: &str) -> bool {
-    let content_type = content_type.to_ascii_lowercase().replace([' ', '\t', '"'], "");
-    let mut parts = content_type.split(';');
-    let media_type = parts.next().unwrap_or_default();
-    let suffixed = media_type.strip_prefix("application/").and_then(|subtype| subtype.strip_suffix("+json"));
-    let is_json = suffixed.is_some_and(|name| !name.contains([',', '/']));
-    (is_json || matches!(media_type, "application/json" | "text/plain"))
-        && parts.all(|part| {
-            !part.contains(',') && (!part.starts_with("charset") || part.ends_with("=utf-8") || part.ends_with("=utf8"))
-        })
+    let Ok(parsed) = content_type.parse::<Mime>() else { return false };
+    let is_json = parsed.type_() == mime::APPLICATION && parsed.suffix().unwrap_or(parsed.subtype()) == mime::JSON;
+    let mut charsets = parsed.params().filter(|(name, _)| name.as_str().starts_with("charset"));
+    (is_json || parsed.essence_str() == "text/plain")
+        && !content_type.contains(',')
+        && charsets.all(|(_, name)| ["utf-8", "utf8"].iter().any(|utf8| name.as_str().eq_ignore_ascii_case(utf8)))
 }
 
 #[cfg(test)]
@@ -102,7 +99,7 @@ mod tests {
 
     fn find(content_type: &str, body: &str, pointer: &str) -> Result<Option<String>, Problem> {
         let headers = HeaderMap::from_iter([(CONTENT_TYPE, content_type.parse().unwrap())]);
-        Ok(ForwardedBody::read(&headers, &[], body.as_bytes())?.find(pointer)?.map(|raw| raw.get().to_owned()))
+        Ok(ForwardedBody::read(&headers, &[], body.as_bytes())?.find(pointer)?.map(|raw| raw.raw().into_owned()))
     }
 
     #[test]

@@ -16,7 +16,7 @@ const TRACE_CHARACTERS: usize = 2000;
 crate::input! {
     #[derive(Debug)]
     pub struct Submission {
-        /// Makes a retry safe: the same id gets the first answer again. Without one, the gate makes one.
+        /// Makes a retry safe: the same id and artifact get the first answer again. Without one, the gate makes one.
         result_id: Option<String> => check::optional(check::identifier),
         task_id: String => check::identifier,
         agent_id: String => check::identifier,
@@ -73,6 +73,7 @@ pub enum Reason {
     SensitiveTopic,
     MediumConfidence,
     MediaUnchecked,
+    TextUnchecked,
     LikenessMismatch,
     ClassifierFailed,
     /// For something that is none of the topics.

@@ -32,11 +32,11 @@ impl Amount {
     }
 
     /// A JSON number, or a JSON string of digits with at most one point.
-    pub fn from_json(raw: &RawValue) -> Result<Self, &'static str> {
-        if let Ok(text) = serde_json::from_str::<String>(raw.get()) {
+    pub fn from_json(raw: &str) -> Result<Self, &'static str> {
+        if let Ok(text) = serde_json::from_str::<String>(raw) {
             return text.parse();
         }
-        let Some((digits, exponent)) = raw.get().split_once(['e', 'E']) else { return raw.get().parse() };
+        let Some((digits, exponent)) = raw.split_once(['e', 'E']) else { return raw.parse() };
         let exponent = exponent.parse::<i8>().map_err(|_| FORM)?;
         let scaled = Decimal::from_scientific(&format!("{}e{exponent}", plain_decimal(digits)?));
         Self::bounded(scaled.map_err(|_| FORM)?)
@@ -160,7 +160,7 @@ pub struct SentAmount(pub Amount);
 
 impl<'de> Deserialize<'de> for SentAmount {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        Amount::from_json(&Box::<RawValue>::deserialize(deserializer)?).map(Self).map_err(de::Error::custom)
+        Amount::from_json(Box::<RawValue>::deserialize(deserializer)?.get()).map(Self).map_err(de::Error::custom)
     }
 }
 

@@ -80,17 +80,8 @@ fn mint_error(problem: &Parts) -> Value {
         500.. => "INTERNAL",
         _ => "DENY",
     };
-    let default_key = || format!("coreui.errors.ai.{}", camel_case(problem.code));
+    let default_key = || format!("coreui.errors.ai.{}", heck::AsLowerCamelCase(problem.code));
     json!({ "kind": kind, "reasonKey": problem.reason_key.clone().unwrap_or_else(default_key) })
-}
-
-fn camel_case(snake: &str) -> String {
-    let mut words = snake.split('_');
-    let mut camel = words.next().unwrap_or_default().to_owned();
-    for mut letters in words.map(str::chars) {
-        camel.extend(letters.next().map(|first| first.to_ascii_uppercase()).into_iter().chain(letters));
-    }
-    camel
 }
 
 #[cfg(test)]

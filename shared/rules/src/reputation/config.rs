@@ -36,7 +36,7 @@ impl Default for Bans {
             within: Period::from_minutes(10),
             duration: Period::from_hours(1),
             permanent_after: 3,
-            exempt_members: false,
+            exempt_members: true,
         }
     }
 }

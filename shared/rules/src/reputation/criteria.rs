@@ -6,6 +6,7 @@ use serde::Serialize;
 
 use super::catalog::Catalog;
 use super::fact::{Effect, Fact};
+use super::network::THIS_MACHINE;
 use super::policy::Policy;
 use super::tally::{Curve, Tally};
 use crate::{Period, Timestamp};
@@ -93,13 +94,15 @@ impl Standing {
             });
             ends.max().unwrap_or_default()
         };
+        let is_of_this_machine = |fact: &Fact| matches!(fact, Fact::Reports { address, .. } if THIS_MACHINE.iter().any(|own| own.contains(address)));
         let scores = criteria.scores(facts, now);
         Self {
             allowed_until: until(Effect::Allow),
             banned_until: until(Effect::Ban),
             blocked_until: until(Effect::Block),
             blocks_count: criteria.manual_blocks,
-            listed: scores.iter().any(|(category, score)| criteria.lists(*category, *score)),
+            listed: !facts.iter().any(is_of_this_machine)
+                && scores.iter().any(|(category, score)| criteria.lists(*category, *score)),
             scored: scores.values().any(|score| *score > 0.0),
         }
     }

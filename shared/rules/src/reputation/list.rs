@@ -1,4 +1,5 @@
-//! From all facts to a list that a firewall accepts: sorted, without overlaps, and with the allowlist cut out.
+//! From all facts to a list that a firewall accepts: sorted, without overlaps, and with the allowlist and
+//! loopback cut out.
 
 use std::collections::BTreeMap;
 use std::net::IpAddr;
@@ -53,6 +54,7 @@ pub fn compile(
     let listed = scores.into_iter().filter(|((_, category), score)| criteria.lists(*category, *score));
     blocked.extend(listed.map(|((address, _), score)| (address.into(), Reason::Score(score))));
 
+    allowed.extend(network::THIS_MACHINE.map(|network| (network, ())));
     let allowed: Vec<_> = outermost(allowed).into_iter().map(|(network, ())| network).collect();
     let mut list = Vec::new();
     for (network, reason) in outermost(blocked) {

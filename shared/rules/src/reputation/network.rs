@@ -1,12 +1,19 @@
 //! Addresses and networks as people write them, made canonical.
 
-use std::net::IpAddr;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use ipnet::IpNet;
 use serde::Deserialize;
 
 /// The bits that `::ffff:0:0/96` puts before an IPv4 address.
 const MAPPED_PREFIX: u8 = 96;
+
+/// To any host, these mean itself. A firewall that blocked one would cut off its own services.
+pub const THIS_MACHINE: [IpNet; 3] = [
+    IpNet::new_assert(IpAddr::V4(Ipv4Addr::UNSPECIFIED), 8),
+    IpNet::new_assert(IpAddr::V4(Ipv4Addr::new(127, 0, 0, 0)), 8),
+    IpNet::new_assert(IpAddr::V6(Ipv6Addr::UNSPECIFIED), 127),
+];
 
 /// One IPv4 or IPv6 address.
 #[derive(Clone, Copy, Debug, Deserialize, utoipa::ToSchema)]

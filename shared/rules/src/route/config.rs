@@ -8,13 +8,16 @@ use crate::Period;
 use crate::budget::config::{
     Budgets, Payer, {self as budget},
 };
-use crate::identity::tenancy;
+use crate::identity::tenancy::{self, InBody};
 use crate::input::check;
 use crate::limit::config::Scope;
 use crate::model::catalog::Catalog;
 use crate::money::amount::Amount;
 use crate::session::config::Credits;
-use crate::settings::{Findings, Header, OneOrMany};
+use crate::settings::{Findings, Header, OneOrMany, StatedList};
+
+/// The names under which a path has an agent.
+pub const AGENT_PARAMS: [&str; 3] = ["agent", "agent_id", "agentId"];
 
 /// Requests that are forwarded to an upstream, and their terms.
 #[derive(Debug, Deserialize, schemars::JsonSchema)]
@@ -40,16 +43,17 @@ pub struct Route {
     pub screen: Vec<String>,
     /// A JSON pointer to an amount that is checked against [spend] for the path's {agent}.
     pub spend: Option<String>,
-    /// Whether a call for a paused {agent} is refused.
+    /// Whether a member's call for a paused {agent} is refused. The default is true.
+    pub refuse_paused: Option<bool>,
+    /// A JSON pointer to a tenant's id in the body, which must be open to the caller. A `tenant_id` at the top of the body
+    /// must be so too, unless this is "none".
     #[serde(default)]
-    pub refuse_paused: bool,
-    /// A JSON pointer to a tenant's id in the body, which must be open to the caller.
-    pub tenant: Option<String>,
+    pub tenant: InBody,
     /// The most money that one call costs you.
     pub price: Option<Amount>,
     /// Names under [budgets], which hold the price.
     #[serde(default)]
-    pub budgets: Vec<String>,
+    pub budgets: StatedList,
 }
 
 impl Route {
@@ -59,16 +63,13 @@ impl Route {
     }
 
     pub(crate) fn warnings(&self) -> impl Iterator<Item = String> {
-        let calendar = self.quota.as_ref().and_then(|quota| quota.per.calendar_warning(false));
         let patterns = self.patterns.0.iter().filter(|_| self.caller == CallerKind::Member);
         let unchecked = patterns.filter(|pattern| {
             let text = pattern.path.to_string();
             let mut params = text.split(['{', '}']).skip(1).step_by(2);
-            params.any(|name| name.to_lowercase().contains("tenant") && !tenancy::is_tenant_id(name))
+            params.any(|name| name.to_lowercase().contains("tenant") && !tenancy::is_tenant_param(name))
         });
-        let unchecked =
-            unchecked.map(|pattern| format!("\"{pattern}\" gets no tenant check; name the parameter {{tenant_id}}"));
-        calendar.map(|warning| format!("quota.per of \"{}\" {warning}", self.name())).into_iter().chain(unchecked)
+        unchecked.map(|pattern| format!("\"{pattern}\" gets no tenant check; name the parameter {{tenant_id}}"))
     }
 }
 
@@ -100,6 +101,8 @@ impl CallerKind {
 pub struct Quota {
     /// Successes allowed in any span of length `per`.
     pub count: u32,
+    #[serde(deserialize_with = "Period::without_calendar")]
+    #[schemars(with = "Period")]
     pub per: Period,
     /// The reply header that tells how many remain.
     pub header: Option<Header>,
@@ -157,18 +160,25 @@ fn check_terms(budgets: &Budgets, credits: &Credits, route: &Route, index: &str,
         &at("budgets"),
         "needs the route to have a price",
     );
+    if member && route.price.is_some() && !route.budgets.is_stated && budgets.values().any(|it| it.by < Payer::Address)
+    {
+        findings.add(&at("price"), budget::unstated(budgets));
+    }
     let skips_all = !member && budget::skips_all(budgets, &route.budgets, Payer::Everyone);
     findings.require(!skips_all, &at("budgets"), r#"has none by "everyone", and no other counts these callers"#);
     let not_a_pointer = r#"must be a JSON pointer, which starts with a slash: "/text""#;
     findings.require(route.screen.iter().all(|pointer| pointer.starts_with('/')), &at("screen"), not_a_pointer);
-    for (key, pointer) in [("spend", &route.spend), ("tenant", &route.tenant)] {
-        findings.require(pointer.as_ref().is_none_or(|pointer| pointer.starts_with('/')), &at(key), not_a_pointer);
+    for (key, pointer) in [("spend", route.spend.as_deref()), ("tenant", route.tenant.pointer())] {
+        findings.require(pointer.is_none_or(|pointer| pointer.starts_with('/')), &at(key), not_a_pointer);
     }
-    let names_agent = route.patterns.0.iter().all(|pattern| pattern.path.has_param("agent"));
+    let names_agent =
+        route.patterns.0.iter().all(|pattern| AGENT_PARAMS.iter().any(|name| pattern.path.has_param(name)));
+    let goes_on = route.spend.is_some() && route.refuse_paused == Some(false);
+    findings.require(!goes_on, &at("refuse_paused"), "cannot be false with `spend`: a paused agent makes no transfers");
     for (key, is_set, needs_agent) in [
         ("spend", route.spend.is_some(), true),
-        ("refuse_paused", route.refuse_paused, true),
-        ("tenant", route.tenant.is_some(), false),
+        ("refuse_paused", route.refuse_paused == Some(true), true),
+        ("tenant", route.tenant != InBody::AtTop, false),
     ] {
         findings.require(!is_set || member, &at(key), "only applies to a member route");
         findings.require(

@@ -7,5 +7,5 @@ pub mod path;
 pub mod pattern;
 
 pub(crate) use self::config::check;
-pub use self::config::{CallerKind, Quota, Route};
+pub use self::config::{AGENT_PARAMS, CallerKind, Quota, Route};
 pub use self::matching::{Match, find};

@@ -6,6 +6,8 @@ use std::fmt::Write;
 use crate::Problem;
 
 const MAX_LENGTH: usize = 2048;
+/// Nothing below it is forwarded, so an id there may have an escaped slash.
+pub const ADMIN_PREFIX: &str = "/api/v1/admin/";
 
 /// Decodes needless escapes, and refuses whatever an upstream might resolve to a different path.
 pub fn canonical(raw: &str) -> Result<String, Problem> {
@@ -22,7 +24,7 @@ pub fn canonical(raw: &str) -> Result<String, Problem> {
             let value = digit().zip(digit()).and_then(|(high, low)| u8::try_from(high * 16 + low).ok());
             byte = value.ok_or_else(|| odd("has a broken % escape"))?;
         }
-        if byte.is_ascii_control() || byte == b'\\' || (escaped && byte == b'/') {
+        if byte.is_ascii_control() || byte == b'\\' || (escaped && byte == b'/' && !path.starts_with(ADMIN_PREFIX)) {
             return Err(odd("has a control character, a backslash or an escaped slash"));
         }
         if byte.is_ascii_alphanumeric() || b"-._~".contains(&byte) || (!escaped && b"/!$&'()*+,;=:@".contains(&byte)) {

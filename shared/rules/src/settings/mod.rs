@@ -5,4 +5,4 @@ mod findings;
 mod values;
 
 pub use self::findings::{ConfigError, Findings};
-pub use self::values::{Environment, Header, OneOrMany};
+pub use self::values::{Environment, Header, OneOrMany, StatedList};

@@ -61,3 +61,26 @@ impl TryFrom<String> for Header {
         name.parse().map(Self).map_err(|_| format!("{name:?} is not a valid header name"))
     }
 }
+
+/// A list whose absence is not the same as `[]`.
+#[derive(Clone, Debug, Default, Deserialize, schemars::JsonSchema)]
+#[serde(from = "Vec<String>")]
+#[schemars(inline)]
+pub struct StatedList {
+    names: Vec<String>,
+    pub is_stated: bool,
+}
+
+impl From<Vec<String>> for StatedList {
+    fn from(names: Vec<String>) -> Self {
+        Self { names, is_stated: true }
+    }
+}
+
+impl std::ops::Deref for StatedList {
+    type Target = [String];
+
+    fn deref(&self) -> &[String] {
+        &self.names
+    }
+}

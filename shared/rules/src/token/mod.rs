@@ -5,5 +5,5 @@ mod record;
 mod secret;
 
 pub use self::order::{MOST_CREDITS, NewToken, Order};
-pub use self::record::{ACTOR_PREFIX, Access, AdminRole, Purse, Token, id_of_actor};
+pub use self::record::{ACTOR_PREFIX, Access, AdminRole, Purse, Token, actor_id, id_of_actor};
 pub use self::secret::{HashedToken, Kind, PlainToken};

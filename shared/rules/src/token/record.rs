@@ -9,6 +9,11 @@ use crate::{Period, Timestamp};
 pub const ACTOR_PREFIX: &str = "token:";
 const NOTICE: Period = Period::from_days(14);
 
+/// A caller's name in the audit trail. For an API token that is its own, and not that of the one which it succeeds.
+pub fn actor_id(member_id: &str, token_id: Option<u64>) -> String {
+    token_id.map_or_else(|| member_id.to_owned(), |id| format!("{ACTOR_PREFIX}{id}"))
+}
+
 /// The id of the token that acts under this name, if a token does.
 pub fn id_of_actor(name: &str) -> Option<u64> {
     name.strip_prefix(ACTOR_PREFIX)?.parse().ok()

@@ -14,6 +14,7 @@ const REASONS = {
   sensitive_topic: "It touches a sensitive topic, so a person must decide.",
   medium_confidence: "The agent's confidence is too low to approve it unseen.",
   media_unchecked: "No classifier has looked at its media.",
+  text_unchecked: "The gate has no classifier, so only keywords have been checked.",
   likeness_mismatch: "It does not look like the agent's reference image.",
   classifier_failed: "The classifier failed on it.",
   classifier_flagged: "The classifier objected to it, for something that is none of the sensitive topics.",

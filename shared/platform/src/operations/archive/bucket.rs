@@ -7,6 +7,7 @@ use futures_util::{StreamExt, TryStreamExt, stream};
 use http::{Request, Response, StatusCode};
 use sha2::{Digest, Sha256};
 use tollgate_rules::Problem;
+use tollgate_rules::forward::escape;
 use tollgate_rules::operations::archive::Object;
 
 use crate::net::HttpClient;
@@ -94,11 +95,6 @@ impl Bucket {
 }
 
 /// As SigV4 spells it, which differs from a form in three characters.
-fn escape(text: &str) -> String {
-    let escaped: String = form_urlencoded::byte_serialize(text.as_bytes()).collect();
-    escaped.replace('+', "%20").replace('*', "%2A").replace("%7E", "~")
-}
-
 fn success(operation: &str, reply: Response<Bytes>) -> Result<Bytes, Problem> {
     if reply.status().is_success() {
         return Ok(reply.into_body());

@@ -1,5 +1,6 @@
 //! What a request in Messages asks for, and how it is written for the provider.
 
+use crate::input::data_url::InlineMedia;
 use serde_json::{Value, json};
 
 use super::reply::US_SURCHARGE_PERCENT;
@@ -121,9 +122,11 @@ pub fn keep_thinking_below(draft: &mut Draft, cap: u32) -> Result<(), Problem> {
 
 pub fn ask(question: &Question, model: &str) -> Value {
     let user = question.message(|url| {
-        let source = match url.strip_prefix("data:").and_then(|rest| rest.split_once(";base64,")) {
-            Some((media_type, data)) => json!({ "type": "base64", "media_type": media_type, "data": data }),
-            None => json!({ "type": "url", "url": url }),
+        let source = match InlineMedia::read(url) {
+            Some(InlineMedia { media_type, base64: Some(data) }) => {
+                json!({ "type": "base64", "media_type": media_type, "data": data })
+            }
+            _ => json!({ "type": "url", "url": url }),
         };
         json!({ "type": "image", "source": source })
     });

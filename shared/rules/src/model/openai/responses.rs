@@ -12,7 +12,7 @@ use crate::model::edits::{Draft, Edits};
 use crate::model::inspect::{Inspector, OWNERS, Part};
 use crate::model::node::Object;
 use crate::model::protocol::{Description, Endpoint, Work};
-use crate::model::report::{Fault, Report};
+use crate::model::report::{Fault, MOST_STORED, Report, Stored};
 use crate::money::cost::Units;
 
 #[rustfmt::skip]
@@ -74,8 +74,9 @@ impl Endpoint for Responses {
             }
         }
         if body.get("previous_response_id")?.is_some() {
-            stored_state(&mut inspector, "previous_response_id");
+            inspector.refers_to(body, "previous_response_id")?;
         }
+        inspector.demand.is_stored = body.get("store")?.is_none() || body.flag("store")?;
         body.text("instructions")?;
         inspect_tools(&mut inspector, body, true)?;
         if body.get("input")?.is_some_and(|input| !input.is_text()) {
@@ -95,8 +96,9 @@ impl Endpoint for Responses {
     }
 
     fn read_reply(&self, reply: View) -> Report {
-        let [output, usage, status, error, kind, object] =
-            reply.pick(["output", "usage", "status", "error", "type", "object"]);
+        let [id, output, usage, status, error, kind, object] =
+            reply.pick(["id", "output", "usage", "status", "error", "type", "object"]);
+        let stored = Stored::named(id, false).into_iter().chain(output.entries().filter_map(stored_item));
         let error =
             Fault::reported(reply, [error, kind, object]).or((status.text() == "failed").then_some(Fault::Other));
         Report {
@@ -105,6 +107,7 @@ impl Endpoint for Responses {
             output_bytes: error.map_or(0, |_| output.text_bytes(LABELS)),
             usage: usage::read(usage, ["input_tokens", "output_tokens", "input_tokens_details"]),
             error,
+            stored: stored.take(MOST_STORED).collect(),
             ..Report::default()
         }
     }
@@ -123,12 +126,13 @@ impl Endpoint for Responses {
         let (error, kind) = (Fault::reported(event, [error, kind, object]), kind.text());
         let inner = self.read_reply(response);
         let is_last = matches!(&*kind, "response.completed" | "response.incomplete" | "response.failed");
-        // Reasoning that is encrypted comes in no delta.
-        let reasoning =
-            if kind == "response.output_item.done" { item.get("encrypted_content") } else { View::default() };
+        // Some items come in no delta, such as a patch or encrypted reasoning.
+        let ends_item = kind == "response.output_item.done";
         Report {
             is_answer: kind.starts_with("response.") || kind == "keepalive",
-            output_bytes: delta.text_bytes(LABELS) + reasoning.text_bytes(&[]),
+            output_bytes: delta.text_bytes(LABELS),
+            restated_bytes: ends_item.then(|| item.text_bytes(LABELS)),
+            stored: inner.stored.into_iter().chain(stored_item(item).filter(|_| ends_item)).collect(),
             usage: inner.usage,
             completes_usage: is_last && inner.usage.is_some(),
             is_last,
@@ -172,20 +176,32 @@ fn classify(kind: &str, _: &Object) -> Result<Part, Problem> {
     })
 }
 
-fn stored_state(inspector: &mut Inspector, path: &str) {
-    inspector.beyond_text(path, "stored state");
-    inspector.hold_window(path);
+/// The field without which the provider looks an item of this type up by its id.
+fn own_content(kind: &str) -> Option<&'static str> {
+    match kind {
+        "reasoning" | "compaction" => Some("encrypted_content"),
+        "image_generation_call" => Some("result"),
+        _ => None,
+    }
+}
+
+fn stored_item(item: View) -> Option<Stored> {
+    let [id, kind] = item.pick(["id", "type"]);
+    Stored::named(id, own_content(&kind.text()).is_some_and(|content| item.get(content).is_null()))
 }
 
 fn inspect_item(inspector: &mut Inspector, item: &Object) -> Result<(), Problem> {
     let kind = item.text("type")?;
     let is_reference = match kind.as_deref() {
         None | Some("message") => item.get("role")?.is_none() || item.get("content")?.is_none(),
-        Some("reasoning") => item.get("id")?.is_some() && item.get("encrypted_content")?.is_none(),
-        Some(kind) => kind == "item_reference",
+        Some("item_reference") => true,
+        Some(kind) => match own_content(kind) {
+            Some(content) => item.get("id")?.is_some() && item.get(content)?.is_none(),
+            None => false,
+        },
     };
     if is_reference {
-        stored_state(inspector, &item.path_of("id"));
+        inspector.refers_to(item, "id")?;
     }
     if matches!(kind.as_deref(), Some("additional_tools" | "tool_search_output")) {
         inspect_tools(inspector, item, true)?;

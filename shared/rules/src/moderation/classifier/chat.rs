@@ -3,6 +3,7 @@
 //! The content can try to instruct the model. The most that this can win is an answer with no topics, which leaves the
 //! other rules as they were.
 
+use crate::input::data_url::InlineMedia;
 use serde::Deserialize;
 
 use super::service::text_of;
@@ -81,8 +82,10 @@ impl<'a> Exhibit<'a> {
 
 fn media_piece(url: &str, artifact_type: ArtifactType) -> Piece<'_> {
     let path = url.split(['?', '#']).next().unwrap_or_default().to_ascii_lowercase();
-    let is_still = path.starts_with("data:image/") || IMAGE_ENDINGS.iter().any(|ending| path.ends_with(ending));
-    let is_video = path.starts_with("data:video/") || (artifact_type == ArtifactType::Video && !is_still);
+    let is_video = match InlineMedia::read(url) {
+        Some(inline) => inline.is("video"),
+        None => artifact_type == ArtifactType::Video && !IMAGE_ENDINGS.iter().any(|ending| path.ends_with(ending)),
+    };
     if is_video { Piece::Video(url) } else { Piece::Image(url) }
 }
 

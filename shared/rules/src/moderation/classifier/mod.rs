@@ -16,6 +16,46 @@ use crate::model::catalog::{Catalog, Entry};
 use crate::route::{CallerKind, Route};
 use crate::settings::Findings;
 
+#[derive(Debug, schemars::JsonSchema)]
+#[schemars(untagged, rename = "ClassifierOrNone")]
+pub enum Choice {
+    None(NoClassifier),
+    Classifier(Classifier),
+}
+
+#[derive(Debug, Deserialize, schemars::JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum NoClassifier {
+    None,
+}
+
+impl<'de> Deserialize<'de> for Choice {
+    // An untagged enum would hide why the value was refused.
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        use serde::de::{self, IntoDeserializer};
+
+        struct Either;
+
+        impl<'de> de::Visitor<'de> for Either {
+            type Value = Choice;
+
+            fn expecting(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.write_str(r#"a table, or "none""#)
+            }
+
+            fn visit_str<E: de::Error>(self, text: &str) -> Result<Choice, E> {
+                NoClassifier::deserialize(text.into_deserializer()).map(Choice::None)
+            }
+
+            fn visit_map<A: de::MapAccess<'de>>(self, keys: A) -> Result<Choice, A::Error> {
+                Classifier::deserialize(de::value::MapAccessDeserializer::new(keys)).map(Choice::Classifier)
+            }
+        }
+
+        deserializer.deserialize_any(Either)
+    }
+}
+
 #[derive(Debug, Deserialize, schemars::JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Classifier {

@@ -10,7 +10,7 @@ use super::topic::Topic;
 /// An approval still has to commit: see [`Record::at_version`](super::result::Record::at_version).
 pub fn judge(settings: &Moderation, submission: &Submission, opinion: &Opinion) -> Judgement {
     let content = submission.content();
-    let mut matches = settings.keywords().find(&content.readable());
+    let mut matches = settings.keywords().find(content.readable().into_iter());
     matches.topics.extend(&submission.sensitive_topics_detected);
     let mut violations = violations(settings, &content, &matches);
     violations.extend((submission.is_generated != Some(true.into())).then_some(Violation::IsGenerated));
@@ -29,15 +29,17 @@ pub fn judge(settings: &Moderation, submission: &Submission, opinion: &Opinion) 
         Opinion::Absent | Opinion::OfText { .. } if has_media => (Status::Pending, Some(Reason::MediaUnchecked)),
         Opinion::Given { unlike_reference: true, .. } => (Status::Pending, Some(Reason::LikenessMismatch)),
         _ if confidence < settings.reject_below => (Status::Rejected, Some(Reason::RejectedLowConfidence)),
-        _ if confidence >= settings.approve_at => (Status::Approved, None),
-        _ => (Status::Pending, Some(Reason::MediumConfidence)),
+        _ if confidence < settings.approve_at => (Status::Pending, Some(Reason::MediumConfidence)),
+        // Keywords miss most hateful text.
+        Opinion::Absent if !settings.trusts_keywords() => (Status::Pending, Some(Reason::TextUnchecked)),
+        _ => (Status::Approved, None),
     };
     Judgement { outcome: Outcome { status, reason, violations }, topics }
 }
 
 /// The first rule alone, for a reviewer's edit.
 pub fn check_policy(settings: &Moderation, content: &Content) -> Vec<Violation> {
-    violations(settings, content, &settings.keywords().find(&content.readable()))
+    violations(settings, content, &settings.keywords().find(content.readable().into_iter()))
 }
 
 fn violations(settings: &Moderation, content: &Content, matches: &Matches) -> Vec<Violation> {

@@ -29,9 +29,12 @@ fn image() -> Value {
     artifact("image", json!({ "url": "https://cdn.example/a.png" }))
 }
 
+fn by_keywords(settings: &str) -> Moderation {
+    toml::from_str(&format!("classifier = 'none'\n{settings}")).unwrap()
+}
+
 fn strict() -> Moderation {
-    toml::from_str("banned_phrases = ['scam']\nallow_urls = false\nmax_length = 100\ntopics.politics = ['zemstvo']")
-        .unwrap()
+    by_keywords("banned_phrases = ['scam']\nallow_urls = false\nmax_length = 100\ntopics.politics = ['zemstvo']")
 }
 
 fn given(topics: &[Topic], unlike_reference: bool) -> Opinion {
@@ -117,7 +120,7 @@ fn confidence_decides_the_rest() {
         assert_eq!(outcomes.map(|outcome| (outcome.status, outcome.reason)), expected, "{changes}");
     }
     let linked = submission(&text("https://shop.example"), 0.9);
-    assert_eq!(judge(&Moderation::default(), &linked, &Opinion::Absent).outcome.status, Status::Approved);
+    assert_eq!(judge(&by_keywords(""), &linked, &Opinion::Absent).outcome.status, Status::Approved);
 }
 
 fn opinions() -> impl Strategy<Value = Opinion> {
@@ -127,8 +130,7 @@ fn opinions() -> impl Strategy<Value = Opinion> {
 
 /// One set of settings for each pair of thresholds, since compiling the keywords is the slow part.
 static THRESHOLDS: std::sync::LazyLock<[Moderation; 3]> = std::sync::LazyLock::new(|| {
-    ["approve_at = 0\nreject_below = 0", "approve_at = 0.5\nreject_below = 0.2", ""]
-        .map(|text| toml::from_str(text).unwrap())
+    ["approve_at = 0\nreject_below = 0", "approve_at = 0.5\nreject_below = 0.2", ""].map(by_keywords)
 });
 
 proptest! {

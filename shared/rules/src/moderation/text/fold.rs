@@ -4,8 +4,6 @@
 //! No single folding serves every disguise. Greek `Η` means `η` but looks like `H`, and a zero-width space may hide in
 //! a word or stand between two. So a text has up to three readings, and a phrase may match in any.
 
-use std::borrow::Cow;
-
 use unicode_normalization::char::{compose, is_combining_mark};
 use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfc_quick};
 use unicode_security::skeleton;
@@ -20,6 +18,9 @@ enum Reading {
     Spaced,
 }
 
+/// Folding can make a text ten times as long, so it is searched in pieces of about this many bytes.
+pub(super) const PIECE: usize = if cfg!(test) { 512 } else { 64 * 1024 };
+
 /// Invisible characters that are meant to part words, or that many fonts draw as a space.
 const BLANKS: [char; 7] = ['\u{115f}', '\u{1160}', '\u{180e}', '\u{200b}', '\u{3164}', '\u{feff}', '\u{ffa0}'];
 
@@ -30,7 +31,9 @@ const STRAGGLERS: (&str, &str) = ("ᴀʙᴅᴇꜰɢʜᴊᴋĸʟᴍʍɴᴘꞯʀ�
 const OWN_LETTERS: &str = "ñйўїѓќӂӑӓӗӛӝӟӣӥӧӫӭӯӱӳӵӹؤئۀۂۓ";
 
 pub(super) fn phrase(text: &str) -> String {
-    fold(&[text], Reading::Written)
+    let mut phrase = String::new();
+    fold([text].into_iter(), Reading::Written, usize::MAX, &mut |words| words.clone_into(&mut phrase));
+    phrase
 }
 
 /// Whether anything is left of a phrase to match.
@@ -38,14 +41,23 @@ pub fn has_words(text: &str) -> bool {
     !phrase(text).trim().is_empty()
 }
 
-/// The distinct readings of some texts. No phrase matches from one text into the next.
-pub(super) fn readings(texts: &[&str]) -> Vec<String> {
-    let mut readings = vec![fold(texts, Reading::Written), fold(texts, Reading::Seen)];
-    readings.dedup();
-    if texts.iter().any(|text| !text.is_ascii() && text.contains(BLANKS)) {
-        readings.push(fold(texts, Reading::Spaced));
+/// Gives `see` the readings of some texts, in pieces that overlap by the `longest` phrase. No phrase matches from one text
+/// into the next.
+pub(super) fn each_reading<'a>(
+    texts: impl Iterator<Item = &'a str> + Clone,
+    longest: usize,
+    mut see: impl FnMut(&str),
+) {
+    let differs = |reading, text: &str| match reading {
+        Reading::Written => true,
+        Reading::Seen => !text.is_ascii() || text.contains(['0', '1']),
+        Reading::Spaced => !text.is_ascii() && text.contains(BLANKS),
+    };
+    for reading in [Reading::Written, Reading::Seen, Reading::Spaced] {
+        if texts.clone().any(|text| differs(reading, text)) {
+            fold(texts.clone(), reading, longest, &mut see);
+        }
     }
-    readings
 }
 
 pub(super) fn is_invisible(character: char) -> bool {
@@ -54,32 +66,43 @@ pub(super) fn is_invisible(character: char) -> bool {
     is_control || (!character.is_ascii() && skeleton(character.encode_utf8(&mut [0; 4])).next().is_none())
 }
 
-fn fold(texts: &[&str], reading: Reading) -> String {
-    let mut words = String::with_capacity(texts.iter().map(|text| text.len() + 3).sum());
+fn fold<'a>(texts: impl Iterator<Item = &'a str>, reading: Reading, overlap: usize, see: &mut dyn FnMut(&str)) {
+    let mut show = |words: &str| match reading == Reading::Seen && words.contains(['0', '1']) {
+        true => see(&digits_as_letters(words)),
+        false => see(words),
+    };
+    let mut words = String::new();
     // An alphabet's letters are neighbours, so each keeps its slot and is folded once.
     let mut known = vec![('\0', String::new()); 512];
-    for text in texts {
+    for text in texts.filter(|text| !text.is_empty()) {
         words.push_str(if words.is_empty() { " " } else { "\n " });
-        for character in composed(text).chars() {
+        let add = |character: char| {
+            // A piece ends between words. Ligatures of several words never do, so one that is far too long ends anywhere.
+            let may_end = (words.ends_with(' ') && !is_combining_mark(character))
+                || words.len() > PIECE.saturating_add(overlap).saturating_mul(4);
+            if may_end && words.len() > PIECE.saturating_add(overlap) {
+                show(&words);
+                words.drain(..words.floor_char_boundary(words.len() - overlap));
+            }
             if character.is_ascii() {
                 if !is_invisible(character) {
                     push(&mut words, character);
                 }
-                continue;
+                return;
             }
             let (cached, folded) = &mut known[character as usize % 512];
             if *cached != character {
                 (*cached, *folded) = (character, fold_character(character, reading));
             }
             folded.chars().for_each(|character| push(&mut words, character));
+        };
+        match text.is_ascii() || is_nfc_quick(text.chars()) == IsNormalized::Yes {
+            true => text.chars().for_each(add),
+            false => text.nfc().for_each(add),
         }
         push(&mut words, ' ');
     }
-    if reading == Reading::Seen && words.contains(['0', '1']) { digits_as_letters(&words) } else { words }
-}
-
-fn composed(text: &str) -> Cow<'_, str> {
-    if text.is_ascii() || is_nfc_quick(text.chars()) == IsNormalized::Yes { text.into() } else { text.nfc().collect() }
+    show(&words);
 }
 
 fn push(words: &mut String, character: char) {

@@ -31,16 +31,16 @@ impl Keywords {
         Self { automaton: AhoCorasick::new(patterns).expect("the phrases fit an automaton"), topics }
     }
 
-    pub fn find(&self, texts: &[&str]) -> Matches {
+    pub fn find<'a>(&self, texts: impl Iterator<Item = &'a str> + Clone) -> Matches {
         let mut matches = Matches::default();
-        for reading in fold::readings(texts) {
-            for found in self.automaton.find_overlapping_iter(&reading) {
+        fold::each_reading(texts, self.automaton.max_pattern_len(), |reading| {
+            for found in self.automaton.find_overlapping_iter(reading) {
                 match self.topics[found.pattern().as_usize()] {
                     Some(topic) => drop(matches.topics.insert(topic)),
                     None => matches.banned_phrase = true,
                 }
             }
-        }
+        });
         matches
     }
 }
@@ -83,7 +83,7 @@ mod tests {
         ];
         for (kind, texts) in disguises {
             for text in texts {
-                assert!(KEYWORDS.find(&[text]).banned_phrase, "{kind}: {text:?}");
+                assert!(KEYWORDS.find([text].into_iter()).banned_phrase, "{kind}: {text:?}");
             }
         }
     }
@@ -93,9 +93,19 @@ mod tests {
         let words =
             ["scampi", "scam\u{ad}pi", "descam", "scamé", "s cam", "buy nowhere", "modern", "FAIL", "101", "कम"];
         for text in words.into_iter().chain(["A natural selection of summer dresses for the new campaign.", ""]) {
-            assert_eq!(KEYWORDS.find(&[text]), Matches::default(), "{text:?}");
+            assert_eq!(KEYWORDS.find([text].into_iter()), Matches::default(), "{text:?}");
         }
-        assert!(!KEYWORDS.find(&["buy", "now"]).banned_phrase);
+        assert!(!KEYWORDS.find(["buy", "now"].into_iter()).banned_phrase);
+    }
+
+    #[test]
+    fn a_phrase_is_found_wherever_a_long_text_is_cut() {
+        for before in fold::PIECE..fold::PIECE + 100 {
+            for (text, is_found) in [("buy n0w", true), ("xscam scamx", false)] {
+                let text = format!("{} {text} and more", &"word ".repeat(before)[..before]);
+                assert_eq!(KEYWORDS.find([&*text].into_iter()).banned_phrase, is_found, "{before}");
+            }
+        }
     }
 
     #[test]
@@ -109,9 +119,9 @@ mod tests {
             (Topic::IllegalContent, "How to launder money"),
         ];
         for (topic, text) in examples {
-            assert_eq!(KEYWORDS.find(&[text]).topics, Topics::from([topic]));
+            assert_eq!(KEYWORDS.find([text].into_iter()).topics, Topics::from([topic]));
         }
-        let all = KEYWORDS.find(&examples.map(|(_, text)| text));
+        let all = KEYWORDS.find(examples.map(|(_, text)| text).into_iter());
         assert_eq!(all.forbidden(), ["politics", "hate_speech", "illegal_content"]);
     }
 
@@ -120,7 +130,7 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(6);
         for _ in 0..2000 {
             let noise: String = (0..4).map(|_| random.char('\0'..'\u{20000}')).collect();
-            assert!(KEYWORDS.find(&[&format!("{noise} scam {noise}")]).banned_phrase, "{noise:?}");
+            assert!(KEYWORDS.find([&*format!("{noise} scam {noise}")].into_iter()).banned_phrase, "{noise:?}");
         }
     }
 }

@@ -71,7 +71,7 @@ fn what_is_more_than_text_and_one_answer_is_noted() {
         (RESPONSES, json!({ "previous_response_id": "r" }), "previous_response_id"),
         (RESPONSES, json!({ "input": [{ "type": "item_reference", "id": "i" }] }), "input.0.id"),
         (RESPONSES, json!({ "input": [{ "type": "message", "role": "assistant", "id": "m" }] }), "input.0.id"),
-        (RESPONSES, json!({ "input": [{ "type": "image_generation_call", "id": "i" }] }), "input.0.type"),
+        (RESPONSES, json!({ "input": [{ "type": "image_generation_call", "id": "i" }] }), "input.0.id"),
         (RESPONSES, json!({ "tools": [{ "type": "local_shell" }] }), "tools.0.type"),
         (CHAT, json!({ "messages": [{ "content": "Hi.", "signature": "s" }] }), "messages.0.signature"),
         (CHAT, with_part(json!({ "type": "text", "image_url": "u" })), "messages.0.content.0.type"),

@@ -1,19 +1,23 @@
-//! Finds a name that one object has twice.
+//! Many short strings, in little more memory than their text.
 
 use std::collections::HashSet;
 use std::hash::{BuildHasher, RandomState};
 
-/// The names end to end. One object can have half a million, and a hash set of that many outgrows the processor's caches.
+/// End to end. One object can have half a million names, and a hash set of that many outgrows the processor's caches.
 #[derive(Default)]
-pub struct Names {
+pub struct Strings {
     text: String,
     ends: Vec<usize>,
 }
 
-impl Names {
+impl Strings {
     pub fn push(&mut self, name: &str) {
         self.text.push_str(name);
         self.ends.push(self.text.len());
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &str> + Clone {
+        (0..self.ends.len()).map(|position| self.at(position))
     }
 
     /// The first that equals an earlier one.
@@ -53,7 +57,7 @@ mod tests {
 
         #[test]
         fn the_first_repeat_is_found_even_when_hashes_collide(all in prop::collection::vec("[abcé]{0,4}", 0..20)) {
-            let mut names = Names::default();
+            let mut names = Strings::default();
             all.iter().for_each(|name| names.push(name));
             let expected = (0..all.len()).find(|at| all[..*at].contains(&all[*at])).map(|at| all[at].as_str());
             prop_assert_eq!(names.first_repeat(), expected);
