@@ -80,7 +80,8 @@ export type Answer = {
 };
 export type Grants = {
     /**
-     * Sends a grant as the bearer token, in place of an SDK's API key.
+     * Sends a grant as the bearer token, in place of an SDK's API key. It leaves out a
+     * conversation's oldest turns if they do not fit, and a refusal's `error.message` is for the visitor.
      */
     fetch: typeof fetch;
     execute: (input: {
@@ -132,7 +133,8 @@ export type Client = {
 /** @typedef {{ requestId: string, agentId: string, result: Record<string, any>, usage: Record<string, any> }} Answer */
 /**
  * @typedef {object} Grants
- * @property {typeof fetch} fetch Sends a grant as the bearer token, in place of an SDK's API key.
+ * @property {typeof fetch} fetch Sends a grant as the bearer token, in place of an SDK's API key. It leaves out a
+ *   conversation's oldest turns if they do not fit, and a refusal's `error.message` is for the visitor.
  * @property {(input: { prompt: string } & Record<string, unknown>, options?: Abortable) => Promise<Answer>} execute
  * @property {(options?: Abortable) => Promise<Grant>} take A grant with one request set aside for you to send.
  */

@@ -224,7 +224,9 @@ export function createClient(options = {}) {
       for (let renewed = false; ; renewed = true) {
         const grant = await take(abortable);
         const response = await send(build(grant));
-        const { budget, max_input_bytes: tooLong } = [400, 429].includes(response.status) ? await problemOf(response) : {};
+        const { budget, max_input_bytes: tooLong } = [400, 429].includes(response.status)
+          ? await problemOf(response)
+          : {};
         const isOver = response.status === 401 || budget === "maxRequests";
         if (held?.grant === grant) {
           if (isOver) held = undefined;
