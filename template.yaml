@@ -822,6 +822,10 @@ Resources:
             Action: dynamodb:UpdateItem
             Resource: !GetAtt DataTable.Arn
             Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [budget#*, usage#*]}}
+          - Effect: Allow # what is left, to fit a call to it
+            Action: dynamodb:BatchGetItem
+            Resource: !GetAtt DataTable.Arn
+            Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [budget#*, budget-max#*]}}
           - Effect: Allow # which tenant a stored response belongs to
             Action: [dynamodb:BatchGetItem, dynamodb:PutItem]
             Resource: !GetAtt StateTable.Arn

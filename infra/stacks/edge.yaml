@@ -188,7 +188,7 @@ Resources:
                   AndStatement:
                     Statements:
                       - RegexMatchStatement:
-                          RegexString: ^(/live)?/v1/(execute|chat/completions|responses|embeddings|messages(/count_tokens)?|models)$
+                          RegexString: ^(/live)?/v1/(execute|chat/completions|responses(/compact|/input_tokens)?|embeddings|messages(/count_tokens)?|models(/.+)?)$
                           FieldToMatch: {UriPath: {}}
                           TextTransformations: [{Priority: 0, Type: URL_DECODE}, {Priority: 1, Type: NORMALIZE_PATH}]
                       - OrStatement: # Only grants are counted. On /v1/execute, the grant is in the body.

@@ -24,6 +24,8 @@ pub fn router() -> Router {
     Router::new()
         .route("/chat/completions", post(chat::complete))
         .route("/responses", post(responses::respond))
+        .route("/responses/compact", post(responses::compact))
+        .route("/responses/input_tokens", post(responses::count_tokens))
         .route("/embeddings", post(embeddings::embed))
         .route("/messages", post(messages::answer))
         .route("/messages/count_tokens", post(messages::count_tokens))

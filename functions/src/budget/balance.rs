@@ -18,7 +18,7 @@ function! {
 #[utoipa::path(get, path = "/tollgate/balance", tag = "budgets", security(("member" = []), ("service_key" = [])),
     responses((status = 200, description = "By name", body = BudgetList)))]
 async fn read_balance(app: &App, request: &Request) -> Reply {
-    let member = match request.api_key() {
+    let member = match request.api_key(&app.config) {
         Some(key) => identity::authenticate_key(app, request, key).await?,
         None => identity::authenticate(app, request, Roles::Any).await?,
     };

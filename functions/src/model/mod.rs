@@ -27,14 +27,15 @@ function! {
 
 async fn chat(app: &App, request: &Request) -> Reply {
     let is_members = |key| PlainToken::parse(key).is_some() || jwt::claimed_issuer(key).is_some();
-    let may_be_member = app.config.grants.is_empty() || request.api_key().is_some_and(is_members);
+    let may_be_member = app.config.grants.is_empty() || request.api_key(&app.config).is_some_and(is_members);
     serve(app, request, if app.config.has_models() && may_be_member { Callers::All } else { Callers::Grants }).await
 }
 
 async fn serve(app: &App, request: &Request, callers: Callers) -> Reply {
     let operation = registry::find(&request.path).ok_or_else(Problem::no_route)?;
     // A grant's errors have the same codes on every endpoint.
-    let is_grant = callers == Callers::Grants || request.api_key().is_some_and(|key| key.starts_with(token::PREFIX));
+    let is_grant =
+        callers == Callers::Grants || request.api_key(&app.config).is_some_and(|key| key.starts_with(token::PREFIX));
     let reply = model::serve(app, request, operation, callers).await;
     reply.map_err(|problem| if is_grant { Dialect::Grant.translate(problem) } else { problem })
 }

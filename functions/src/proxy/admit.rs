@@ -3,7 +3,7 @@
 use serde_json::json;
 use tollgate_platform::admission::{Admission, Condition, Reservation};
 use tollgate_platform::audit::Acting;
-use tollgate_platform::budget::{self, Bill, Terms};
+use tollgate_platform::budget::{Bill, Terms};
 use tollgate_platform::identity::{self, Roles};
 use tollgate_platform::meter::Transfer;
 use tollgate_platform::moderation::agents::{self, Unpaused};
@@ -53,8 +53,8 @@ pub async fn admit(app: &App, request: &Request, caller: &Caller, route: &Route)
             Admission::begin(app, request, &route.limits, caller).await?.hold(charge).await?.require(keywords).await?
         }
     };
-    if bill.is_some() {
-        admission = budget::hold(app, admission.observed_by(usage::Recorder), bill).await?;
+    if let Some((bill, mut price)) = bill.zip(route.price) {
+        admission = bill.hold(app, admission.observed_by(usage::Recorder), &mut price).await?;
     }
     let record = audit_record(app, request, caller);
     match app.config.moderation.classifier().filter(|classifier| classifier.screens(route)) {
@@ -83,12 +83,9 @@ async fn bill<'a>(
         return Ok(None);
     };
     let (budgets, timeout) = (route.budgets.to_vec(), upstream.route_timeout().duration());
-    Bill::open(
-        app,
-        Terms { budgets, caller, address: request.address, product: route.name(), bound, timeout, advice: "" },
-    )
-    .await
-    .map(Some)
+    Bill::open(app, Terms { budgets, caller, address: request.address, product: route.name(), timeout }, &bound)
+        .await
+        .map(Some)
 }
 
 async fn admit_member<'a>(

@@ -13,7 +13,7 @@ use tollgate_platform::{App, Reply, Request, assertion, session};
 use tollgate_rules::caller::Caller;
 use tollgate_rules::forward::Sender;
 use tollgate_rules::money::cost::{self, Billed, Cost};
-use tollgate_rules::route::{self, CallerKind, Route};
+use tollgate_rules::route::{self, CallerKind, Route, own};
 use tollgate_rules::{Problem, forward};
 
 use crate::model::endpoints::*;
@@ -22,7 +22,7 @@ use crate::model::endpoints::*;
 const SEARCHED_FOR_TX_HASH: usize = 4_500_000;
 
 function! {
-    PROXY = api("proxy", [list_models])
+    PROXY = api("proxy", [list_models, read_model])
         .registered(of_protocols)
         .forwarding(|app, request| Box::pin(proxy(app, request)))
         .dialect_by_family()
@@ -32,7 +32,10 @@ function! {
 }
 
 async fn proxy(app: &App, request: &Request) -> Reply {
-    let route::Match { route, params, .. } = route::find(&app.config, &request.method, &request.path)?;
+    let route::Match { route, params, .. } =
+        route::find(&app.config, &request.method, &request.path).map_err(|miss| {
+            own::explain_miss(app.config.has_models(), &request.path, &request.gate_url()).unwrap_or(miss)
+        })?;
     let request = &request.with_params(params);
     let scope = RefusalScope { name: &route.name(), with_body: route.caller == CallerKind::Member };
     let admit = async {

@@ -1,6 +1,7 @@
 //! `tollgate check`.
 
 use std::path::PathBuf;
+use tollgate_rules::budget::assumptions;
 
 use anyhow::Result;
 use tollgate_rules::Config;
@@ -65,6 +66,12 @@ fn worst_money(config: &Config) -> Result<String> {
         (spender.name.clone(), format!("{day}, {month}"))
     };
     report += &table(&spenders.iter().map(row).collect::<Vec<_>>())?;
+    let assumptions = String::from_iter(assumptions::all(config).iter().map(|assumption| format!("  {assumption}\n")));
+    if !assumptions.is_empty() {
+        report += &format!(
+            "\nA call can cost more than it holds, and so pass a budget, where one of these fails:\n\n{assumptions}"
+        );
+    }
     Ok(if day.is_none() { format!("{report}\n{NEW_BUDGET}\n") } else { report })
 }
 

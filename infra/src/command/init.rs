@@ -25,6 +25,8 @@ enum Job {
     Page,
     /// Give customers keys with budgets
     Keys,
+    /// Give a team's coding agents keys with budgets
+    Agents,
 }
 
 impl Init {
@@ -52,6 +54,7 @@ impl Job {
             Self::Api => include_str!("../../starters/api.toml"),
             Self::Page => include_str!("../../starters/page.toml"),
             Self::Keys => include_str!("../../starters/keys.toml"),
+            Self::Agents => include_str!("../../starters/agents.toml"),
         }
     }
 
@@ -61,7 +64,7 @@ impl Job {
         let menu: String = (1..).zip(purposes).map(|(number, purpose)| format!("  {number}  {purpose}\n")).collect();
         super::print(format!("What is the gate for?\n{menu}"))?;
         loop {
-            super::print("Choose 1, 2 or 3 [1]: ")?;
+            super::print("Choose a number [1]: ")?;
             let mut line = String::new();
             ensure!(std::io::stdin().read_line(&mut line)? > 0, "no job was chosen, so nothing was written");
             let number = if line.trim().is_empty() { Some(1) } else { line.trim().parse::<usize>().ok() };

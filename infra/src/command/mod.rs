@@ -3,6 +3,7 @@
 mod call;
 mod check;
 mod init;
+mod model;
 mod serve;
 mod stack;
 mod table;
@@ -38,6 +39,8 @@ enum Command {
     Init(init::Init),
     /// Find mistakes in a configuration, and print the most that it can cost
     Check(check::Check),
+    /// Add a model with its prices, or find prices that have changed
+    Model(model::Model),
     /// Call a gate with a key, or as a visitor who solves its challenge
     Call(call::Call),
     /// Create, list, rotate and revoke API tokens
@@ -55,6 +58,7 @@ pub fn main() -> ExitCode {
             Command::Serve(serve) => serve.run().await,
             Command::Init(init) => init.run(),
             Command::Check(check) => check.run(),
+            Command::Model(model) => model.run().await,
             Command::Call(call) => call.run().await,
             Command::Token(token) => token.run().await,
             Command::Usage(usage) => usage.run().await,

@@ -8,6 +8,7 @@ pub mod caller;
 pub mod config;
 pub mod forward;
 pub mod gate;
+pub mod glob;
 pub mod grant;
 pub mod identity;
 pub mod input;

@@ -159,7 +159,7 @@ fn check_pattern(config: &Config, text: &str) -> Validity {
         }
     };
     // One with a parameter may span many routes, and is taken at its word.
-    match is_forwarded || own::covers(config.has_models(), &path) || path.contains('{') {
+    match is_forwarded || own::answers(config.has_models(), &path) || path.contains('{') {
         true => Ok(()),
         false => Err("matches no route".into()),
     }

@@ -9,6 +9,7 @@ use url::{Position, Url};
 use crate::Period;
 use crate::input::check::{self, Validity};
 use crate::model::edits::MaxTokensField;
+use crate::model::headers;
 use crate::model::protocol::Protocol;
 use crate::model::registry::Named;
 use crate::settings::{Findings, Header};
@@ -39,6 +40,12 @@ const AZURE: &[&str] = &[
 ];
 /// These obey `max_tokens`, and are not given the other field beside it.
 const ONE_CAP_FIELD: &[&str] = &["api.cerebras.ai", "api.mistral.ai", "generativelanguage.googleapis.com"];
+
+#[rustfmt::skip]
+const OTHER_PROVIDERS: &[&str] = &[
+    "aiplatform.googleapis.com", "api.cohere.com", "api.deepinfra.com", "api.deepseek.com", "api.fireworks.ai", "api.groq.com",
+    "api.perplexity.ai", "api.together.xyz", "api.x.ai", "openrouter.ai",
+];
 
 pub type Upstreams = BTreeMap<String, Upstream>;
 
@@ -71,6 +78,12 @@ pub struct Upstream {
     service_tiers: Option<bool>,
     /// Whether it bills for work that it did before it answered with an error. The default is true for Azure's hosts.
     bills_failures: Option<bool>,
+    /// Whether the gate may ask it to count a request's tokens, for a smaller hold. The default is true for OpenAI and
+    /// Anthropic themselves.
+    count_tokens: Option<bool>,
+    /// More of a member's headers to pass on to a model, in which `*` matches any text.
+    #[serde(default)]
+    pub pass_headers: Vec<String>,
 }
 
 fn yes() -> bool {
@@ -163,6 +176,16 @@ impl Upstream {
         self.service_tiers.unwrap_or(self.is_at(OPENAI) || self.is_at(ANTHROPIC))
     }
 
+    pub fn counts_tokens(&self) -> bool {
+        self.count_tokens.unwrap_or(self.is_at(OPENAI) || self.is_at(ANTHROPIC))
+    }
+
+    /// Whether it is known to bill by the token.
+    pub fn is_model_provider(&self) -> bool {
+        let is_bedrock = matches!(&self.url, Location::Url { host, .. } if host.starts_with("bedrock-"));
+        is_bedrock || [OPENAI, ANTHROPIC, AZURE, ONE_CAP_FIELD, OTHER_PROVIDERS].iter().any(|hosts| self.is_at(hosts))
+    }
+
     pub fn bills_failures(&self) -> bool {
         self.bills_failures.unwrap_or(self.is_at(AZURE))
     }
@@ -207,6 +230,9 @@ pub(crate) fn check(upstreams: &Upstreams, findings: &mut Findings) {
             let reason = format!("does not apply to the protocol {}", protocol.name);
             findings.require(!is_set || protocol.settings.contains(&key), &["upstreams", name, key], reason);
         }
+        let own_header = upstream.secret.as_ref().map(|secret| secret.header.0.as_str());
+        let passes = |pattern: &String| headers::check_pattern(pattern, own_header);
+        findings.check(&["upstreams", name, "pass_headers"], check::list(0..=50, passes)(&upstream.pass_headers));
         if let Some(service) = &upstream.sigv4 {
             findings.check(&["upstreams", name, "sigv4"], check::identifier(service));
         }

@@ -51,7 +51,7 @@ pub fn request(body: &[u8]) {
         let Ok(request) = ModelRequest::read(operation, body) else { return };
         let Ok(demand) = request.demand() else { continue };
         for restrictions in [None, Some(&grant)] {
-            if let Ok(plan) = Plan::new(&request, &demand, &entry, restrictions) {
+            if let Ok(plan) = Plan::new(&request, &demand, &entry, restrictions, Default::default()) {
                 check_bound(operation, &entry, restrictions, &plan);
             }
         }
@@ -72,6 +72,8 @@ fn check_bound(operation: Operation, Entry { name, model, .. }: &Entry, grant: O
     let most = grant.map_or(model.max_output_tokens, |grant| grant.max_tokens).into();
     let output = match caps[..] {
         [] if name == "embedder" => 0,
+        _ if operation.work() == Work::Compacts => most,
+        [0] if operation.protocol.name == "anthropic" => 0,
         [cap] if (1..=most).contains(&cap) => cap * sent["n"].as_u64().unwrap_or(1),
         _ => panic!("the caps are {caps:?}"),
     };

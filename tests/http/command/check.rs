@@ -56,7 +56,12 @@ async fn the_file_reads_the_same_as_windows_editors_save_it() {
         assert_eq!(check(file).await, expected);
     }
     assert!(check(utf16(DEFAULT_CONFIG, u16::to_le_bytes)).await.2.contains("save the file as UTF-8"));
-    assert!(check(b"# ok\n# caf\xe9").await.2.contains("line 2, column 6: this character is neither UTF-8 nor marked as UTF-16"));
+    assert!(
+        check(b"# ok\n# caf\xe9")
+            .await
+            .2
+            .contains("line 2, column 6: this character is neither UTF-8 nor marked as UTF-16")
+    );
 }
 
 #[tokio::test]

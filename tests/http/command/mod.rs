@@ -3,6 +3,7 @@
 mod check;
 #[cfg(unix)]
 mod lifecycle;
+mod model;
 
 use std::fs;
 use std::path::Path;

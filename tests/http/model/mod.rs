@@ -1,9 +1,11 @@
 //! Models, in their providers' own protocols.
 
 mod access;
+mod agents;
 mod failures;
 mod fallbacks;
 mod grants;
+mod holds;
 mod outages;
 mod ownership;
 mod provider;

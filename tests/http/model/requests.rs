@@ -45,7 +45,7 @@ async fn what_has_no_bound_is_refused_by_name_before_anything_is_taken_unless_it
     let key = gate.customer().await.key;
     let rows = [
         (CHAT, json!({ "best_of": 9 }), "best_of", "best_of"),
-        (RESPONSES, json!({ "tools": [{ "type": "web_search" }] }), "tools.0.type", "web_search"),
+        (RESPONSES, json!({ "tools": [{ "type": "file_search" }] }), "tools.0.type", "file_search"),
         (MESSAGES, json!({ "speed": "fast" }), "speed", "speed"),
     ];
     gate.store.take_calls();

@@ -104,6 +104,7 @@ impl Reply {
     }
 
     pub fn header(&self, name: &str) -> Option<&str> {
+        assert!(name != "content-type" || self.headers.get_all(name).iter().count() < 2, "{:?}", self.headers);
         self.headers.get(name).map(|value| value.to_str().unwrap())
     }
 

@@ -64,6 +64,7 @@ fn the_list_of_own_paths_is_the_committed_one() {
         let condition = if function.forward.is_some() { own::WITH_MODELS } else { "" };
         let paths = function.routes().unwrap().into_iter().map(|(pattern, _)| pattern.path);
         let paths = paths.filter(|path| !reserved.iter().any(|own| own.includes(path)));
+        let paths = paths.filter(|path| !own::UNLESS_ROUTED.contains(&&*path.to_string()));
         lines.extend(paths.map(|path| format!("{path}{condition}\n")));
     }
     compare_with_committed("shared/rules/data/own-paths.txt", &String::from_iter(lines));

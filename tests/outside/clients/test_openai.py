@@ -64,7 +64,7 @@ class OpenAiSdk(unittest.TestCase):
         self.assertEqual((whole.choices[0].finish_reason, whole.usage.completion_tokens), ("length", 4))
 
         chunks = list(create(model="any", messages=MESSAGES, stream=True, stream_options={"include_usage": True}))
-        self.assertTrue("".join(chunk.choices[0].delta.content for chunk in chunks[:-1]).endswith("Hello."))
+        self.assertTrue("".join(chunk.choices[0].delta.content or "" for chunk in chunks[:-1]).endswith("Hello."))
         self.assertEqual(chunks[-1].usage.completion_tokens, 11)
 
         with self.assertRaises(openai.RateLimitError) as refused:

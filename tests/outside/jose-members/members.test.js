@@ -95,7 +95,7 @@ async function callAs(provider, changes) {
   const claims = {
     iss: `https://${provider}.example`,
     aud: "my.app",
-    sub: "ada",
+    sub: provider,
     ...PROVIDERS[provider][1],
     ...changes,
   };
@@ -107,7 +107,7 @@ for (const [provider, [{ audience_claim: claim = "aud" }]] of Object.entries(PRO
   test(`${provider}: the upstream learns the member, tenant and roles`, async () => {
     const { status, body } = await callAs(provider);
     assert.equal(status, 200);
-    assert.deepEqual([body.caller.sub, body.caller.tenant_id, body.caller.roles], ["ada", "42", ["viewer"]]);
+    assert.deepEqual([body.caller.sub, body.caller.tenant_id, body.caller.roles], [provider, "42", ["viewer"]]);
   });
 
   test(`${provider}: only the whole audience in ${claim} admits`, async () => {

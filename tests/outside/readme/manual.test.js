@@ -1,6 +1,7 @@
 // A reader of the manual, who does with each fenced block what the page says:
 //   sh    is typed into one shell. A block that is only a server's command gets a terminal of its own.
 //   text  is what the block before it printed, or what the page says to open. "…" stands for anything.
+//   bash  starts a coding agent, which tests/outside/agents does.
 //   html  is saved under the name that the page gives.
 //   toml  replaces the same tables of tollgate.toml, which must still pass `tollgate check`.
 import assert from "node:assert/strict";
@@ -159,7 +160,7 @@ async function follow(path, folder) {
       } else if (kind === "text") assertShows(opened ? await reader.open(opened[1]) : printed, body);
       else if (kind === "html") writeFileSync(join(reader.cwd, lead.match(/Save this as `(.*?)`/)[1]), body);
       else if (kind === "toml") reader.configure(body);
-      else assert.fail(`${path} has a block of the kind "${kind}"`);
+      else assert.equal(kind, "bash", path);
     }
     if (path.endsWith("page.md")) await reader.converse("http://127.0.0.1:3000/");
     for (const [, url] of text.matchAll(/<(http:\/\/127\.0\.0\.1.*?)>/g)) assert.ok(await loads(url), url);
@@ -191,12 +192,12 @@ test("on a terminal, init asks for the job until it gets one", () => {
     const cwd = mkdtempSync(join(SCRATCH, "init."));
     const options = { cwd, input, encoding: "utf8", timeout: 30_000 };
     const screen = execFileSync("script", ["--quiet", "--return", "--command", '"$TOLLGATE" init', "/dev/null"], options);
-    return [screen.split("Choose 1, 2 or 3").length - 1, read(join(cwd, "tollgate.toml"))];
+    return [screen.split("Choose a number").length - 1, read(join(cwd, "tollgate.toml"))];
   };
   const starter = (job) => read(join(ROOT, `infra/starters/${job}.toml`));
   assert.deepEqual(answer("\n"), [1, starter("api")]);
   assert.deepEqual(answer("2\n"), [1, starter("page")]);
-  assert.deepEqual(answer("0\n4\nx\n3\n"), [4, starter("keys")]);
+  assert.deepEqual(answer("0\n9\nx\n3\n"), [4, starter("keys")]);
 });
 
 test("their links lead to files and headings that exist", () => {

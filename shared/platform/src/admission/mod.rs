@@ -110,16 +110,32 @@ impl<'a> Admission<'a> {
     }
 
     pub async fn hold(mut self, hold: Option<impl Hold + 'static>) -> Result<Self, Problem> {
-        let (Some(mut hold), app) = (hold, self.app) else { return Ok(self) };
-        let mut taken = app.store.take(&app.clock, &mut hold).await;
+        let (Some(hold), app) = (hold, self.app) else { return Ok(self) };
+        match self.try_hold(Box::new(hold)).await {
+            Ok(()) => Ok(self),
+            Err((hold, refusal)) => Err(hold.explain(app, self.refuse(refusal).await).await),
+        }
+    }
+
+    /// After a refusal, the admission still has all that it had.
+    pub(crate) async fn try_hold(&mut self, mut hold: Box<dyn Hold>) -> Result<(), (Box<dyn Hold>, Problem)> {
+        let app = self.app;
+        let mut taken = app.store.take(&app.clock, &mut *hold).await;
         if taken.is_err() && hold.reconsider(app).await {
-            taken = app.store.take(&app.clock, &mut hold).await;
+            taken = app.store.take(&app.clock, &mut *hold).await;
         }
         match taken {
-            Ok(()) => self.holds.push(Box::new(hold)),
-            Err(refusal) => return Err(hold.explain(app, self.refuse(refusal).await).await),
+            Ok(()) => self.holds.push(hold),
+            Err(refusal) => return Err((hold, refusal)),
         }
-        Ok(self)
+        Ok(())
+    }
+
+    /// Gives back its holds, so that smaller ones can take their place.
+    pub(crate) async fn release_holds(&mut self) {
+        for mut hold in std::mem::take(&mut self.holds) {
+            self.app.store.give_back(&self.app.clock, &mut *hold).await;
+        }
     }
 
     /// Says what the holds are for, in the call's record.

@@ -1,6 +1,7 @@
 //! Refuses a caller who was just refused, before their credential costs a store call. Nobody is ever admitted from here.
 
 use std::sync::{LazyLock, Mutex};
+use tollgate_rules::identity::credentials::KEY_HEADERS;
 
 use sha2::{Digest, Sha256};
 use tollgate_rules::identity::tenancy;
@@ -14,7 +15,7 @@ use crate::{App, Request};
 /// For this long, a token that is revoked after a refusal gets that refusal again and not 401.
 const MOMENT: Period = Period::from_seconds(2);
 /// With the address and the tenant, all that says who is calling.
-const HEADERS: [&str; 7] = ["authorization", "x-api-key", "key", "cookie", "origin", "user-agent", "accept-language"];
+const HEADERS: [&str; 6] = ["authorization", "key", "cookie", "origin", "user-agent", "accept-language"];
 
 /// Tells apart requests that have the same headers and could get another answer.
 #[derive(Clone, Copy)]
@@ -87,7 +88,7 @@ fn digest(request: &Request, RefusalScope { name, with_body }: RefusalScope) -> 
     let tenants = tenancy::named(&request.params, &request.query, &request.headers);
     let body = with_body.then(|| sha256_hex(&request.body));
     let mut digest = Sha256::new_with_prefix(format!("{name:?} {body:?} {} {tenants:?}", request.address));
-    for name in HEADERS {
+    for name in HEADERS.into_iter().chain(KEY_HEADERS) {
         for value in request.headers.get_all(name) {
             // No header's value holds a line break.
             [b"\n", name.as_bytes(), b":", value.as_bytes()].iter().for_each(|part| digest.update(part));

@@ -4,6 +4,7 @@ use async_trait::async_trait;
 use http::HeaderMap;
 use serde_json::json;
 use tollgate_rules::budget::ledger::{self, State};
+use tollgate_rules::budget::need::Need;
 use tollgate_rules::money::amount::Amount;
 use tollgate_rules::money::record::CallRecord;
 use tollgate_rules::{Period, Problem, Timestamp};
@@ -25,8 +26,9 @@ type Exhausted = Recent<ItemKey, Option<(Timestamp, State)>>;
 pub struct Held {
     account: Account,
     max: Amount,
-    bound: Amount,
-    advice: Option<&'static str>,
+    need: Need,
+    /// The caller may know the budget's amounts.
+    is_own: bool,
     admitted: Timestamp,
     /// The minute in which the hold counts as spent, if it is still there.
     lapses: i64,
@@ -36,27 +38,20 @@ pub struct Held {
     refusing: Option<State>,
 }
 
-/// Refuses without a store call if the budget was too spent for this bound a moment ago.
-pub fn look_ahead(app: &App, account: &Account, bound: Amount, advice: Option<&str>) -> Result<(), Problem> {
+/// Refuses without a store call if the budget was too spent a moment ago, even for the `least` that the call could need.
+pub fn look_ahead(app: &App, account: &Account, least: Amount, need: &Need, is_own: bool) -> Result<(), Problem> {
     match app.memory.of::<Exhausted>().get(&account.key(app.now())).flatten() {
-        Some((until, state)) if app.now() < until && state.is_too_spent_for(bound) => {
-            Err(state.refusal(&account.name, bound, advice).standing_until(until))
+        Some((until, state)) if app.now() < until && state.is_too_spent_for(least) => {
+            Err(need.refusal(&account.name, &state, is_own).standing_until(until))
         }
         _ => Ok(()),
     }
 }
 
 impl Held {
-    pub fn new(
-        account: Account,
-        max: Amount,
-        bound: Amount,
-        advice: Option<&'static str>,
-        admitted: Timestamp,
-        longest: Period,
-    ) -> Self {
+    pub fn new(account: Account, max: Amount, need: Need, is_own: bool, admitted: Timestamp, longest: Period) -> Self {
         let lapses = ledger::minute_after(admitted + longest);
-        Self { account, max, bound, advice, admitted, lapses, seen: None, refusing: None }
+        Self { account, max, need, is_own, admitted, lapses, seen: None, refusing: None }
     }
 
     fn state(&self, now: Timestamp) -> Result<State, Problem> {
@@ -75,12 +70,12 @@ impl Held {
             Write::update(key.clone(), format!("{total}, #hold = #hold - :bound{sweep}")).when("#hold >= :bound"),
             Write::update(key, total).when("#used >= :bound AND (attribute_not_exists(#hold) OR #hold < :bound)"),
         ];
-        let change = (charged.exact() - self.bound.exact()).normalize();
+        let change = (charged.exact() - self.need.total.exact()).normalize();
         writes.map(|write| self.bind(write).number(":change", change)).into()
     }
 
     fn bind(&self, write: Write) -> Write {
-        write.name("#hold", hold_attribute(self.lapses)).number(":bound", self.bound)
+        write.name("#hold", hold_attribute(self.lapses)).number(":bound", self.need.total)
     }
 
     /// It is not sent again if its reply is lost, since that could charge a call twice or return its hold twice.
@@ -88,22 +83,22 @@ impl Held {
         for write in self.conversions(charged, app.now()) {
             if let Written::Applied(updated) = app.store.write(write).await? {
                 self.seen = updated;
-                return self.notice(app, false).await;
+                return self.notice(app, None).await;
             }
         }
         Err(Problem::internal("a budget has lost a hold"))
     }
 
-    async fn notice(&self, app: &App, has_refused: bool) -> Result<(), Problem> {
+    async fn notice(&self, app: &App, refused: Option<Amount>) -> Result<(), Problem> {
         let state = self.state(app.now())?;
-        notices::give(app, &self.account, self.admitted, self.seen.as_ref(), state, has_refused).await
+        notices::give(app, &self.account, self.admitted, self.seen.as_ref(), state, refused).await
     }
 }
 
 impl Claim for Held {
     fn propose(&mut self, _: Timestamp) -> Result<Write, Problem> {
         let write = self.bind(self.account.update(self.admitted, "ADD #used :bound, #hold :bound"));
-        Ok(match self.max.minus(self.bound) {
+        Ok(match self.max.minus(self.need.total) {
             Some(room) => write.when("attribute_not_exists(#used) OR #used <= :room").number(":room", room),
             // It cannot fit. The write is sent for the item that its refusal returns.
             None => write.when("#used < :nothing").value(":nothing", 0),
@@ -114,7 +109,7 @@ impl Claim for Held {
         self.seen = current;
         let state = self.state(now)?;
         self.refusing = Some(state);
-        Err(state.refusal(&self.account.name, self.bound, self.advice))
+        Err(self.need.refusal(&self.account.name, &state, self.is_own))
     }
 
     fn applied(&mut self, updated: Item) -> Result<Progress, Problem> {
@@ -137,11 +132,11 @@ impl Hold for Held {
     }
 
     async fn explain(&self, app: &App, refusal: Problem) -> Problem {
-        let Some(state) = self.refusing.filter(|state| state.is_too_spent_for(self.bound)) else { return refusal };
+        let Some(state) = self.refusing.filter(|state| state.is_too_spent_for(self.need.total)) else { return refusal };
         let until = app.now() + MOMENT;
         let until = state.resets_at.map_or(until, |end| end.0.min(until));
         app.memory.of::<Exhausted>().with(self.account.key(self.admitted), |entry| *entry = Some((until, state)));
-        self.notice(app, true).await.unwrap_or_else(|problem| log_failure(&self.account, &problem));
+        self.notice(app, Some(self.need.total)).await.unwrap_or_else(|problem| log_failure(&self.account, &problem));
         refusal.standing_until(until)
     }
 }
@@ -150,7 +145,7 @@ impl Hold for Held {
 #[async_trait]
 impl Settle for Held {
     async fn settle(&mut self, app: &App, _: Ending<'_>, record: &CallRecord) -> Result<HeaderMap, Problem> {
-        let cost = record.attempts.last().map_or(self.bound, |attempt| attempt.outcome.cost.amount());
+        let cost = record.attempts.last().map_or(self.need.total, |attempt| attempt.outcome.cost.amount());
         let charged = self.charge(app, cost).await;
         charged.unwrap_or_else(|problem| log_failure(&self.account, &problem));
         Ok(HeaderMap::new())

@@ -1,4 +1,4 @@
-//! Tells the owner, once in each window, that a budget is running low and that it has run out.
+//! Tells the owner, once in each window, that a budget is running low, is too tight for a call, or has run out.
 
 use serde_json::json;
 use tollgate_rules::budget::ledger::State;
@@ -21,21 +21,25 @@ struct Notice {
 }
 
 const WARNING: Notice = Notice { action: "budget.warn", metric: "BudgetWarnings", flag: "warned" };
+const TIGHTNESS: Notice = Notice { action: "budget.tight", metric: "BudgetsTight", flag: "tight" };
 const EXHAUSTION: Notice = Notice { action: "budget.exhaust", metric: "BudgetsExhausted", flag: "exhausted" };
 
-/// `item` is the window's, from which `state` was read.
+/// `item` is the window's, from which `state` was read. `refused` is what a call needed that did not fit.
 pub async fn give(
     app: &App,
     account: &Account,
     window: Timestamp,
     item: Option<&Item>,
     state: State,
-    has_refused: bool,
+    refused: Option<Amount>,
 ) -> Result<(), Problem> {
     let is_low = state.spent > Amount::ZERO && state.spent >= account.budget.warning_level(state.max);
     // A budget that never renews starts afresh with each top-up.
     let top_up_counts = account.budget.per.is_none();
-    for (notice, _) in [(WARNING, is_low), (EXHAUSTION, has_refused)].iter().filter(|(_, is_due)| *is_due) {
+    // One large call must not use up the notice of the real end.
+    let is_at_end = is_low && refused.is_some_and(|needed| needed <= state.max);
+    let due = [(WARNING, is_low), (TIGHTNESS, refused.is_some() && !is_low), (EXHAUSTION, is_at_end)];
+    for (notice, _) in due.iter().filter(|(_, is_due)| *is_due) {
         let given_at = item.map(|item| item.decimal(notice.flag)).transpose()?.flatten();
         if given_at.is_some_and(|max| !top_up_counts || max >= state.max.exact()) {
             continue;

@@ -6,8 +6,8 @@ use futures_util::future::try_join;
 use http::{HeaderMap, HeaderValue};
 use serde_json::json;
 use tollgate_rules::problem::ErrorShape;
-use tollgate_rules::route::own;
 use tollgate_rules::route::pattern::Pattern;
+use tollgate_rules::route::{self, own};
 use tollgate_rules::{Dialect, Problem, Refusal, address};
 
 use super::{Function, Guard, Handler, without_panic};
@@ -99,6 +99,9 @@ impl Function {
         let patterns = app.memory.of::<Patterns>();
         for (pattern, handler) in patterns.0.get_or_init(|| self.routes()).as_ref().map_err(Problem::clone)? {
             if let Some(params) = pattern.path.capture(&request.path).filter(|_| pattern.allows(&request.method)) {
+                if self.forward.is_some() && route::find(&app.config, &request.method, &request.path).is_ok() {
+                    break;
+                }
                 request.params = params;
                 return Ok(*handler);
             }

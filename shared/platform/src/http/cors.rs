@@ -46,6 +46,7 @@ pub fn decorate(config: &Config, origin: Option<HeaderValue>, headers: &mut Head
         "X-Should-Retry",
         "X-Tollgate-Cost",
         "X-Tollgate-Model",
+        "X-Tollgate-Output-Cap",
         "X-Provider-Request-Id",
         "Retry-After-Ms",
         "Request-Id",

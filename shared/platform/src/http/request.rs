@@ -7,15 +7,17 @@ use bytes::Bytes;
 use http::header::{self, AsHeaderName};
 use http::{HeaderMap, HeaderName, HeaderValue, Method};
 use tollgate_rules::forward::location::{self, Back, Front};
-use tollgate_rules::identity::credentials::API_KEY_HEADER;
+use tollgate_rules::identity::credentials::{self, KEY_HEADERS};
 use tollgate_rules::input::{Fields, Input};
-use tollgate_rules::route::path::{self, ADMIN_PREFIX};
+use tollgate_rules::route::path;
 use tollgate_rules::route::pattern::Params;
 use tollgate_rules::upstream::{ADMISSION_ALLOWANCE, LONGEST_BUFFERED_TIMEOUT, LONGEST_TIMEOUT};
-use tollgate_rules::{Config, Problem, forward, origin};
+use tollgate_rules::{Config, Problem, forward, grant, origin};
 
 use super::event::{self, Event};
 use crate::cache::lock;
+
+const ADMIN_PREFIX: &str = "/api/v1/admin/";
 
 /// It has no `Debug`, because its headers and body hold credentials.
 #[derive(Clone)]
@@ -150,9 +152,13 @@ impl Request {
         self.header(header::AUTHORIZATION).and_then(forward::bearer_token)
     }
 
-    /// The credential, in either place where the SDKs of models put their key.
-    pub fn api_key(&self) -> Option<&str> {
-        self.bearer().or_else(|| self.header(API_KEY_HEADER).map(str::trim))
+    /// The credential, wherever the SDKs of models put their key. Some send one of their own beside it.
+    pub fn api_key(&self, config: &Config) -> Option<&str> {
+        let mut sent =
+            self.bearer().into_iter().chain(KEY_HEADERS.iter().filter_map(|name| self.header(*name).map(str::trim)));
+        let first = sent.next()?;
+        let is_ours = |key: &&str| key.starts_with(grant::token::PREFIX) || credentials::is_ours(config, key);
+        sent.find(is_ours).filter(|_| !is_ours(&first)).or(Some(first))
     }
 
     /// How much of `timeout` an upstream can still be given, with time left to settle before Lambda stops the function.
@@ -160,6 +166,11 @@ impl Request {
         let longest = if self.streams { LONGEST_TIMEOUT } else { LONGEST_BUFFERED_TIMEOUT };
         let since_arrival = (timeout + ADMISSION_ALLOWANCE.duration()).min(longest.duration());
         timeout.min(since_arrival.saturating_sub(self.arrived.elapsed()))
+    }
+
+    /// With its stage, as this caller reaches it. Behind a proxy the gate does not know that.
+    pub fn gate_url(&self) -> String {
+        if self.via == Via::Direct { own_origin(&self.headers) + &self.stage_path } else { "<the gate>".into() }
     }
 
     /// Points the links in an upstream's reply at the gate, as this caller reaches it.

@@ -17,7 +17,7 @@ pub enum Callers {
 }
 
 pub async fn identify(app: &App, request: &Request, callers: Callers) -> Result<Caller, Problem> {
-    let key = request.api_key();
+    let key = request.api_key(&app.config);
     if callers == Callers::Grants || key.is_some_and(|key| key.starts_with(token::PREFIX)) {
         return grant::verify(app, request, key).await.map(Caller::Grant);
     }
@@ -41,7 +41,7 @@ pub async fn usable_models(app: &App, caller: &Caller) -> Result<Vec<String>, Pr
 pub(super) fn asked_model<'a>(app: &'a App, caller: &Caller, request: &ModelRequest) -> Result<Entry<'a>, Problem> {
     let Caller::Member(member) = caller else { return assigned_model(app, caller) };
     let name = request.model()?;
-    let entry = app.config.catalog().entry(&name).filter(|entry| entry.model.is_open_to(&name, member));
+    let entry = app.config.catalog().resolve(&name).filter(|entry| entry.model.is_open_to(&entry.name, member));
     entry.ok_or_else(|| model_not_found(&name))
 }
 

@@ -1,5 +1,6 @@
 //! Tries a model and then its fallbacks. Each attempt holds and settles its own money.
 
+use super::sizing::Draft;
 use std::time::Duration;
 use std::vec;
 
@@ -16,10 +17,10 @@ use super::call::Call;
 use super::delivery::{Delivery, KEEP_ALIVE};
 use super::exchange::Exchange;
 use crate::admission::{Admission, AdmittedAttempt, Deadline, Ending, Reservation};
-use crate::budget::{self, Bill, Terms};
+use crate::budget::{Bill, Terms};
 use crate::outage::Breaker;
 use crate::switches;
-use crate::upstream::{Outgoing, Upstream};
+use crate::upstream::Outgoing;
 
 /// A fallback that runs out of time is charged its whole cap, so it needs this much, or a quarter of the call's time.
 const TIME_FOR_FALLBACK: Duration = Duration::from_secs(30);
@@ -29,6 +30,13 @@ pub struct Attempts<'a> {
     untried: vec::IntoIter<Entry<'a>>,
     /// A call takes each limit once.
     limits_taken: Vec<String>,
+}
+
+/// An attempt that nothing is known to refuse.
+struct Prepared<'a> {
+    draft: Draft<'a>,
+    bill: Option<Bill<'a>>,
+    is_probe: bool,
 }
 
 /// An attempt that is ready to be sent.
@@ -48,12 +56,12 @@ impl<'a> Attempts<'a> {
         while let Some(entry) = attempts.untried.next() {
             let refusal = match attempts.prepare(entry).await {
                 Err(refusal) => refusal,
-                Ok((ready, bill)) => {
+                Ok(prepared) => {
                     let begun = match admission.take() {
                         Some(begun) => begun,
                         None => call.begin_admission().await?,
                     };
-                    match attempts.take(ready, bill).await {
+                    match attempts.take(prepared).await {
                         Ok((attempt, ready)) => {
                             return Ok((attempts, (begun.with_attempt(attempt).reserve(None).await?, ready)));
                         }
@@ -116,8 +124,8 @@ impl<'a> Attempts<'a> {
 
     async fn admit_fallback(&mut self, writer: &Writer) -> Option<(AdmittedAttempt<'a>, Ready<'a>)> {
         while let Some(entry) = self.untried.next().filter(|_| writer.is_wanted()) {
-            let Ok((ready, bill)) = self.prepare(entry).await else { continue };
-            if let Ok(admitted) = self.take(ready, bill).await {
+            let Ok(prepared) = self.prepare(entry).await else { continue };
+            if let Ok(admitted) = self.take(prepared).await {
                 return Some(admitted);
             }
         }
@@ -125,54 +133,51 @@ impl<'a> Attempts<'a> {
     }
 
     /// All that can refuse without taking anything.
-    async fn prepare(&self, entry: Entry<'a>) -> Result<(Ready<'a>, Option<Bill<'a>>), Problem> {
+    async fn prepare(&self, entry: Entry<'a>) -> Result<Prepared<'a>, Problem> {
         let call @ Call { app, request, caller, operation, .. } = self.call;
         switches::in_force(app).await?.ensure_model_enabled(&entry)?;
-        let Plan { rendered, quote, hides_usage } =
-            Plan::new(&call.body, &call.demand, &entry, call.restrictions.as_ref())?;
-        let breaker = Breaker { app, model: &entry.name, tenant: caller.tenant() };
+        let draft = Draft::new(call, entry).await?;
+        let breaker = Breaker { app, model: &draft.entry.name, tenant: caller.tenant() };
         // What is free shows nothing of a model's health, and costs nothing when it fails.
         let access = if operation.work() == Work::Free { Access::Open } else { breaker.access().await };
         let is_probe = is_probe(access)?;
-
-        let (protocol, upstream) = (operation.protocol, Upstream::open(app, &entry.model.upstream).await?);
-        let (headers, query) = match call.is_own {
-            true => (protocol.passed_headers(&Default::default()), Vec::new()),
-            false => (protocol.passed_headers(&request.headers), protocol.passed_query(&request.query)),
-        };
-        let outgoing = upstream.json_request(&rendered.path, &query, headers, rendered.body)?;
         let terms = Terms {
-            budgets: entry.budgets_serving(&call.asked),
+            budgets: draft.entry.budgets_serving(&call.asked),
             caller,
             address: request.address,
-            product: entry.name.to_string(),
-            bound: quote.bound(),
+            product: draft.entry.name.to_string(),
             timeout: request.time_left(call.timeout),
-            advice: if quote.output > 0 { "A lower output cap needs less." } else { "" },
         };
-        let bill = if call.costs_money() { Some(Bill::open(app, terms).await?) } else { None };
-        Ok((Ready { exchange: Exchange { call, entry, quote, hides_usage, is_probe }, outgoing }, bill))
+        let bill = if call.costs_money() { Some(Bill::open(app, terms, &draft).await?) } else { None };
+        Ok(Prepared { draft, bill, is_probe })
     }
 
-    async fn take(
-        &mut self,
-        mut ready: Ready<'a>,
-        bill: Option<Bill<'a>>,
-    ) -> Result<(AdmittedAttempt<'a>, Ready<'a>), Problem> {
-        let (Call { app, request, caller, .. }, exchange) = (self.call, &mut ready.exchange);
-        let limits = exchange.entry.model.limits.iter().filter(|name| !self.limits_taken.contains(name));
+    async fn take(&mut self, prepared: Prepared<'a>) -> Result<(AdmittedAttempt<'a>, Ready<'a>), Problem> {
+        let (call @ Call { app, request, caller, .. }, Prepared { mut draft, bill, is_probe: is_due }) =
+            (self.call, prepared);
+        let limits = draft.entry.model.limits.iter().filter(|name| !self.limits_taken.contains(name));
         let limits: Vec<_> = limits.cloned().collect();
-        let admission = Admission::begin(app, request, &limits, caller).await?;
-        let attempt = budget::hold(app, admission, bill).await?.reserve_attempt().await?;
+        let mut admission = Admission::begin(app, request, &limits, caller).await?;
+        if let Some(bill) = bill {
+            admission = bill.hold(app, admission, &mut draft).await?;
+        }
+        let outgoing = match draft.take_request() {
+            Ok(outgoing) => outgoing,
+            Err(problem) => return Err(admission.refuse(problem).await),
+        };
+        let attempt = admission.reserve_attempt().await?;
+        let Draft { entry, plan: Plan { quote, hides_usage, .. }, tightening, .. } = draft;
+        let mut exchange =
+            Exchange { call, entry, quote, hides_usage, is_shortened: tightening.cap.is_some(), is_probe: is_due };
         // Last, so that a caller who cannot pay uses up no probe.
-        if exchange.is_probe {
+        if is_due {
             match is_probe(exchange.breaker().claim_probe().await) {
                 Ok(is_probe) => exchange.is_probe = is_probe,
                 Err(down) => return Err(attempt.refuse(down).await),
             }
         }
         self.limits_taken.extend(limits);
-        Ok((attempt, ready))
+        Ok((attempt, Ready { exchange, outgoing }))
     }
 }
 

@@ -1,5 +1,7 @@
 //! What stays the same through all attempts of a call.
 
+use crate::cache::Recent;
+use serde_json::json;
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -7,7 +9,7 @@ use tollgate_rules::Problem;
 use tollgate_rules::caller::Caller;
 use tollgate_rules::grant::restrictions::{restrict, within_input_cap};
 use tollgate_rules::model::catalog::Entry;
-use tollgate_rules::model::demand::Demand;
+use tollgate_rules::model::demand::{Cure, Demand};
 use tollgate_rules::model::plan::{Restrictions, ensure_served};
 use tollgate_rules::model::protocol::{Operation, Work};
 use tollgate_rules::model::request::ModelRequest;
@@ -15,7 +17,10 @@ use tollgate_rules::model::request::ModelRequest;
 use super::access::{self, Callers};
 use crate::admission::Admission;
 use crate::grant::{self, OneRequest, TokenLog};
-use crate::{App, Request, switches, usage};
+use crate::{App, Request, log, switches, usage};
+
+#[derive(Default)]
+struct Logged(bool);
 
 /// Who has written the model's request.
 pub enum Source {
@@ -62,13 +67,32 @@ impl<'a> Call<'a> {
         switches::in_force(app).await?.ensure_model_enabled(&asked)?;
         ensure_served(operation, &asked)?;
         let demand = body.demand()?;
-        within_cap(demand.bytes)?;
+        within_cap(body.bytes())?;
         let restrictions = caller.grant().zip(profile).map(|(grant, it)| restrict(grant, it, &demand)).transpose()?;
 
         let own = profile.iter().flat_map(|profile| &profile.limits).filter(|name| !asked.model.limits.contains(name));
         let limits = own.chain(&asked.model.limits).cloned().collect();
         let timeout = asked.upstream.model_timeout().duration().min(timeout.unwrap_or(Duration::MAX));
         Ok(Self { app, request, caller, operation, body, demand, restrictions, asked, limits, timeout, is_own })
+    }
+
+    /// Once for each name and instance, so that the owner can find out what it costs.
+    fn log_unknown_fields(&self) {
+        let unknown = self
+            .demand
+            .unbounded
+            .iter()
+            .filter(|it| it.cure == Cure::UnknownFields && !self.asked.model.allow.contains(&it.name));
+        for field in unknown.map(|unknown| &unknown.feature.path) {
+            if !self
+                .app
+                .memory
+                .of::<Recent<String, Logged>>()
+                .with(field.clone(), |logged| std::mem::replace(&mut logged.0, true))
+            {
+                log::warn("model.unknown_field", json!({ "model": self.asked.name, "field": field })).write();
+            }
+        }
     }
 
     pub fn costs_money(&self) -> bool {
@@ -78,6 +102,7 @@ impl<'a> Call<'a> {
     /// Takes the caller's own limits, and a grant's request.
     pub async fn begin_admission(&self) -> Result<Admission<'_>, Problem> {
         let mut admission = Admission::begin(self.app, self.request, &self.limits, &self.caller).await?;
+        self.log_unknown_fields();
         admission = admission.require(Box::pin(self.ensure_references_are_own())).await?;
         if self.costs_money() {
             admission = admission.observed_by(usage::Recorder);

@@ -8,7 +8,7 @@ use tollgate_rules::model::protocol::Work;
 use tollgate_rules::model::quote::Quote;
 use tollgate_rules::model::report::Stored;
 use tollgate_rules::model::tally::Tally;
-use tollgate_rules::money::cost::{Billed, Cost};
+use tollgate_rules::money::cost::{Billed, Cost, Units};
 use tollgate_rules::money::record::Outcome;
 use tollgate_rules::{Problem, Timestamp, grant};
 
@@ -22,6 +22,7 @@ use crate::outage::Breaker;
 use crate::upstream::Outgoing;
 
 pub const MODEL_HEADER: HeaderName = HeaderName::from_static("x-tollgate-model");
+pub const CAP_HEADER: HeaderName = HeaderName::from_static("x-tollgate-output-cap");
 const PROVIDER_REQUEST_ID: HeaderName = HeaderName::from_static("x-provider-request-id");
 
 pub struct Exchange<'a> {
@@ -29,6 +30,8 @@ pub struct Exchange<'a> {
     pub entry: Entry<'a>,
     pub quote: Quote,
     pub hides_usage: bool,
+    /// Its cap has been lowered to fit a budget.
+    pub is_shortened: bool,
     pub is_probe: bool,
 }
 
@@ -91,7 +94,8 @@ impl Exchange<'_> {
             }
             Ok(Err(Unanswered { problem, .. })) | Err(problem) => Received::broken(problem),
         };
-        (outcome.units, outcome.cost) = (tally.units(), self.quote.cost(&tally, billed));
+        (outcome.units, outcome.cost) =
+            (Units { searches: self.quote.searches_in(&tally), ..tally.units() }, self.quote.cost(&tally, billed));
         let (cause, end) = match result {
             Ok(end) => (None, end),
             Err((cause, failed)) => {
@@ -134,7 +138,9 @@ impl Exchange<'_> {
 
     /// The provider's other headers tell of the owner's account.
     fn headers(&self, provider_request_id: Option<&str>) -> HeaderMap {
+        let cap = self.is_shortened.then(|| self.quote.cap.to_string());
         let values = [
+            (CAP_HEADER, cap.as_deref()),
             (MODEL_HEADER, Some(&*self.entry.name)),
             (PROVIDER_REQUEST_ID, provider_request_id.filter(|_| self.is_for_member())),
         ];

@@ -17,8 +17,10 @@ mod delivery;
 mod exchange;
 mod ownership;
 mod receive;
+mod sizing;
 
 use std::time::Duration;
+use tollgate_rules::model::request::unpacked;
 
 use bytes::Bytes;
 use tokio::sync::oneshot;
@@ -35,7 +37,7 @@ use self::attempts::Attempts;
 pub use self::buffer::Answerer;
 use self::call::{Call, Source};
 use self::delivery::Delivery;
-use self::exchange::MODEL_HEADER;
+use self::exchange::{CAP_HEADER, MODEL_HEADER};
 use crate::admission::{self, RefusalScope};
 use crate::http::Body;
 use crate::{App, Reply, Request, Response, background};
@@ -76,7 +78,11 @@ impl Answer {
         let rewrite = move |answer: Response, answerer: Answerer| {
             let Body::Whole(body) = answer.body else { return Err(provider_error("it is a stream")) };
             let mut response = write(read_answer(self.protocol, body)?, answerer)?;
-            response.headers.extend(answer.headers.get(MODEL_HEADER).map(|name| (MODEL_HEADER, name.clone())));
+            response.headers.extend(
+                [MODEL_HEADER, CAP_HEADER]
+                    .into_iter()
+                    .filter_map(|name| answer.headers.get(&name).cloned().map(|value| (name, value))),
+            );
             Ok(response)
         };
         self.delivery.reply(rewrite).await
@@ -90,7 +96,12 @@ fn read_answer(protocol: &Protocol, body: Bytes) -> Result<Completion, Problem> 
 /// Returns once the call has been admitted or refused.
 async fn start(app: &App, request: &Request, operation: Operation, source: Source) -> Result<Delivery, Problem> {
     let (tell, told) = oneshot::channel();
-    let (own_app, request) = (app.clone(), request.clone());
+    let (own_app, mut request) = (app.clone(), request.clone());
+    if let Source::Caller(_) = source
+        && let Some(plain) = unpacked(&request.headers, &request.body)?
+    {
+        request.body = plain.into();
+    }
     background::spawn(app, async move {
         let (app, request, mut call) = (&own_app, &request, None);
         let admit = async {

@@ -172,7 +172,7 @@ impl Exchange<'_> {
             writer.begin();
         }
         // With no money to count, hanging up is the only way to stop a provider that ignores the cap.
-        let most_output_events = (!self.call.costs_money()).then_some(self.quote.output);
+        let most_output_events = (!self.call.costs_money()).then_some(self.quote.output());
         let filter = Filter { hides_usage: self.hides_usage, only_answers: !is_for_member, most_output_events };
         let mut reader = StreamReader::new(*operation, demand.answers, filter);
         let broken = self.pump(&mut reply, start, &mut reader, writer).await.err();
@@ -246,7 +246,9 @@ fn whole(reply: &Incoming, own_headers: HeaderMap, body: Bytes) -> http::Respons
         true => content_type(reply, "application/json"),
         false => reply.head.headers.get(header::CONTENT_TYPE).cloned(),
     };
-    headers.extend(labelled.map(|own| (header::CONTENT_TYPE, own)));
+    if let Some(own) = labelled {
+        headers.insert(header::CONTENT_TYPE, own);
+    }
     headers.extend(own_headers);
     let mut whole = http::Response::new(body);
     (*whole.status_mut(), *whole.headers_mut()) = (status, headers);

@@ -5,13 +5,12 @@
 
 use std::collections::BTreeMap;
 
-use http::StatusCode;
 use serde::Serialize;
 
 use super::config::Budget;
+use crate::Timestamp;
 use crate::money::amount::Amount;
 use crate::time::Rfc3339;
-use crate::{Period, Problem, Refusal, Timestamp};
 
 #[derive(Clone, Debug, Default)]
 pub struct Ledger {
@@ -60,27 +59,8 @@ impl State {
         self.spent + bound > self.max
     }
 
-    /// For a call that does not fit. `advice` is for a budget whose amounts the caller may know, and is its last sentence.
-    pub fn refusal(&self, name: &str, bound: Amount, advice: Option<&str>) -> Problem {
-        let (exhausted, remaining) = (self.is_too_spent_for(bound), self.remaining);
-        let mut detail = match (exhausted, self.resets_at) {
-            (false, _) => format!("The budget {name} is held by calls that are still running. Try again in a moment."),
-            (true, Some(Rfc3339(at))) => format!("The budget {name} has too little left for this call until {at}."),
-            (true, None) => format!("The budget {name} has too little left for this call."),
-        };
-        if let Some(advice) = advice {
-            detail +=
-                format!(" It needs {}, and {} remains. {advice}", bound.dollars(), remaining.dollars()).trim_end();
-        }
-        let problem = match exhausted {
-            true => Problem::new(StatusCode::PAYMENT_REQUIRED, "budget_exhausted", detail)
-                .with("resets_at", self.resets_at)
-                .without_retry(),
-            false => {
-                Problem::new(StatusCode::TOO_MANY_REQUESTS, "budget_busy", detail).retry_after(Period::from_seconds(1))
-            }
-        };
-        let problem = problem.with("budget", name).as_refusal(Refusal::OverBudget { exhausted });
-        if advice.is_some() { problem.with("needed", bound).with("remaining", remaining) } else { problem }
+    /// What would remain if running calls cost nothing.
+    pub fn unspent(&self) -> Amount {
+        self.max.minus(self.spent).unwrap_or_default()
     }
 }

@@ -1,6 +1,8 @@
 //! Budgets: the most money that calls may cost.
 
+pub mod assumptions;
 pub mod config;
 pub mod ledger;
+pub mod need;
 pub mod own;
 pub mod worst_case;

@@ -46,7 +46,7 @@ pub fn spenders(config: &Config) -> Vec<Spender> {
     for (name, _) in config.models.iter().filter(|(_, model)| !model.roles.is_empty()) {
         add(format!("models.{name}"), catalog.entry(name), &[], &|entry| {
             let output = u64::from(entry.model.max_output_tokens) * u64::from(MOST_ANSWERS);
-            dearest_answer(entry, output).max(dearest_embeddings(entry, u64::MAX))
+            dearest_answer(entry, output).max(dearest_search(entry)).max(dearest_embeddings(entry, u64::MAX))
         });
     }
     for (name, profile) in &config.grants {
@@ -73,6 +73,14 @@ fn dearest(Entry { model, upstream, .. }: &Entry, input: u64, output: u64) -> Am
 
 fn dearest_answer(entry: &Entry, output: u64) -> Amount {
     dearest(entry, entry.model.max_input_tokens.into(), output)
+}
+
+/// Each pass may fill the window and the cap.
+fn dearest_search(entry @ Entry { model, .. }: &Entry) -> Amount {
+    let searches = model.price.search.map_or(0, |_| u64::from(model.max_searches()));
+    let [input, output] =
+        [model.max_input_tokens, model.max_output_tokens].map(|tokens| u64::from(tokens) * (searches + 1));
+    dearest(entry, input, output) + model.price.of_searches(searches)
 }
 
 /// Each of a call's inputs may fill the window.

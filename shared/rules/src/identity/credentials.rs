@@ -13,6 +13,8 @@ pub const ACCESS_COOKIE: &str = "__Host-tollgate_access";
 pub const REFRESH_COOKIE: &str = "__Host-tollgate_refresh";
 pub const CSRF_HEADER: HeaderName = HeaderName::from_static("x-csrf-token");
 pub const API_KEY_HEADER: HeaderName = HeaderName::from_static("x-api-key");
+/// Where the SDKs of models put their key, besides `Authorization`.
+pub const KEY_HEADERS: [&str; 2] = ["x-api-key", "api-key"];
 const ABUSEIPDB_HEADER: HeaderName = HeaderName::from_static("key");
 const CSRF_PREFIX: &str = "tg_csrf_";
 
@@ -49,7 +51,10 @@ pub fn is_csrf_token(key: &Key, family: &str, presented: &str) -> bool {
 /// Removes members' and machines' credentials for the gate from headers that are about to be forwarded. The upstream's
 /// own, under the same names, stay.
 pub fn strip_credentials(config: &Config, headers: &mut HeaderMap) {
-    for name in [header::AUTHORIZATION, API_KEY_HEADER, ABUSEIPDB_HEADER, CSRF_HEADER] {
+    for name in [header::AUTHORIZATION, ABUSEIPDB_HEADER, CSRF_HEADER]
+        .into_iter()
+        .chain(KEY_HEADERS.map(HeaderName::from_static))
+    {
         rewrite(headers, name, |value| (!holds_credential(config, &value)).then_some(value));
     }
     rewrite(headers, header::COOKIE, |value| {
@@ -78,11 +83,13 @@ fn rewrite(headers: &mut HeaderMap, name: HeaderName, keep: impl Fn(HeaderValue)
 
 /// By its form alone: one that has expired, or is sent to the wrong route, is still not the upstream's business.
 fn holds_credential(config: &Config, value: &HeaderValue) -> bool {
+    let text = String::from_utf8_lossy(value.as_bytes());
+    text.split([' ', '\t', ',']).any(|word| word.starts_with(CSRF_PREFIX) || is_ours(config, word))
+}
+
+/// Whether it has the form of an API token, or of a JWT whose issuer the gate trusts.
+pub fn is_ours(config: &Config, credential: &str) -> bool {
     let is_trusted =
         |name: String| name == config.gate.issuer || config.auth.issuers.iter().any(|known| known.issuer == name);
-    String::from_utf8_lossy(value.as_bytes()).split([' ', '\t', ',']).any(|word| {
-        word.starts_with(CSRF_PREFIX)
-            || PlainToken::parse(word).is_some()
-            || jwt::claimed_issuer(word).is_some_and(is_trusted)
-    })
+    PlainToken::parse(credential).is_some() || jwt::claimed_issuer(credential).is_some_and(is_trusted)
 }

@@ -46,6 +46,17 @@ pub fn each_string(json: &str, mut see: impl FnMut(Place, &str)) -> Result<(), P
     walk(json, Rules { deepest: SERDE_DEPTH, allows_repeats: true }, &mut see)
 }
 
+/// The bytes of valid JSON, without the white space between its values.
+pub fn compact_length(json: &[u8]) -> usize {
+    let (mut is_in_string, mut is_escaped) = (false, false);
+    let counts = |byte: &&u8| {
+        is_in_string ^= **byte == b'"' && !is_escaped;
+        is_escaped = **byte == b'\\' && !is_escaped;
+        is_in_string || !byte.is_ascii_whitespace()
+    };
+    json.iter().filter(counts).count()
+}
+
 pub fn without_bom(text: &[u8]) -> &[u8] {
     text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(text)
 }

@@ -6,7 +6,7 @@ mod fields;
 pub mod json;
 pub mod lazy;
 mod strings;
-mod unicode;
+pub(crate) mod unicode;
 
 pub use fields::{Fields, Input};
 pub use strings::Strings;

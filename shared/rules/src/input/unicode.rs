@@ -1,6 +1,7 @@
 //! Providers cut their text by tokens, which may leave half a character in it.
 
 use std::borrow::Cow;
+use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfkc_quick};
 
 const ESCAPE: usize = r"\u0000".len();
 
@@ -24,6 +25,14 @@ pub fn repaired(json: &str) -> Cow<'_, str> {
 
 fn escaped_unit(text: &str, at: usize) -> Option<u16> {
     u16::from_str_radix(text.get(at..at + ESCAPE)?.strip_prefix(r"\u")?, 16).ok()
+}
+
+/// How many bytes a text gains in NFKC, which some tokenizers apply first.
+pub fn nfkc_growth(text: &str) -> usize {
+    if text.is_ascii() || is_nfkc_quick(text.chars()) == IsNormalized::Yes {
+        return 0;
+    }
+    text.nfkc().map(char::len_utf8).sum::<usize>().saturating_sub(text.len())
 }
 
 #[cfg(test)]

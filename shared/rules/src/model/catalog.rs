@@ -3,12 +3,13 @@
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 
-use super::config::{MOST_TOKENS, Model};
+use super::config::{MOST_SEARCHES, MOST_TOKENS, Model};
 use super::protocol::Work;
-use super::registry::Named;
+use super::registry::{self, Named};
 use crate::budget::config::{
     Budgets, Payer, {self as budget},
 };
+use crate::glob;
 use crate::input::check;
 use crate::limit::config::{GRANT, Limits, MEMBER, Scope};
 use crate::money::amount::Amount;
@@ -16,6 +17,7 @@ use crate::role::check_roles;
 use crate::settings::Findings;
 use crate::upstream::{LONGEST_BUFFERED_TIMEOUT, Location, Upstream, Upstreams};
 
+const LONGEST_NAME: usize = 200;
 const MOST_FALLBACKS: usize = 3;
 /// Of a slow model.
 const TOKENS_IN_HALF_A_MINUTE: u32 = 1000;
@@ -70,6 +72,21 @@ impl<'a> Catalog<'a> {
         Some(Entry { name: name.into(), model: Cow::Borrowed(model), upstream, is_priced: true })
     }
 
+    /// The entry that a caller means by a name, which may be an alias.
+    pub fn resolve(self, name: &str) -> Option<Entry<'a>> {
+        let aliased = || {
+            let fitting =
+                self.aliases().filter(|(_, alias)| name.len() <= 4 * LONGEST_NAME && glob::matches(alias, name));
+            self.entry(fitting.max_by_key(|(_, alias)| alias.chars().count())?.0)
+        };
+        self.entry(name).or_else(aliased)
+    }
+
+    /// Each with its entry's name.
+    fn aliases(self) -> impl Iterator<Item = (&'a str, &'a str)> {
+        self.models.iter().flat_map(|(name, model)| model.aliases.iter().map(move |alias| (&**name, &**alias)))
+    }
+
     pub fn entries(self) -> impl Iterator<Item = Entry<'a>> {
         self.models.keys().filter_map(move |name| self.entry(name))
     }
@@ -107,6 +124,7 @@ impl<'a> Catalog<'a> {
     /// Checks an upstream that is asked for chat completions without an entry of [models].
     pub(crate) fn check_chat_upstream(self, name: &str, path: &[&str], findings: &mut Findings) {
         findings.refer(path, name, "upstreams", self.upstreams.keys());
+        self.check_base_url(name, findings);
         let speaks_chat = self.upstreams.get(name).is_none_or(|upstream| upstream.protocol == Named::default());
         let reason = "does not speak chat completions; leave it out, and name an entry of [models]";
         findings.require(speaks_chat, path, reason);
@@ -115,12 +133,24 @@ impl<'a> Catalog<'a> {
     pub(crate) fn check(self, findings: &mut Findings) {
         for (name, model) in self.models {
             let at = |key| ["models", name, key];
-            findings.check(&["models", name], check::text(1..=200)(name));
+            findings.check(&["models", name], check::text(1..=LONGEST_NAME)(name));
             findings.refer(&at("upstream"), &model.upstream, "upstreams", self.upstreams.keys());
             findings.check(&at("id"), check::optional(check::text(1..=2048))(&model.id));
             findings.check(&at("max_input_tokens"), check::within(1..=MOST_TOKENS)(&model.max_input_tokens));
             findings.check(&at("max_output_tokens"), check::within(0..=MOST_TOKENS)(&model.max_output_tokens));
             findings.check(&at("image_tokens"), check::optional(check::within(1..=MOST_TOKENS))(&model.image_tokens));
+            findings.check(
+                &at("min_output_tokens"),
+                check::optional(check::within(1..=model.max_output_tokens))(&model.min_output_tokens),
+            );
+            findings.check(&at("max_searches"), check::optional(check::within(1..=MOST_SEARCHES))(&model.max_searches));
+            findings.check(&at("search_tokens"), check::optional(check::within(1..=MOST_TOKENS))(&model.search_tokens));
+            for (key, value) in [("max_searches", model.max_searches), ("search_tokens", model.search_tokens)] {
+                findings.require(value.is_none() || model.price.search.is_some(), &at(key), "needs price.search");
+            }
+            findings.check(&at("aliases"), check::list(0..=50, check::text(1..=LONGEST_NAME))(&model.aliases));
+            self.check_aliases(name, model, findings);
+            self.check_base_url(&model.upstream, findings);
             findings.check(&at("roles"), check_roles(0)(&model.roles));
             let only_embeds = model.price.output.is_none_or(|price| price == Amount::ZERO)
                 && self.entry(name).is_none_or(|entry| !entry.paths().is_empty());
@@ -139,6 +169,32 @@ impl<'a> Catalog<'a> {
             if let Some(entry) = self.entry(name) {
                 self.check_fallbacks(&entry, findings);
             }
+        }
+    }
+
+    fn check_aliases(self, name: &str, model: &Model, findings: &mut Findings) {
+        for (position, alias) in model.aliases.iter().enumerate() {
+            let ties = |(entry, other): &(&str, &str)| {
+                *entry < name && other.chars().count() == alias.chars().count() && glob::overlap(alias, other)
+            };
+            if let Some((entry, other)) = self.aliases().find(ties) {
+                let reason = format!(
+                    "has {alias:?}, which ties with {other:?} of models.{entry}: a name can match both, and they are equally long"
+                );
+                findings.add(&["models", name, "aliases", &position.to_string()], reason);
+            }
+        }
+    }
+
+    /// The gate adds each endpoint's path.
+    fn check_base_url(self, name: &str, findings: &mut Findings) {
+        let Some(Upstream { url: Location::Url { base, .. }, .. }) = self.upstreams.get(name) else { return };
+        let paths = registry::operations().map(|operation| operation.endpoint.describe().upstream_path);
+        if let Some(shorter) = paths.filter_map(|path| base.strip_suffix(path)).find(|rest| !rest.ends_with('/')) {
+            findings.add(
+                &["upstreams", name, "url"],
+                format!("must be a base URL, to which the gate adds the endpoint: {shorter:?}"),
+            );
         }
     }
 
@@ -169,6 +225,52 @@ impl<'a> Catalog<'a> {
 #[cfg(test)]
 mod tests {
     use crate::config::testing::parse;
+
+    fn with_aliases(aliases: [&str; 3]) -> Result<crate::Config, String> {
+        let entry = |(name, alias)| {
+            format!(
+                "models.{name} = {{ upstream = 'o', price.input = 1, max_input_tokens = 9, aliases = ['{alias}'] }}\n"
+            )
+        };
+        parse(
+            &(String::from_iter(["a", "b", "c-own"].into_iter().zip(aliases).map(entry))
+                + "upstreams.o.url = 'https://o'"),
+        )
+    }
+
+    #[test]
+    fn a_name_wins_over_an_alias_and_a_long_alias_over_a_short_one() {
+        let config = with_aliases(["c-*", "c-o*", "x*"]).unwrap();
+        let resolved =
+            ["c-own", "c-opus[1m]", "c-s", "x", "d"].map(|name| config.catalog().resolve(name).map(|it| it.name));
+        assert_eq!(
+            resolved.each_ref().map(Option::as_deref),
+            [Some("c-own"), Some("b"), Some("a"), Some("c-own"), None]
+        );
+        let error = with_aliases(["c-*", "*-o", "x*"]).unwrap_err();
+        assert!(error.starts_with("line 2") && error.contains(r#"ties with "c-*" of models.a"#), "{error}");
+    }
+
+    #[test]
+    fn a_common_slip_is_named_with_what_to_write() {
+        let file = |url, name, price| {
+            format!(
+                "\nupstreams.o.url = '{url}'\n[models.{name}]\nupstream = 'o'\nprice.input = {price}\nmax_input_tokens = 9"
+            )
+        };
+        parse(&file("https://messages", "a", "0")).unwrap();
+        for (file, cure) in [
+            (file("https://o/v1", "gpt-4.1", "1"), r#"[models."gpt-4.1"]"#),
+            (file("https://o/v1/chat/completions/", "a", "1"), r#"adds the endpoint: "https://o/v1""#),
+            (
+                file("https://o/v1", "a", "0.00000125"),
+                "for a million tokens, and 0.00000125 looks like the price of one. Write 1.25",
+            ),
+        ] {
+            let error = parse(&file).unwrap_err();
+            assert!(error.contains(cure), "{error}");
+        }
+    }
 
     #[test]
     fn a_bad_fallback_is_named_with_its_line() {

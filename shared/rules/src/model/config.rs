@@ -7,6 +7,7 @@ use crate::identity::Member;
 use crate::settings::StatedList;
 
 pub(super) const MOST_TOKENS: u32 = 100_000_000;
+pub(super) const MOST_SEARCHES: u32 = 100;
 
 /// A model that callers ask for by its name here.
 #[derive(Clone, Debug, Default, Deserialize, schemars::JsonSchema)]
@@ -16,12 +17,26 @@ pub struct Model {
     pub upstream: String,
     /// The provider's name for it. The default is the name here.
     pub id: Option<String>,
+    /// Other names that reach it, in which `*` matches any text. An entry's own name wins, and then the longest pattern.
+    #[serde(default)]
+    pub aliases: Vec<String>,
+    /// Its PROVIDER/MODEL in the price list, for `tollgate model check`.
+    pub source: Option<String>,
     pub price: Price,
     /// The model's context window.
     pub max_input_tokens: u32,
     /// The most output of one answer. A model that only makes embeddings has none.
     #[serde(default)]
     pub max_output_tokens: u32,
+    /// Near the end of a caller's own budget, the cap is lowered as far as this before a call is refused.
+    pub min_output_tokens: Option<u32>,
+    /// The most web searches of one call. The default is 3.
+    pub max_searches: Option<u32>,
+    /// The most input that one search adds. The default is the whole window.
+    pub search_tokens: Option<u32>,
+    /// What becomes of a member's top-level field that the gate has never heard of.
+    #[serde(default)]
+    pub unknown_fields: UnknownFields,
     /// A member needs one of these. Without any, only grants and the classifier reach it.
     #[serde(default)]
     pub roles: Vec<String>,
@@ -44,6 +59,14 @@ pub struct Model {
     pub fallbacks: Vec<String>,
 }
 
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, schemars::JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum UnknownFields {
+    #[default]
+    Refuse,
+    Pass,
+}
+
 fn default_framing() -> u32 {
     1024
 }
@@ -60,6 +83,10 @@ impl Model {
             allow: vec!["video_url".into()],
             ..Self::default()
         }
+    }
+
+    pub fn max_searches(&self) -> u32 {
+        self.max_searches.unwrap_or(3)
     }
 
     pub fn is_open_to(&self, name: &str, member: &Member) -> bool {

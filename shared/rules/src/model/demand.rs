@@ -7,13 +7,16 @@ pub const MOST_PROMPTS: u32 = 2048;
 
 #[derive(Debug, Default)]
 pub struct Demand {
-    /// The bytes of its text, or of that text's NFKC form where that is longer. No tokenizer makes more tokens of it.
-    pub bytes: u64,
+    /// Input besides the body's own bytes: what NFKC adds to its text, and tools that it refers to again.
+    pub extra_bytes: u64,
     pub images: u64,
-    /// What the images take of `bytes`.
+    /// What the images take of the body.
     pub image_bytes: u64,
-    /// Some of its input stands for more than it says, so only the model's window bounds it.
-    pub is_unsized: bool,
+    /// The first of its input that stands for more than it says, so that only the model's window or a count bounds it.
+    pub without_size: Option<Feature>,
+    /// Its input could be another by the time of the call, as what a URL names can.
+    pub may_change: bool,
+    pub search: Option<Search>,
     /// Each may fill the window.
     pub prompts: u32,
     pub cache: Cache,
@@ -37,6 +40,15 @@ pub struct Demand {
     pub beyond_text: Option<Feature>,
 }
 
+/// The provider's tool for searching the web.
+#[derive(Clone, Copy, Debug)]
+pub struct Search {
+    /// The caller's own cap on searches.
+    pub most: Option<u32>,
+    /// The output cap holds for each pass between searches, and not for all together.
+    pub renews_cap: bool,
+}
+
 #[derive(Clone, Debug)]
 pub struct Feature {
     /// Such as `messages.0.content`.
@@ -57,6 +69,14 @@ pub struct Unbounded {
     pub feature: Feature,
     /// In a model's `allow`.
     pub name: String,
-    /// A model that has a price for that cache needs no `allow`.
-    pub is_long_cache: bool,
+    pub cure: Cure,
+}
+
+/// The setting of a model with which something needs no `allow`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Cure {
+    None,
+    LongCachePrice,
+    SearchPrice,
+    UnknownFields,
 }

@@ -19,6 +19,8 @@ pub struct Edits<'a> {
     /// Left to itself, a provider follows its account's setting, which may be a dearer tier.
     pub asks_for_standard_tier: bool,
     pub asks_for_usage: bool,
+    /// For a request with a search tool that has a price.
+    pub most_searches: Option<u32>,
     pub script: Option<&'a Script>,
 }
 
@@ -68,6 +70,24 @@ impl<'a> Draft<'a> {
         self.changes.insert(name, serde_json::to_string(&value).ok());
     }
 
+    /// Sets a field in each object of a list that `is_meant`.
+    pub(super) fn set_in_each(
+        &mut self,
+        list: &'static str,
+        is_meant: impl Fn(&Object) -> Result<bool, Problem>,
+        (name, value): (&'static str, u32),
+    ) -> Result<(), Problem> {
+        let (mut entries, all) = (Vec::<Cow<str>>::new(), self.body.require(list)?);
+        for entry in all.list()? {
+            let object = entry.object()?;
+            let mut changed = Draft::new("", &object);
+            changed.set(name, value);
+            entries.push(if is_meant(&object)? { changed.json().into() } else { entry.raw.get().into() });
+        }
+        self.changes.insert(list, Some(format!("[{}]", entries.join(","))));
+        Ok(())
+    }
+
     pub(super) fn remove(&mut self, name: &'static str) {
         self.changes.insert(name, None);
     }
@@ -105,6 +125,10 @@ impl<'a> Draft<'a> {
     }
 
     pub(super) fn finish(self) -> Rendered {
+        Rendered { body: self.json().into_bytes(), path: self.path }
+    }
+
+    fn json(&self) -> String {
         let unchanged = self.body.members.iter().filter(|(name, _)| !self.changes.contains_key(name.as_str()));
         let changed = self.changes.iter().filter_map(|(name, json)| Some((*name, json.as_deref()?)));
         let members: Vec<_> = changed.chain(unchanged.map(|(name, raw)| (name.as_str(), raw.get()))).collect();
@@ -113,6 +137,6 @@ impl<'a> Draft<'a> {
         for (name, json) in members {
             body.extend([if body.is_empty() { "{" } else { "," }, &json!(name).to_string(), ":", json]);
         }
-        Rendered { path: self.path, body: (body + "}").into_bytes() }
+        body + "}"
     }
 }

@@ -1,11 +1,12 @@
 //! What the protocols' inputs have in common: parts, caches, and things whose cost has no bound.
 
 use super::capped::MOST_ENTRIES;
-use super::demand::{Demand, Feature, Reference, Unbounded};
+use super::demand::{Cure, Demand, Feature, Reference, Search, Unbounded};
 use super::node::{Node, Object, shown};
 use super::price::Cache;
 use crate::Problem;
 use crate::input::data_url::InlineMedia;
+use crate::input::json::loosely_equal;
 
 /// Parts within parts, as in a tool's result. Each level is read once more, so there are few.
 const DEEPEST_PART: usize = 8;
@@ -13,6 +14,19 @@ const DEEPEST_PART: usize = 8;
 const MOST_UNBOUNDED: usize = 256;
 /// Each is a read.
 const MOST_REFERENCES: usize = 2000;
+pub const UNSIZED: &str = "input of unknown size";
+/// Top-level fields that raise the cost or the cap on some host, or in another protocol.
+#[rustfmt::skip]
+const COSTLY_ELSEWHERE: &[&str] = &[
+    "api_base", "audio", "background", "base_url", "best_of", "cached_content", "candidate_count", "compound_custom",
+    "container", "conversation", "data_sources", "deployment_id", "documents", "enable_code_interpreter", "enable_search",
+    "extra_body", "extra_headers", "fallbacks", "generation_config", "google", "inference_geo", "max_completion_tokens",
+    "max_gen_len", "max_length", "max_new_tokens", "max_output_tokens", "max_tokens", "max_tokens_to_sample", "mcp_servers",
+    "min_tokens", "modalities", "models", "multi_agent", "n", "n_cmpl", "n_predict", "num_predict", "num_return_sequences",
+    "options", "plugins", "preset", "previous_response_id", "provider", "route", "sampling_params", "search_mode",
+    "search_options", "search_parameters", "search_settings", "service_tier", "speed", "thinking_budget", "tools",
+    "use_beam_search", "web_search", "web_search_options",
+];
 pub const OWNERS: &str = "an object in the owner's account with the provider";
 
 /// What a part of the input costs.
@@ -63,38 +77,44 @@ impl Inspector {
     /// Notes something that a model passes only if its `allow` has `name`.
     pub fn unbounded(&mut self, path: &str, name: &str, what: &'static str) -> Result<(), Problem> {
         self.beyond_text(path, what);
-        self.note_unbounded(path, name, what, false)
+        self.note_unbounded(path, name, what, Cure::None)
     }
 
-    fn note_unbounded(
-        &mut self,
-        path: &str,
-        name: &str,
-        what: &'static str,
-        is_long_cache: bool,
-    ) -> Result<(), Problem> {
+    fn note_unbounded(&mut self, path: &str, name: &str, what: &'static str, cure: Cure) -> Result<(), Problem> {
         let found = &mut self.demand.unbounded;
         if found.len() == MOST_UNBOUNDED {
             return Err(Problem::invalid(path, format!("is {what}, and one of too many whose cost has no bound")));
         }
-        if !found.iter().any(|earlier| earlier.name == name && earlier.is_long_cache == is_long_cache) {
+        if !found.iter().any(|earlier| earlier.name == name && earlier.cure == cure) {
             let feature = Feature { path: path.to_owned(), what };
-            found.push(Unbounded { feature, name: name.to_owned(), is_long_cache });
+            found.push(Unbounded { feature, name: name.to_owned(), cure });
         }
         Ok(())
     }
 
     /// Like [`Self::unbounded`], for something that adds input of any size.
     pub fn unbounded_input(&mut self, path: &str, name: &str, what: &'static str) -> Result<(), Problem> {
-        self.demand.is_unsized = true;
-        self.unbounded(path, name, what)
+        self.unbounded(path, name, what)?;
+        self.hold_window(path, what);
+        self.demand.may_change = true;
+        Ok(())
+    }
+
+    /// For the provider's tool for searching the web, which has this `kind`.
+    pub fn search(&mut self, tool: &Object, kind: &str, search: Search) -> Result<(), Problem> {
+        // The gate's cap would not hold for two of them.
+        if self.demand.search.replace(search).is_some() {
+            return self.providers_tool(tool, kind, false);
+        }
+        let (path, what) = (tool.path_of("type"), "a search of the web");
+        self.hold_window(&path, what);
+        self.note_unbounded(&path, kind, what, Cure::SearchPrice)
     }
 
     /// For state at the provider, whose id is in `field`.
     pub fn refers_to(&mut self, object: &Object, field: &str) -> Result<(), Problem> {
         let path = object.path_of(field);
-        self.beyond_text(&path, "stored state");
-        self.hold_window(&path);
+        self.hold_window(&path, "stored state");
         if self.demand.references.len() == MOST_REFERENCES {
             return Err(Problem::invalid(
                 &path,
@@ -106,9 +126,9 @@ impl Inspector {
     }
 
     /// For input of a size that the gate cannot know.
-    pub fn hold_window(&mut self, path: &str) {
-        self.demand.is_unsized = true;
-        self.beyond_text(path, "input of unknown size");
+    pub fn hold_window(&mut self, path: &str, what: &'static str) {
+        self.demand.without_size.get_or_insert_with(|| Feature { path: path.to_owned(), what });
+        self.beyond_text(path, what);
     }
 
     pub fn beyond_text(&mut self, path: &str, what: &'static str) {
@@ -118,8 +138,14 @@ impl Inspector {
     /// Notes each top-level field that is in neither list, and each of `unbounded` that is not empty.
     pub fn fields(&mut self, body: &Object, known: &[&str], unbounded: &[(&str, &'static str)]) -> Result<(), Problem> {
         let is_listed = |name: &str| known.contains(&name) || unbounded.iter().any(|(field, _)| *field == name);
-        for name in body.members.keys().filter(|name| !is_listed(name)) {
-            self.unbounded(shown(name), name, "a field that this protocol does not define")?;
+        for (name, _) in body.members.iter().filter(|(name, value)| !is_listed(name) && value.get() != "null") {
+            let mut familiar = known.iter().chain(unbounded.iter().map(|(field, _)| field)).chain(COSTLY_ELSEWHERE);
+            let (what, cure) = match familiar.any(|field| loosely_equal(field, name)) {
+                true => ("a field with which some servers do more work", Cure::None),
+                false => ("a field that this protocol does not define", Cure::UnknownFields),
+            };
+            self.beyond_text(shown(name), what);
+            self.note_unbounded(shown(name), name, what, cure)?;
         }
         for (name, what) in unbounded {
             if body.get(name)?.is_some_and(|node| !matches!(node.raw.get(), "false" | "[]")) {
@@ -137,8 +163,8 @@ impl Inspector {
             let Some(cache) = object.object(field)? else { continue };
             let is_long = cache.text("ttl")?.is_some_and(|ttl| ttl != short);
             if is_long {
-                let what = "a long-lived cache without a price.cache_write_long";
-                self.note_unbounded(&cache.path_of("ttl"), field, what, true)?;
+                let what = "a long-lived cache";
+                self.note_unbounded(&cache.path_of("ttl"), field, what, Cure::LongCachePrice)?;
             }
             self.demand.cache = self.demand.cache.max(if is_long { Cache::Long } else { Cache::Short });
         }
@@ -177,6 +203,10 @@ impl Inspector {
                     self.unbounded_input(&id.path, name, OWNERS)?;
                 }
             }
+            for name in ["url", "image_url", "file_url", "document_url"] {
+                let url = object.get(name)?.and_then(|url| url.decoded());
+                self.demand.may_change |= url.is_some_and(|url| InlineMedia::read(&url).is_none());
+            }
             self.content(object.get("content")?, depth)?;
         }
         self.content(part.get("output")?, depth)?;
@@ -197,10 +227,13 @@ impl Inspector {
             nature => nature,
         };
         match nature {
-            Part::Text if asks_for_citations(part)? => self.hold_window(&part.path_of("citations")),
+            Part::Text if asks_for_citations(part)? => {
+                self.hold_window(&part.path_of("citations"), "a text to cite from")
+            }
             Part::Text => {}
             Part::Image => self.image(part, &inner, &path)?,
-            Part::File | Part::Unsized => self.hold_window(&path),
+            Part::File => self.hold_window(&path, "a document"),
+            Part::Unsized => self.hold_window(&path, UNSIZED),
             Part::Refused(what) => self.unbounded_input(&path, &kind, what)?,
         }
         Ok(())
@@ -213,7 +246,7 @@ impl Inspector {
             data.extend([object.get("url")?, object.get("data")?]);
         }
         if holds_no_image(data.iter().flatten(), inner)? {
-            self.hold_window(path);
+            self.hold_window(path, "a document");
         } else {
             self.demand.images += 1;
             self.demand.image_bytes += data.iter().flatten().map(|node| node.raw.get().len() as u64).max().unwrap_or(0);
@@ -225,9 +258,9 @@ impl Inspector {
     pub fn providers_tool(&mut self, tool: &Object, kind: &str, caller_runs_it: bool) -> Result<(), Problem> {
         let path = tool.path_of("type");
         if !caller_runs_it {
-            self.unbounded(&path, kind, "a tool that the provider runs")?;
+            return self.unbounded_input(&path, kind, "a tool that the provider runs");
         }
-        self.hold_window(&path);
+        self.hold_window(&path, "a tool that the provider describes to the model");
         Ok(())
     }
 }

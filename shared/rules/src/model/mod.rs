@@ -19,6 +19,7 @@ pub mod demand;
 pub mod edits;
 pub mod failure;
 pub mod framing;
+pub mod headers;
 mod inspect;
 mod node;
 mod openai;

@@ -9,7 +9,8 @@ use serde_json::{Map, Value};
 
 use super::capped::{Entries, MOST_ENTRIES, MOST_MEMBERS, Members};
 use crate::Problem;
-use crate::input::json::loosely_equal;
+use crate::input::json::{each_string, loosely_equal};
+use crate::input::unicode::nfkc_growth;
 
 const LONGEST_SHOWN_NAME: usize = 100;
 const LARGEST_OPTIONS: usize = 4096;
@@ -96,6 +97,16 @@ impl<'a> Object<'a> {
             true => Ok(self),
             false => Err(Problem::invalid(name, format!("must have at most {MOST_MEMBERS} fields, with short names"))),
         }
+    }
+
+    /// Its bytes, with what NFKC adds to its text.
+    pub fn most_tokens(&self) -> Result<u64, Problem> {
+        let mut bytes = 0;
+        for (name, value) in &self.members {
+            bytes += name.len() + value.get().len() + 4;
+            each_string(value.get(), |_, text| bytes += nfkc_growth(text))?;
+        }
+        Ok(bytes as u64)
     }
 
     pub fn path_of(&self, name: &str) -> String {

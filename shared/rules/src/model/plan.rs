@@ -1,13 +1,18 @@
 //! From what a request asks for to one model's request, and the most that it can cost there.
 
 use super::catalog::Entry;
-use super::demand::{Demand, Unbounded};
+use super::config::UnknownFields;
+use super::demand::{Cure, Demand, Unbounded};
 use super::edits::{Edits, Rendered, Script};
 use super::node::shown;
 use super::protocol::{Operation, Work};
-use super::quote::Quote;
-use super::request::{ModelRequest, most_tokens};
+use super::quote::{Quote, Searches};
+use super::request::ModelRequest;
 use crate::Problem;
+use crate::budget::need::Need;
+use crate::input::json::compact_length;
+use crate::input::lazy::Document;
+use crate::input::unicode::nfkc_growth;
 
 /// What is put in place of a caller's own wishes. Such a caller gets nothing from a model's `allow`.
 pub struct Restrictions {
@@ -20,10 +25,25 @@ pub struct Plan {
     pub quote: Quote,
     /// The gate asks for a stream's usage, and the caller did not.
     pub hides_usage: bool,
+    /// The provider's count could replace the bound on its input.
+    pub is_countable: bool,
+    /// The lowest cap to which it may be shortened. That is its own cap if it may not be.
+    pub least_cap: u32,
+    /// Why its input has the bound that it has.
+    input_reason: String,
+}
+
+/// What has been learnt since a request was first planned.
+#[derive(Clone, Copy, Default)]
+pub struct Tightening {
+    /// The provider's count of its input.
+    pub counted: Option<u64>,
+    /// What the caller's budgets can pay for.
+    pub cap: Option<u32>,
 }
 
 pub fn ensure_served(operation: Operation, entry: &Entry) -> Result<(), Problem> {
-    let can_answer = operation.work() != Work::Generates || entry.model.max_output_tokens > 0;
+    let can_answer = !matches!(operation.work(), Work::Generates | Work::Compacts) || entry.model.max_output_tokens > 0;
     if can_answer && operation.protocol.name == entry.upstream.protocol().name {
         return Ok(());
     }
@@ -36,13 +56,21 @@ impl Plan {
         demand: &Demand,
         entry: &Entry,
         restrictions: Option<&Restrictions>,
+        tightening: Tightening,
     ) -> Result<Self, Problem> {
-        let Entry { name, model, upstream, .. } = entry;
+        let (Entry { name, model, upstream, .. }, work) = (entry, request.operation.work());
         ensure_served(request.operation, entry)?;
         demand.unbounded.iter().try_for_each(|unbounded| ensure_allowed(unbounded, entry, restrictions.is_some()))?;
 
-        let caps = [demand.cap, restrictions.map(|restrictions| restrictions.max_tokens)];
+        let caps = [demand.cap, restrictions.map(|restrictions| restrictions.max_tokens), tightening.cap];
         let cap = caps.into_iter().flatten().fold(model.max_output_tokens, u32::min);
+        let window = u64::from(model.max_input_tokens);
+        let searches = demand.search.filter(|_| model.price.search.is_some()).map(|search| Searches {
+            most: search.most.unwrap_or(u32::MAX).min(model.max_searches()),
+            tokens: model.search_tokens.map_or(window, u64::from),
+            renews_cap: search.renews_cap,
+            window,
+        });
         let script = restrictions.map(|restrictions| &restrictions.script);
         let rendered = request.render(&Edits {
             model: model.id.as_deref().unwrap_or(name),
@@ -50,38 +78,91 @@ impl Plan {
             cap_field: upstream.max_tokens_field(),
             asks_for_standard_tier: upstream.has_tiers(),
             asks_for_usage: upstream.stream_usage,
+            most_searches: searches.map(|searches| searches.most),
             script,
         })?;
 
-        // What has no answer gets no system prompt.
-        let own_prompt = script.filter(|_| demand.answers > 0).map_or(0, |script| most_tokens(&script.system_prompt));
-        let window = u64::from(model.max_input_tokens);
-        let images = demand.images * model.image_tokens.map_or(window, u64::from);
-        let text = demand.bytes.saturating_sub(demand.image_bytes) + own_prompt + u64::from(model.framing_tokens);
+        // No tokenizer makes more tokens than bytes.
+        let bytes = compact_length(&rendered.body) + script.map_or(0, |script| nfkc_growth(&script.system_prompt));
+        let text = (bytes as u64 + demand.extra_bytes).saturating_sub(demand.image_bytes);
+        let (framing, images) =
+            (u64::from(model.framing_tokens), demand.images * model.image_tokens.map_or(window, u64::from));
+        let by_size = if demand.without_size.is_some() { u64::MAX } else { text + images + framing };
+        let by_size = by_size.min(window * u64::from(demand.prompts));
+        let by_count =
+            tightening.counted.map(|count| count + count.div_ceil(50) + framing).filter(|tokens| *tokens < by_size);
+        let input_reason = match (by_count, &demand.without_size) {
+            (Some(tokens), _) => format!("its input, of about {tokens} tokens"),
+            (None, Some(part)) => {
+                format!("{}, which is {} and so holds the model's whole window", part.path, part.what)
+            }
+            (None, None) if images > text => "its images".into(),
+            (None, None) => format!("its input, of {text} bytes"),
+        };
         let quote = Quote {
-            price: if request.operation.work() == Work::Free { Default::default() } else { model.price },
-            input: if demand.is_unsized { u64::MAX } else { text + images }.min(window * u64::from(demand.prompts)),
-            output: u64::from(cap) * u64::from(demand.answers),
+            price: if work == Work::Free { Default::default() } else { model.price },
+            input: by_count.unwrap_or(by_size),
+            cap,
+            answers: demand.answers,
+            searches,
             cache: demand.cache,
             writes_long: demand.writes_long,
             surcharge_percent: demand.surcharge_percent,
         };
-        Ok(Self { rendered, quote, hides_usage: upstream.stream_usage && !demand.wants_usage })
+        // Without a price, nothing caps the searches, and so nothing bounds what they add.
+        let may_change = demand.may_change || (demand.search.is_some() && searches.is_none());
+        Ok(Self {
+            rendered,
+            quote,
+            hides_usage: upstream.stream_usage && !demand.wants_usage,
+            is_countable: upstream.counts_tokens() && request.operation.endpoint.counter().is_some() && !may_change,
+            least_cap: model.min_output_tokens.filter(|_| work == Work::Generates).map_or(cap, |least| least.min(cap)),
+            input_reason,
+        })
+    }
+
+    /// `takes_cap`: its caller could ask for less output.
+    pub fn need(&self, takes_cap: bool) -> Need {
+        let quote = self.quote;
+        let (total, for_input) = (quote.bound(), quote.with_cap(0).bound());
+        let without_searches = Quote { searches: None, ..quote }.bound();
+        let largest_part = match quote.searches {
+            Some(Searches { most, .. }) if without_searches.times(2) < total => {
+                format!("what up to {most} searches may add")
+            }
+            _ if for_input.times(2) >= total => self.input_reason.clone(),
+            _ => format!("its answer, of up to {} tokens", quote.output()),
+        };
+        let with_one_token = (takes_cap && quote.output() > 1).then(|| quote.with_cap(1).bound());
+        Need { total, for_input: Some(for_input), with_one_token, largest_part: Some(largest_part) }
+    }
+
+    /// The body for the provider's counter.
+    pub fn count_request(&self, fields: &[&str]) -> Option<Vec<u8>> {
+        Some(Document::read(&self.rendered.body)?.view().only(fields).into_owned().into_bytes())
     }
 }
 
 fn ensure_allowed(
-    Unbounded { feature, name, is_long_cache }: &Unbounded,
+    Unbounded { feature, name, cure }: &Unbounded,
     entry: &Entry,
     is_restricted: bool,
 ) -> Result<(), Problem> {
-    let is_allowed = entry.model.allow.contains(name) && !is_restricted;
-    if is_allowed || (*is_long_cache && entry.model.price.cache_write_long.is_some()) {
+    let (model, key) = (&entry.model, format!("models.{}", entry.name));
+    let is_cured = match cure {
+        Cure::None => false,
+        Cure::LongCachePrice => model.price.cache_write_long.is_some(),
+        Cure::SearchPrice => model.price.search.is_some() && !is_restricted,
+        Cure::UnknownFields => model.unknown_fields == UnknownFields::Pass && !is_restricted,
+    };
+    if is_cured || (model.allow.contains(name) && !is_restricted) {
         return Ok(());
     }
-    let cure = match is_restricted {
-        true => "It is not open to this caller".to_owned(),
-        false => format!("The gate's owner can pass it on by adding {:?} to models.{}.allow", shown(name), entry.name),
+    let advice = match cure {
+        _ if is_restricted => "It is not open to this caller".to_owned(),
+        Cure::LongCachePrice => format!("The gate's owner can serve it by setting {key}.price.cache_write_long"),
+        Cure::SearchPrice => format!("The gate's owner can serve it by setting {key}.price.search"),
+        _ => format!("The gate's owner can pass it on by adding {:?} to {key}.allow", shown(name)),
     };
-    Err(Problem::invalid(&feature.path, format!("is {}, whose cost the gate cannot bound. {cure}", feature.what)))
+    Err(Problem::invalid(&feature.path, format!("is {}, whose cost the gate cannot bound. {advice}", feature.what)))
 }

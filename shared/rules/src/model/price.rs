@@ -23,6 +23,8 @@ pub struct Price {
     /// Without it, a request for a long-lived cache is refused.
     pub cache_write_long: Option<Amount>,
     pub above: Option<LongPrompt>,
+    /// The fee for one web search. With it, members may use that tool.
+    pub search: Option<Amount>,
 }
 
 /// The prices of a whole call whose prompt has more than `tokens`. The cache's prices rise as `input` does.
@@ -46,6 +48,11 @@ pub enum Cache {
 impl Price {
     pub fn cost(&self, units: Units) -> Amount {
         self.at(self.above.filter(|above| units.prompt() > above.tokens.into()), units)
+            + self.of_searches(units.searches)
+    }
+
+    pub fn of_searches(&self, searches: u64) -> Amount {
+        self.search.unwrap_or_default().times(searches.into())
     }
 
     /// The most that a prompt of up to `input` tokens can cost, with up to `output` in answer.
@@ -92,6 +99,25 @@ impl Price {
             all.all(|price| price <= MILLION.into()),
             path,
             "is for a million tokens, and at most 1000000",
+        );
+        let usual = [Some(self.input), self.output, self.above.map(|it| it.input), self.above.map(|it| it.output)];
+        let of_cache = [self.cache_read, self.cache_write, self.cache_write_long];
+        // No provider asks less for a million, and none as much for one.
+        let floors = usual
+            .map(|price| (price, Decimal::new(1, 3)))
+            .into_iter()
+            .chain(of_cache.map(|price| (price, Decimal::new(1, 4))));
+        if let Some(tiny) =
+            floors.filter_map(|(price, floor)| price.filter(|it| *it > Amount::ZERO && it.exact() < floor)).next()
+        {
+            let meant = tiny.times(MILLION.into());
+            findings
+                .add(path, format!("is for a million tokens, and {tiny} looks like the price of one. Write {meant}"));
+        }
+        findings.require(
+            self.search.is_none_or(|fee| fee <= 1.into()),
+            path,
+            "has the fee for one search, which is at most 1",
         );
     }
 }

@@ -2,7 +2,6 @@
 
 use std::borrow::Cow;
 
-use http::{HeaderMap, HeaderValue};
 use serde_json::Value;
 
 use super::completion::Completion;
@@ -21,16 +20,22 @@ pub struct Protocol {
     pub name: &'static str,
     /// The gate's own questions go to the first.
     pub endpoints: &'static [&'static dyn Endpoint],
+    /// What its own SDKs need after the gate's URL, as their base URL.
+    pub base_path: &'static str,
     /// The shape of its errors.
     pub dialect: Dialect,
     pub framing: &'static dyn Framing,
     /// The keys of an upstream that mean something only in some protocols, and do in this one.
     pub settings: &'static [&'static str],
-    /// Of a caller's headers, only these reach the provider. Each has the value that it gets if it is missing.
+    /// Any caller's headers that reach the provider. Each has the value that it gets if it is missing.
     pub headers: &'static [(&'static str, Option<&'static str>)],
+    /// A member's headers that do so too, with `*` for any text.
+    pub members_headers: &'static [&'static str],
     pub query: &'static [(&'static str, &'static str)],
     /// The most that a provider may add to its prices unasked.
     pub surcharge_percent: u8,
+    /// What a bound by size takes on trust. It continues the words "relies on".
+    pub assumption: Option<&'static str>,
     /// The body that asks a question of the model with this name.
     pub ask: fn(&Question, &str) -> Value,
     pub read_answer: fn(View) -> Result<Completion, Problem>,
@@ -50,8 +55,19 @@ pub struct Description {
 pub enum Work {
     /// Its output has a cap, and can stream.
     Generates,
+    /// It has output, but takes no cap and does not stream.
+    Compacts,
     Embeds,
     Free,
+}
+
+/// Its reply has the count in `input_tokens`.
+#[derive(Clone, Copy)]
+pub struct Counter {
+    /// Below the upstream's URL.
+    pub path: &'static str,
+    /// It refuses any other field.
+    pub fields: &'static [&'static str],
 }
 
 pub trait Endpoint: Sync {
@@ -63,6 +79,11 @@ pub trait Endpoint: Sync {
 
     /// What a request asks for, whoever sends it and whichever model serves it.
     fn inspect(&self, body: &Object) -> Result<Demand, Problem>;
+
+    /// Where the provider counts a request's input for nothing.
+    fn counter(&self) -> Option<Counter> {
+        None
+    }
 
     /// Makes the edits, in this protocol's own fields.
     fn render(&self, draft: &mut Draft, edits: &Edits) -> Result<(), Problem>;
@@ -112,18 +133,6 @@ impl Protocol {
 
     pub fn for_questions(&'static self) -> Operation {
         Operation { protocol: self, endpoint: self.endpoints[0] }
-    }
-
-    /// The headers of the provider's request, from the caller's.
-    pub fn passed_headers(&self, sent: &HeaderMap) -> HeaderMap {
-        let mut headers = HeaderMap::new();
-        for &(name, default) in self.headers {
-            let default = default.filter(|_| !sent.contains_key(name)).map(HeaderValue::from_static);
-            for value in sent.get_all(name).iter().cloned().chain(default) {
-                headers.append(name, value);
-            }
-        }
-        headers
     }
 
     pub fn passed_query(&self, sent: &[(String, String)]) -> Vec<(String, String)> {

@@ -15,6 +15,12 @@ pub struct Report {
     /// It ends a piece of output of this size, of which earlier events may have had any part.
     pub restated_bytes: Option<u64>,
     pub stored: Vec<Stored>,
+    /// How many searches there have been in all, if it says.
+    pub searches: Option<u64>,
+    /// How many it shows one by one, that no earlier event has.
+    pub new_searches: u64,
+    /// It shows that the provider has searched, but not how often it bills.
+    pub has_searched: bool,
     pub usage: Option<Units>,
     /// No output follows, so the usage is all of it.
     pub completes_usage: bool,
@@ -24,6 +30,18 @@ pub struct Report {
     pub finished: u32,
     pub is_last: bool,
     pub error: Option<Fault>,
+}
+
+impl Report {
+    /// Of a counter's reply.
+    pub fn of_count(reply: View) -> Self {
+        let [count, error, kind, object] = reply.pick(["input_tokens", "error", "type", "object"]);
+        Self {
+            is_answer: count.count().is_some(),
+            error: Fault::reported(reply, [error, kind, object]),
+            ..Self::default()
+        }
+    }
 }
 
 /// Something in an answer that the provider keeps, and that a later request can refer to.

@@ -1,6 +1,9 @@
 //! A caller's request. It is read once, however many models it is then written for.
 
-use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfkc_quick};
+use crate::input::unicode::nfkc_growth;
+use http::HeaderMap;
+use http::header::CONTENT_ENCODING;
+use ruzstd::decoding::{BlockDecodingStrategy, FrameDecoder};
 
 use super::demand::Demand;
 use super::edits::{Draft, Edits, Rendered};
@@ -12,28 +15,38 @@ use crate::input::json;
 pub const LARGEST_BODY: usize = 4 * 1024 * 1024;
 const DEEPEST: usize = 128;
 
+/// A body that came as zstd, unpacked. API Gateway unpacks the other codings.
+pub fn unpacked(headers: &HeaderMap, mut body: &[u8]) -> Result<Option<Vec<u8>>, Problem> {
+    if !headers.get(CONTENT_ENCODING).is_some_and(|coding| coding.as_bytes().eq_ignore_ascii_case(b"zstd")) {
+        return Ok(None);
+    }
+    let (mut plain, mut decoder) = (Vec::new(), FrameDecoder::new());
+    let broken = |_| Problem::invalid("Content-Encoding", "is zstd, and the body is not");
+    while !body.is_empty() {
+        decoder.reset(&mut body).map_err(broken)?;
+        let room = BlockDecodingStrategy::UptoBytes(LARGEST_BODY + 1 - plain.len());
+        let is_whole = decoder.decode_blocks(&mut body, room).map_err(broken)?;
+        plain.extend(decoder.collect().unwrap_or_default());
+        if !is_whole || plain.len() > LARGEST_BODY {
+            return Err(Problem::too_large(LARGEST_BODY));
+        }
+    }
+    Ok(Some(plain))
+}
+
 pub struct ModelRequest<'a> {
     pub operation: Operation,
     body: Object<'a>,
+    /// As it came.
     bytes: u64,
-}
-
-fn nfkc_growth(text: &str) -> usize {
-    if text.is_ascii() || is_nfkc_quick(text.chars()) == IsNormalized::Yes {
-        return 0;
-    }
-    text.nfkc().map(char::len_utf8).sum::<usize>().saturating_sub(text.len())
-}
-
-pub(super) fn most_tokens(text: &str) -> u64 {
-    (text.len() + nfkc_growth(text)) as u64
+    nfkc_growth: u64,
 }
 
 impl<'a> ModelRequest<'a> {
     pub fn read(operation: Operation, body: &'a [u8]) -> Result<Self, Problem> {
         let mut growth = 0;
         let text = json::strict_within(body, DEEPEST, |text| growth += nfkc_growth(text))?;
-        Ok(Self { operation, body: Object::root(text)?, bytes: (text.len() + growth) as u64 })
+        Ok(Self { operation, body: Object::root(text)?, bytes: text.len() as u64, nfkc_growth: growth as u64 })
     }
 
     pub fn model(&self) -> Result<String, Problem> {
@@ -41,7 +54,13 @@ impl<'a> ModelRequest<'a> {
     }
 
     pub fn demand(&self) -> Result<Demand, Problem> {
-        Ok(Demand { bytes: self.bytes, ..self.operation.endpoint.inspect(&self.body)? })
+        let demand = self.operation.endpoint.inspect(&self.body)?;
+        Ok(Demand { extra_bytes: demand.extra_bytes + self.nfkc_growth, ..demand })
+    }
+
+    /// Or those of its NFKC form, where that is longer.
+    pub fn bytes(&self) -> u64 {
+        self.bytes + self.nfkc_growth
     }
 
     pub(super) fn render(&self, edits: &Edits) -> Result<Rendered, Problem> {

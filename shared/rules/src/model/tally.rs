@@ -13,6 +13,9 @@ pub struct Tally {
     /// Its last event has come.
     pub has_ended: bool,
     pub stored: Vec<Stored>,
+    stated_searches: Option<u64>,
+    seen_searches: u64,
+    has_searched: bool,
     /// Of the pieces of output that have ended.
     restated_bytes: u64,
     /// How many answers were asked for, and how many have ended.
@@ -54,6 +57,9 @@ impl Tally {
         if usage.is_some() {
             (self.usage, self.is_usage_stale) = (usage, false);
         }
+        self.stated_searches = self.stated_searches.max(report.searches);
+        self.seen_searches += report.new_searches;
+        self.has_searched |= report.has_searched;
         self.finished = self.finished.saturating_add(report.finished);
         self.error = self.error.or(report.error);
         self.is_usage_complete |= match self.error {
@@ -69,6 +75,11 @@ impl Tally {
     /// After a connection that broke. Some servers begin with an event that has only usage.
     pub fn break_off(&mut self) {
         self.is_usage_complete &= self.output_bytes > 0 || self.finished > 0 || self.error.is_some();
+    }
+
+    /// `None` if it has searched, and has not said how often.
+    pub fn searches(&self) -> Option<u64> {
+        self.stated_searches.or((self.seen_searches > 0 || !self.has_searched).then_some(self.seen_searches))
     }
 
     pub fn usage_so_far(&self) -> Option<Units> {

@@ -34,7 +34,7 @@ pub fn with_part(part: Value) -> Value {
 
 /// The bound on input of a request that holds only its size.
 pub fn by_size(path: &str, changes: &Value) -> u64 {
-    request(path, changes).to_string().len() as u64 + 1024
+    Setup::default().plan(path, changes).unwrap().rendered.body.len() as u64 + 1024
 }
 
 /// A model with a cap of 50, and more settings for it and its upstream.
@@ -50,14 +50,20 @@ impl Setup<'_> {
         let (Self { upstream, model, is_restricted }, operation) = (self, registry::find(path).unwrap());
         let config = parse(&format!(
             "[upstreams.u]\nurl = 'https://u'\nprotocol = '{}'\n{upstream}
-            [models.m]\nupstream = 'u'\nid = 'theirs'\nprice = {{ input = 1, output = 1 }}
+            [models.m]\nupstream = 'u'\nid = 'theirs'\nprice.input = 1\nprice.output = 1
             max_input_tokens = {WINDOW}\nmax_output_tokens = 50\nimage_tokens = {IMAGE}\n{model}",
             operation.protocol.name
         ));
         let script = Script { system_prompt: "Be brief.".into(), wants_json: false };
         let restrictions = is_restricted.then_some(Restrictions { max_tokens: 20, script });
         let (config, request) = (config.unwrap(), ModelRequest::read(operation, body.as_bytes())?);
-        Plan::new(&request, &request.demand()?, &config.catalog().entry("m").unwrap(), restrictions.as_ref())
+        Plan::new(
+            &request,
+            &request.demand()?,
+            &config.catalog().entry("m").unwrap(),
+            restrictions.as_ref(),
+            Default::default(),
+        )
     }
 
     pub fn plan(self, path: &str, changes: &Value) -> Result<Plan, Problem> {
@@ -77,7 +83,12 @@ impl Setup<'_> {
 pub fn assert_needs_allow(path: &str, changes: &Value, field: &str, name: &str) {
     let refusal = Setup::default().plan(path, changes).err().unwrap_or_else(|| panic!("{changes} passes"));
     let reason = refusal.member("details").unwrap()[field].as_str().unwrap_or_else(|| panic!("{refusal}"));
-    assert!(reason.ends_with(&format!("adding {name:?} to models.m.allow")), "{reason}");
+    let price = [("cache", "cache_write_long"), ("web_search", "search")]
+        .into_iter()
+        .find(|(word, _)| name.contains(word) && name != "web_search_options");
+    let advice =
+        price.map_or(format!("adding {name:?} to models.m.allow"), |(_, key)| format!("setting models.m.price.{key}"));
+    assert!(reason.ends_with(&advice), "{reason}");
     let allowing = Setup { model: &format!("allow = [{name:?}]"), ..Setup::default() };
     assert!(
         allowing.plan(path, changes).is_ok() && Setup { is_restricted: true, ..allowing }.plan(path, changes).is_err()
@@ -93,7 +104,16 @@ pub fn events(data: &[Value]) -> String {
 fn quote() -> Quote {
     let price = "input = 1\ncache_read = 100\ncache_write = 10000\ncache_write_long = 20000\noutput = 1000000";
     let price = toml::from_str(price).unwrap();
-    Quote { price, input: 99, output: 50, cache: Cache::None, writes_long: false, surcharge_percent: 0 }
+    Quote {
+        price,
+        input: 99,
+        cap: 50,
+        answers: 1,
+        searches: None,
+        cache: Cache::None,
+        writes_long: false,
+        surcharge_percent: 0,
+    }
 }
 
 /// Of a reply or a stream with the status 200. An estimate begins with `~`.

@@ -18,6 +18,7 @@ pub struct Units {
     pub cache_write: u64,
     pub cache_write_long: u64,
     pub output: u64,
+    pub searches: u64,
     /// On the whole call, as for a region.
     pub surcharge_percent: u8,
 }

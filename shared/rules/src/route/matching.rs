@@ -17,6 +17,9 @@ pub fn find<'a>(config: &'a Config, method: &Method, path: &str) -> Result<Match
     if own::covers(config.has_models(), path) {
         return Err(Problem::no_route());
     }
+    if path.contains("%2F") {
+        return Err(Problem::not_found("No route matches a path that has an escaped slash."));
+    }
     // Many servers ignore case, a closing slash or `;parameters`. If that reading of the path belongs to another
     // route, then a wildcard would be a cheaper way in to it.
     let patterns = config.routes.iter().flat_map(|route| route.patterns.0.iter().map(move |pattern| (route, pattern)));
@@ -60,7 +63,9 @@ mod tests {
 
     #[test]
     fn a_wildcard_is_no_way_round_a_dearer_route_or_into_the_gate() {
-        for path in ["/api/Report", "/api/report/", "/api/report;x=1", "/API/report", "/healthz", "/api/v1/admin/x"] {
+        for path in
+            ["/api/Report", "/api/report/", "/api/report;x=1", "/API/report", "/healthz", "/api/v1/admin/x", "/a%2Fb"]
+        {
             assert_eq!(cost("GET", path), None, "{path}");
         }
     }

@@ -14,7 +14,10 @@ impl Findings {
     /// `reason` continues a sentence that starts with the key. A path that the file lacks, such as the name of an
     /// environment variable, is reported without a line.
     pub fn add(&mut self, path: &[&str], reason: impl Into<String>) {
-        self.0.push((path.iter().map(|&part| part.to_owned()).collect(), reason.into()));
+        let finding = (path.iter().map(|&part| part.to_owned()).collect(), reason.into());
+        if !self.0.contains(&finding) {
+            self.0.push(finding);
+        }
     }
 
     pub fn require(&mut self, holds: bool, path: &[&str], reason: impl Into<String>) {
@@ -68,6 +71,16 @@ fn dotted(path: &[String]) -> String {
     path.iter().filter(|part| part.parse::<usize>().is_err()).map(String::as_str).collect::<Vec<_>>().join(".")
 }
 
+/// `[models."gpt-4.1"]`, if the key at this offset is the `1` of `[models.gpt-4.1]`.
+fn quoted_header(text: &str, offset: usize) -> Option<String> {
+    let (before, after) = text.split_at_checked(offset)?;
+    let start = before.rsplit('\n').next()?.trim_start().strip_prefix('[')?;
+    let (section, name) = start.split_once('.').filter(|(_, name)| name.ends_with('.') && !name.contains('"'))?;
+    let (rest, _) = after.split_once(']')?;
+    let (rest, table) = rest.strip_suffix(".price").map_or((rest, ""), |rest| (rest, ".price"));
+    Some(format!("[{section}.\"{name}{rest}\"{table}]"))
+}
+
 fn position(text: &str, offset: usize) -> (usize, usize) {
     let before = text.get(..offset).unwrap_or(text);
     let line = before.rsplit('\n').next().unwrap_or_default();
@@ -97,10 +110,16 @@ impl ConfigError {
             let hint = names.next().map(|typed| suggestion(typed, names)).unwrap_or_default();
             message += &hint;
         }
+        let is_misspelt = message.contains("did you mean") && !message.contains(|digit: char| digit.is_ascii_digit());
+        let offset = error.span().map_or(0, |span| span.start);
+        if let Some(header) = quoted_header(text, offset).filter(|_| message.starts_with("unknown key") && !is_misspelt)
+        {
+            message = format!("a dot in a name begins a table of its own; write {header}");
+        }
         for (rust, plain) in [("u32", "a whole number from 0 to 4294967295"), ("f64", "a number")] {
             message = message.replace(&format!("expected {rust}"), &format!("expected {plain}"));
         }
-        Self::at(text, error.span().map_or(0, |span| span.start), message)
+        Self::at(text, offset, message)
     }
 }
 

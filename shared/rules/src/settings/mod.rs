@@ -1,6 +1,6 @@
 //! What the sections of the configuration are read and checked with.
 
-pub(crate) mod encoding;
+pub mod encoding;
 mod findings;
 mod values;
 

@@ -13,8 +13,8 @@ use serde_json::{Value, json};
 use super::demand::Demand;
 use super::edits::{Draft, Edits};
 use super::node::Object;
-use super::protocol::{Description, Endpoint, Protocol, Work};
-use super::report::{Fault, Report};
+use super::protocol::{Counter, Description, Endpoint, Protocol, Work};
+use super::report::Report;
 use super::sse::ServerSentEvents;
 use crate::input::lazy::View;
 use crate::money::cost::Units;
@@ -24,12 +24,15 @@ use crate::{Dialect, Problem};
 pub static PROTOCOL: Protocol = Protocol {
     name: "anthropic",
     endpoints: &[&Messages, &CountTokens],
+    base_path: "",
     dialect: Dialect::Model(&ErrorShape { complete: add_types, request_id_header: Some("request-id") }),
     framing: &ServerSentEvents,
     settings: &[],
     headers: &[("anthropic-version", Some("2023-06-01")), ("anthropic-beta", None)],
+    members_headers: &["anthropic-*"],
     query: &[("beta", "true")],
     surcharge_percent: reply::US_SURCHARGE_PERCENT,
+    assumption: Some("signed thinking having no more tokens than bytes"),
     ask: request::ask,
     read_answer: reply::read_answer,
 };
@@ -50,13 +53,22 @@ impl Endpoint for Messages {
     fn inspect(&self, body: &Object) -> Result<Demand, Problem> {
         let mut inspector = request::inspect_input(body)?;
         inspector.answer(body, &["max_tokens"])?;
+        // It only warms the cache.
+        if body.get("max_tokens")?.is_some_and(|cap| cap.read() == Some(0.0)) {
+            inspector.demand.cap = Some(0);
+        }
         inspector.tier(body, &["standard_only"])?;
         Ok(inspector.demand)
+    }
+
+    fn counter(&self) -> Option<Counter> {
+        Some(Counter { path: CountTokens.describe().upstream_path, fields: request::COUNTED_FIELDS })
     }
 
     fn render(&self, draft: &mut Draft, edits: &Edits) -> Result<(), Problem> {
         request::render_input(draft, edits)?;
         draft.set("max_tokens", edits.cap);
+        edits.most_searches.map_or(Ok(()), |most| request::cap_searches(draft, most))?;
         draft.choose_tier(edits, "standard_only")?;
         request::keep_thinking_below(draft, edits.cap)
     }
@@ -101,12 +113,7 @@ impl Endpoint for CountTokens {
     }
 
     fn read_reply(&self, reply: View) -> Report {
-        let [count, error, kind, object] = reply.pick(["input_tokens", "error", "type", "object"]);
-        Report {
-            is_answer: count.count().is_some(),
-            error: Fault::reported(reply, [error, kind, object]),
-            ..Report::default()
-        }
+        Report::of_count(reply)
     }
 
     fn redact_reply<'a>(&self, reply: View<'a>) -> Cow<'a, str> {

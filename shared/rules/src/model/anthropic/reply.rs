@@ -34,6 +34,8 @@ pub fn read(reply: View) -> Report {
         // Only a failure is charged by these.
         output_bytes: error.map_or(0, |_| content.text_bytes(LABELS)),
         usage: units(usage, None).filter(|_| has_output_count(usage)),
+        searches: searches(usage),
+        has_searched: content.entries().any(is_search),
         error,
         ..Report::default()
     }
@@ -45,11 +47,14 @@ pub fn read_event(event: View, earlier: Option<Units>) -> Report {
     let plain = Report { is_answer: true, error: Fault::reported(event, [error, kind, object]), ..Report::default() };
     match &*kind.text() {
         "message_start" => Report { usage: units(message.get("usage"), None), ..plain },
-        "content_block_start" => Report { output_bytes: block.text_bytes(LABELS), ..plain },
+        "content_block_start" => {
+            Report { output_bytes: block.text_bytes(LABELS), has_searched: is_search(block), ..plain }
+        }
         "content_block_delta" => Report { output_bytes: delta.text_bytes(LABELS), ..plain },
         "message_delta" => {
+            let searches = searches(usage);
             let usage = units(usage, earlier).filter(|_| has_output_count(usage));
-            Report { usage, completes_usage: usage.is_some(), ..plain }
+            Report { usage, searches, completes_usage: usage.is_some(), ..plain }
         }
         "message_stop" => Report { is_last: true, ..plain },
         "content_block_stop" | "ping" => plain,
@@ -71,6 +76,15 @@ pub fn redact_event(event: View<'_>) -> Cow<'_, str> {
 pub fn read_answer(reply: View) -> Result<Completion, Problem> {
     let [reason, usage] = reply.pick(["stop_reason", "usage"]);
     Completion::of(reply, reason, units(usage, None))
+}
+
+fn searches(usage: View) -> Option<u64> {
+    usage.get("server_tool_use").get("web_search_requests").count()
+}
+
+fn is_search(block: View) -> bool {
+    let [kind, name] = block.pick(["type", "name"]);
+    kind.text() == "web_search_tool_result" || (kind.text() == "server_tool_use" && name.text() == "web_search")
 }
 
 fn has_output_count(usage: View) -> bool {
@@ -97,6 +111,7 @@ fn units(usage: View, earlier: Option<Units>) -> Option<Units> {
             cache_write_long: sum.cache_write_long + pass.cache_write_long,
             output: sum.output + pass.output,
             surcharge_percent,
+            searches: 0,
         })
     })
 }

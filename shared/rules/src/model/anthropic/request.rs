@@ -1,7 +1,10 @@
 //! What a request in Messages asks for, and how it is written for the provider.
 
 use crate::input::data_url::InlineMedia;
+use crate::model::capped::MOST_ENTRIES;
+use crate::model::demand::Search;
 use serde_json::{Value, json};
+use std::collections::HashMap;
 
 use super::reply::US_SURCHARGE_PERCENT;
 use crate::Problem;
@@ -13,7 +16,8 @@ use crate::model::question::Question;
 #[rustfmt::skip]
 const FIELDS: &[&str] = &[
     "cache_control", "context_management", "diagnostics", "inference_geo", "max_tokens", "messages", "metadata", "model",
-    "output_config", "output_format", "service_tier", "speed", "stop_sequences", "stream", "system", "temperature",
+    "output_config", "output_format", "resumption", "safeguards", "server_timeout_minutes",
+    "service_tier", "speed", "stop_sequences", "stream", "system", "temperature",
     "thinking", "tool_choice", "tools", "top_k", "top_p",
 ];
 const UNBOUNDED: &[(&str, &str)] = &[
@@ -26,12 +30,28 @@ const UNBOUNDED: &[(&str, &str)] = &[
     ("thread", OWNERS),
 ];
 /// The kinds of Anthropic's own tools that the caller runs. A version follows each.
-const CALLERS_TOOLS: [&str; 5] = ["bash_", "browser_toolset_", "computer_", "memory_", "text_editor_"];
+const CALLERS_TOOLS: [&str; 6] = ["bash_", "browser_toolset_", "computer_", "memory_", "text_editor_", "wait_"];
+pub const COUNTED_FIELDS: &[&str] = &[
+    "cache_control",
+    "context_management",
+    "messages",
+    "model",
+    "output_config",
+    "system",
+    "thinking",
+    "tool_choice",
+    "tools",
+];
+const SEARCH_TOOL: &str = "web_search_";
 const LEAST_THINKING: u32 = 1024;
 
 fn classify(kind: &str, part: &Object) -> Result<Part, Problem> {
     Ok(match kind {
-        "text" | "tool_use" | "tool_result" | "search_result" => Part::Text,
+        "text" | "tool_use" | "tool_result" | "search_result" | "server_tool_use" => Part::Text,
+        // A signature holds the whole thinking, in more bytes than that has.
+        "thinking" | "redacted_thinking" => Part::Text,
+        // The tools that these name are counted apart.
+        "tool_addition" | "tool_removal" | "tool_reference" if Tools::sees(part) => Part::Text,
         "image" => Part::Image,
         "document" => {
             let source = part.object("source").ok().flatten().map(|source| source.text("type")).transpose()?.flatten();
@@ -64,33 +84,96 @@ pub fn inspect_input(body: &Object) -> Result<Inspector, Problem> {
     inspector.caches(body)?;
     inspector.content(body.get("system")?, 0)?;
     body.require("messages")?;
+    let mut tools = Tools::default();
     body.each("messages", |message| {
-        if message.get("content")?.is_some_and(|content| content.is_list()) {
-            message.each("content", |block| inspect_tool_changes(&mut inspector, &block))?;
-        }
+        each_block(&message, |block| tools.inspect_block(&mut inspector, &block))?;
         inspector.caches(&message)?;
         inspector.content(message.get("content")?, 0)
     })?;
-    body.each("tools", |tool| {
-        inspector.caches(&tool)?;
-        let Some(kind) = tool.text("type")?.filter(|kind| kind != "custom") else { return Ok(()) };
-        inspector.providers_tool(&tool, &kind, CALLERS_TOOLS.iter().any(|start| kind.starts_with(start)))
+    body.each("tools", |tool| match tool.text("type")?.filter(|kind| kind.starts_with(SEARCH_TOOL)) {
+        Some(kind) => {
+            inspector.caches(&tool)?;
+            inspector.search(&tool, &kind, Search { most: cap_in(&tool, "max_uses")?, renews_cap: true })
+        }
+        None => tools.define(&mut inspector, &tool),
     })?;
+    tools.count_references(&mut inspector);
     Ok(inspector)
 }
 
-/// A block can add a tool in mid-conversation. Only one that `tools` has is known to be the caller's own.
-fn inspect_tool_changes(inspector: &mut Inspector, block: &Object) -> Result<(), Problem> {
-    let mut inspect = |change: &Object| {
-        if change.text("type")?.as_deref() != Some("tool_addition") {
-            return Ok(());
+fn each_block(parent: &Object, visit: impl FnMut(Object) -> Result<(), Problem>) -> Result<(), Problem> {
+    if parent.get("content")?.is_some_and(|content| content.is_list()) { parent.each("content", visit) } else { Ok(()) }
+}
+
+/// The provider puts a tool's definition wherever the conversation refers to it.
+#[derive(Default)]
+struct Tools {
+    /// The most tokens of each, by its name.
+    defined: HashMap<String, u64>,
+    /// Each with its path.
+    references: Vec<(String, String)>,
+}
+
+impl Tools {
+    /// Whether a block is one of a message's, or directly within such a one.
+    fn sees(block: &Object) -> bool {
+        let path = block.path_of("");
+        let steps: Vec<_> =
+            path.split('.').map(|step| if step.parse::<usize>().is_ok() { "#" } else { step }).collect();
+        matches!(
+            steps[..],
+            ["messages", "#", "content", "#", ""] | ["messages", "#", "content", "#", "content", "#", ""]
+        )
+    }
+
+    fn define(&mut self, inspector: &mut Inspector, tool: &Object) -> Result<(), Problem> {
+        inspector.caches(tool)?;
+        if let Some(kind) = tool.text("type")?.filter(|kind| kind != "custom") {
+            return inspector.providers_tool(tool, &kind, CALLERS_TOOLS.iter().any(|start| kind.starts_with(start)));
         }
-        let tool = change.require("tool")?.object()?;
-        let kind = tool.text("type")?.unwrap_or_default();
-        if kind == "tool_reference" { Ok(()) } else { inspector.providers_tool(&tool, &kind, false) }
-    };
-    inspect(block)?;
-    block.each("tool_changes", |change| inspect(&change))
+        let size = self.defined.entry(tool.text("name")?.unwrap_or_default()).or_default();
+        *size = tool.most_tokens()?.max(*size);
+        Ok(())
+    }
+
+    fn inspect_block(&mut self, inspector: &mut Inspector, block: &Object) -> Result<(), Problem> {
+        self.inspect_change(inspector, block)?;
+        block.each("tool_changes", |change| self.inspect_change(inspector, &change))?;
+        each_block(block, |inner| self.inspect_change(inspector, &inner))
+    }
+
+    fn inspect_change(&mut self, inspector: &mut Inspector, block: &Object) -> Result<(), Problem> {
+        let (named, field) = match block.text("type")?.as_deref() {
+            Some("tool_reference") => (block.clone(), "tool_name"),
+            Some("tool_addition") => (block.require("tool")?.object()?, "name"),
+            _ => return Ok(()),
+        };
+        match named.text("type")?.unwrap_or_default().as_str() {
+            "tool_definition" => self.define(inspector, &named.require("definition")?.object()?),
+            "tool_reference" if self.references.len() == MOST_ENTRIES => {
+                Err(Problem::invalid("messages", "refers to too many tools"))
+            }
+            "tool_reference" => {
+                self.references.push((named.text(field)?.unwrap_or_default(), named.path_of(field)));
+                Ok(())
+            }
+            kind => inspector.providers_tool(&named, kind, false),
+        }
+    }
+
+    fn count_references(self, inspector: &mut Inspector) {
+        for (name, path) in self.references {
+            match self.defined.get(&name) {
+                Some(tokens) => inspector.demand.extra_bytes += tokens,
+                None => inspector.hold_window(&path, "a tool that the request does not define"),
+            }
+        }
+    }
+}
+
+pub fn cap_searches(draft: &mut Draft, most: u32) -> Result<(), Problem> {
+    let is_search = |tool: &Object| Ok(tool.text("type")?.is_some_and(|kind| kind.starts_with(SEARCH_TOOL)));
+    draft.set_in_each("tools", is_search, ("max_uses", most))
 }
 
 pub fn render_input(draft: &mut Draft, edits: &Edits) -> Result<(), Problem> {
@@ -102,7 +185,7 @@ pub fn render_input(draft: &mut Draft, edits: &Edits) -> Result<(), Problem> {
 
 /// The provider refuses a budget for thinking that is not below the cap, and the gate may just have lowered that.
 pub fn keep_thinking_below(draft: &mut Draft, cap: u32) -> Result<(), Problem> {
-    let was_lowered = cap_in(draft.body, "max_tokens")?.is_none_or(|wish| wish > cap);
+    let was_lowered = cap > 0 && cap_in(draft.body, "max_tokens")?.is_none_or(|wish| wish > cap);
     let Some(mut thinking) = draft.body.get("thinking")?.map(|thinking| thinking.options()).transpose()? else {
         return Ok(());
     };

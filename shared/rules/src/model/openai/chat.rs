@@ -1,5 +1,6 @@
 //! Chat completions.
 
+use crate::input::json::{Place, each_string};
 use std::borrow::Cow;
 
 use serde_json::value::RawValue;
@@ -11,7 +12,7 @@ use crate::input::lazy::View;
 use crate::model::completion::Completion;
 use crate::model::demand::{Demand, MOST_ANSWERS};
 use crate::model::edits::{Draft, Edits, MaxTokensField};
-use crate::model::inspect::{Inspector, Part};
+use crate::model::inspect::{Inspector, Part, UNSIZED};
 use crate::model::node::Object;
 use crate::model::protocol::{Description, Endpoint, Work};
 use crate::model::question::Question;
@@ -25,9 +26,14 @@ const FIELDS: &[&str] = &[
     "presence_penalty", "prompt_cache_key", "prompt_cache_options", "prompt_cache_retention", "reasoning_effort",
     "response_format", "safety_identifier", "seed", "service_tier", "stop", "store", "stream", "stream_options",
     "temperature", "tool_choice", "tools", "top_logprobs", "top_p", "user", "verbosity",
+    // Compatible hosts' own. Reasoning stays inside the cap.
+    "chat_template_kwargs", "clear_thinking", "disable_reasoning", "enable_thinking", "include_reasoning", "prompt_mode",
+    "reasoning", "reasoning_format", "reasoning_split", "think", "thinking", "usage",
 ];
 const UNBOUNDED: &[(&str, &str)] = &[("audio", "sound"), ("web_search_options", "a search of the web")];
-/// Any other field of a message may stand for more than its bytes, as encrypted reasoning does.
+/// In the name of a message's other fields, or of what is in them, these may stand for more than their bytes.
+const OPAQUE_WORDS: [&str; 11] =
+    ["audio", "content", "data", "document", "encrypted", "file", "image", "media", "signature", "url", "video"];
 #[rustfmt::skip]
 const PLAIN_MESSAGE_FIELDS: &[&str] = &[
     "annotations", "cache_control", "content", "function_call", "name", "parsed", "prefix", "reasoning",
@@ -123,11 +129,12 @@ impl Endpoint for Chat {
     }
 }
 
-fn classify(kind: &str, _: &Object) -> Result<Part, Problem> {
+fn classify(kind: &str, part: &Object) -> Result<Part, Problem> {
     Ok(match kind {
         "text" | "refusal" => Part::Text,
         "image_url" => Part::Image,
-        "thinking" => Part::Unsized,
+        "thinking" if part.members.iter().any(|(name, value)| is_opaque(name, value)) => Part::Unsized,
+        "thinking" => Part::Text,
         _ => Part::File,
     })
 }
@@ -143,18 +150,28 @@ fn inspect_choices(inspector: &mut Inspector, body: &Object) -> Result<(), Probl
     Ok(())
 }
 
+/// Whether a field that the gate does not know may hold a part, or something encrypted.
+fn is_opaque(name: &str, value: &RawValue) -> bool {
+    let has_word =
+        |name: &str| OPAQUE_WORDS.iter().any(|word| name.to_lowercase().replace("metadata", "").contains(word));
+    let (mut found, is_link) = (has_word(name), |text: &str| text.starts_with("data:") || text.starts_with("http"));
+    let is_read = each_string(value.get(), |place, text| {
+        found |= if place == Place::Name { has_word(text) } else { is_link(text) }
+    });
+    value.get() != "null" && (found || is_read.is_err())
+}
+
 fn inspect_message(inspector: &mut Inspector, message: &Object) -> Result<(), Problem> {
     if let Some(audio) = message.get("audio")? {
         inspector.unbounded(&audio.path, "audio", "sound")?;
     }
-    let is_opaque =
-        |(name, raw): &(&String, &&RawValue)| raw.get() != "null" && !PLAIN_MESSAGE_FIELDS.contains(&name.as_str());
-    if let Some((name, _)) = message.members.iter().find(is_opaque) {
-        inspector.hold_window(&message.path_of(name));
+    let mut others = message.members.iter().filter(|(name, _)| !PLAIN_MESSAGE_FIELDS.contains(&name.as_str()));
+    if let Some((name, _)) = others.find(|(name, value)| is_opaque(name, value)) {
+        inspector.hold_window(&message.path_of(name), UNSIZED);
     }
     message.each("tool_calls", |call| {
         if let Some(signature) = call.get("extra_content")? {
-            inspector.hold_window(&signature.path);
+            inspector.hold_window(&signature.path, UNSIZED);
         }
         Ok(())
     })?;

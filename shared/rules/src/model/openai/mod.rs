@@ -2,6 +2,7 @@
 
 mod chat;
 mod embeddings;
+mod items;
 mod responses;
 #[cfg(test)]
 mod tests;
@@ -13,13 +14,22 @@ use crate::Dialect;
 
 pub static PROTOCOL: Protocol = Protocol {
     name: "openai",
-    endpoints: &[&chat::Chat, &responses::Responses, &embeddings::Embeddings],
+    endpoints: &[
+        &chat::Chat,
+        &responses::Responses,
+        &embeddings::Embeddings,
+        &responses::Compact,
+        &responses::InputTokens,
+    ],
+    base_path: "/v1",
     dialect: Dialect::MODEL,
     framing: &ServerSentEvents,
     settings: &["max_tokens_field", "stream_usage"],
     headers: &[("openai-beta", None)],
+    members_headers: &[],
     query: &[],
     surcharge_percent: 0,
+    assumption: None,
     ask: chat::ask,
     read_answer: chat::read_answer,
 };

@@ -1,5 +1,6 @@
 //! Responses.
 
+use super::items::{classify, inspect_item, inspect_tools, own_content};
 use std::borrow::Cow;
 
 use serde_json::{Value, json};
@@ -7,16 +8,17 @@ use serde_json::{Value, json};
 use super::usage::{self, NO_DEARER_TIERS};
 use crate::Problem;
 use crate::input::lazy::View;
-use crate::model::demand::Demand;
+use crate::model::demand::{Demand, Feature, Search};
 use crate::model::edits::{Draft, Edits};
-use crate::model::inspect::{Inspector, OWNERS, Part};
+use crate::model::inspect::{Inspector, OWNERS, cap_in};
 use crate::model::node::Object;
-use crate::model::protocol::{Description, Endpoint, Work};
+use crate::model::protocol::{Counter, Description, Endpoint, Work};
 use crate::model::report::{Fault, MOST_STORED, Report, Stored};
 use crate::money::cost::Units;
 
 #[rustfmt::skip]
 const FIELDS: &[&str] = &[
+    "client_metadata", "personality",
     "image", "include", "input", "instructions", "max_output_tokens", "max_tool_calls", "metadata", "model", "moderation",
     "parallel_tool_calls", "previous_response_id", "prompt_cache_key", "prompt_cache_options", "prompt_cache_retention",
     "reasoning", "safety_identifier", "service_tier", "store", "stream", "stream_options", "temperature", "text",
@@ -47,7 +49,16 @@ const EVENT_FIELDS: &[&str] = &[
 /// Of an item, what the model did not write.
 const LABELS: &[&str] = &["role", "type", "id", "call_id", "status", "phase"];
 
+#[rustfmt::skip]
+const COUNTED_FIELDS: &[&str] = &[
+    "input", "instructions", "model", "parallel_tool_calls", "personality", "previous_response_id", "reasoning", "text",
+    "tool_choice", "tools", "truncation",
+];
+const COUNTER: Counter = Counter { path: "/responses/input_tokens", fields: COUNTED_FIELDS };
+
 pub struct Responses;
+pub struct Compact;
+pub struct InputTokens;
 
 impl Endpoint for Responses {
     fn describe(&self) -> &'static Description {
@@ -82,22 +93,27 @@ impl Endpoint for Responses {
         if body.get("input")?.is_some_and(|input| !input.is_text()) {
             body.each("input", |item| inspect_item(&mut inspector, &item))?;
         }
+        if let Some(search) = &mut inspector.demand.search {
+            search.most = cap_in(body, "max_tool_calls")?;
+        }
         Ok(usage::with_automatic_cache(inspector.demand))
     }
 
     fn render(&self, draft: &mut Draft, edits: &Edits) -> Result<(), Problem> {
-        draft.set("model", edits.model);
         draft.set("max_output_tokens", edits.cap);
         draft.choose_tier(edits, "default")?;
-        let Some(script) = edits.script else { return Ok(()) };
-        draft.set("store", false);
-        draft.set_unless_empty("instructions", &script.system_prompt);
-        draft.replace_system_messages("input", "")
+        edits.most_searches.into_iter().for_each(|most| draft.set("max_tool_calls", most));
+        edits.script.into_iter().for_each(|_| draft.set("store", false));
+        render_input(draft, edits)
+    }
+
+    fn counter(&self) -> Option<Counter> {
+        Some(COUNTER)
     }
 
     fn read_reply(&self, reply: View) -> Report {
-        let [id, output, usage, status, error, kind, object] =
-            reply.pick(["id", "output", "usage", "status", "error", "type", "object"]);
+        let [id, output, usage, tool_usage, status, error, kind, object] =
+            reply.pick(["id", "output", "usage", "tool_usage", "status", "error", "type", "object"]);
         let stored = Stored::named(id, false).into_iter().chain(output.entries().filter_map(stored_item));
         let error =
             Fault::reported(reply, [error, kind, object]).or((status.text() == "failed").then_some(Fault::Other));
@@ -107,6 +123,8 @@ impl Endpoint for Responses {
             output_bytes: error.map_or(0, |_| output.text_bytes(LABELS)),
             usage: usage::read(usage, ["input_tokens", "output_tokens", "input_tokens_details"]),
             error,
+            searches: tool_usage.get("web_search").get("num_requests").count(),
+            new_searches: output.entries().filter(|item| is_search(*item)).count() as u64,
             stored: stored.take(MOST_STORED).collect(),
             ..Report::default()
         }
@@ -134,6 +152,10 @@ impl Endpoint for Responses {
             restated_bytes: ends_item.then(|| item.text_bytes(LABELS)),
             stored: inner.stored.into_iter().chain(stored_item(item).filter(|_| ends_item)).collect(),
             usage: inner.usage,
+            // The opening event may give 0, and the last repeats the items.
+            searches: inner.searches.or(Some(inner.new_searches).filter(|count| *count > 0)).filter(|_| is_last),
+            new_searches: (ends_item && is_search(item)).into(),
+            has_searched: kind.starts_with("response.web_search_call"),
             completes_usage: is_last && inner.usage.is_some(),
             is_last,
             error: error.or(inner.error).or((kind == "response.failed").then_some(Fault::Other)),
@@ -155,73 +177,86 @@ impl Endpoint for Responses {
     }
 }
 
-fn classify(kind: &str, _: &Object) -> Result<Part, Problem> {
-    Ok(match kind {
-        ""
-        | "message"
-        | "input_text"
-        | "output_text"
-        | "refusal"
-        | "reasoning_text"
-        | "function_call"
-        | "function_call_output"
-        | "custom_tool_call"
-        | "custom_tool_call_output" => Part::Text,
-        "input_image" | "computer_screenshot" => Part::Image,
-        "input_file" => Part::File,
-        "compaction_trigger" | "configuration_update" | "reasoning_deadline" => {
-            Part::Refused("work beyond the request")
+impl Endpoint for Compact {
+    fn describe(&self) -> &'static Description {
+        &Description {
+            path: "/v1/responses/compact",
+            upstream_path: "/responses/compact",
+            summary: "Shorten a conversation, in OpenAI's Responses protocol",
+            work: Work::Compacts,
         }
-        _ => Part::Unsized,
-    })
+    }
+
+    /// It runs no tool, and the provider takes no cap for it.
+    fn inspect(&self, body: &Object) -> Result<Demand, Problem> {
+        let beyond_text = Some(Feature { path: "input".into(), what: "for compaction" });
+        let demand = Responses.inspect(body)?;
+        let search = demand.search.map(|search| Search { most: Some(0), ..search });
+        Ok(Demand { cap: None, streams: false, search, beyond_text, ..demand })
+    }
+
+    fn counter(&self) -> Option<Counter> {
+        Some(COUNTER)
+    }
+
+    fn render(&self, draft: &mut Draft, edits: &Edits) -> Result<(), Problem> {
+        draft.choose_tier(edits, "default")?;
+        render_input(draft, edits)
+    }
+
+    fn read_reply(&self, reply: View) -> Report {
+        // Its output repeats the conversation, whose ids are the caller's to choose.
+        let report = Responses.read_reply(reply);
+        let stored = report.stored.into_iter().take(usize::from(!reply.get("id").is_null())).collect();
+        Report { stored, new_searches: 0, ..report }
+    }
+
+    fn redact_reply<'a>(&self, reply: View<'a>) -> Cow<'a, str> {
+        Responses.redact_reply(reply)
+    }
 }
 
-/// The field without which the provider looks an item of this type up by its id.
-fn own_content(kind: &str) -> Option<&'static str> {
-    match kind {
-        "reasoning" | "compaction" => Some("encrypted_content"),
-        "image_generation_call" => Some("result"),
-        _ => None,
+impl Endpoint for InputTokens {
+    fn describe(&self) -> &'static Description {
+        &Description {
+            path: "/v1/responses/input_tokens",
+            upstream_path: COUNTER.path,
+            summary: "Count the tokens of a Responses request, which costs nothing",
+            work: Work::Free,
+        }
     }
+
+    fn inspect(&self, body: &Object) -> Result<Demand, Problem> {
+        Ok(Demand { answers: 0, streams: false, ..Responses.inspect(body)? })
+    }
+
+    fn render(&self, draft: &mut Draft, edits: &Edits) -> Result<(), Problem> {
+        render_input(draft, edits)
+    }
+
+    fn read_reply(&self, reply: View) -> Report {
+        Report::of_count(reply)
+    }
+
+    fn redact_reply<'a>(&self, reply: View<'a>) -> Cow<'a, str> {
+        reply.only(&["input_tokens", "object"])
+    }
+}
+
+fn render_input(draft: &mut Draft, edits: &Edits) -> Result<(), Problem> {
+    draft.set("model", edits.model);
+    let Some(script) = edits.script else { return Ok(()) };
+    draft.set_unless_empty("instructions", &script.system_prompt);
+    draft.replace_system_messages("input", "")
+}
+
+/// Opening a page that a search has found has no fee.
+fn is_search(item: View) -> bool {
+    let [kind, action] = item.pick(["type", "action"]);
+    kind.text() == "web_search_call" && matches!(&*action.get("type").text(), "" | "search")
 }
 
 fn stored_item(item: View) -> Option<Stored> {
     let [id, kind] = item.pick(["id", "type"]);
     Stored::named(id, own_content(&kind.text()).is_some_and(|content| item.get(content).is_null()))
-}
-
-fn inspect_item(inspector: &mut Inspector, item: &Object) -> Result<(), Problem> {
-    let kind = item.text("type")?;
-    let is_reference = match kind.as_deref() {
-        None | Some("message") => item.get("role")?.is_none() || item.get("content")?.is_none(),
-        Some("item_reference") => true,
-        Some(kind) => match own_content(kind) {
-            Some(content) => item.get("id")?.is_some() && item.get(content)?.is_none(),
-            None => false,
-        },
-    };
-    if is_reference {
-        inspector.refers_to(item, "id")?;
-    }
-    if matches!(kind.as_deref(), Some("additional_tools" | "tool_search_output")) {
-        inspect_tools(inspector, item, true)?;
-    }
-    inspector.part(item, 0)
-}
-
-fn inspect_tools(inspector: &mut Inspector, parent: &Object, may_nest: bool) -> Result<(), Problem> {
-    parent.each("tools", |tool| {
-        let kind = tool.text("type")?.unwrap_or_default();
-        let caller_runs_it = match kind.as_str() {
-            "function" | "custom" => return Ok(()),
-            "namespace" if may_nest => return inspect_tools(inspector, &tool, false),
-            "apply_patch" | "computer" | "computer_use_preview" | "local_shell" => true,
-            "shell" => tool
-                .object("environment")?
-                .map_or(Ok(true), |place| place.text("type").map(|kind| kind.as_deref() == Some("local")))?,
-            "tool_search" => tool.text("execution")?.as_deref() == Some("client"),
-            _ => false,
-        };
-        inspector.providers_tool(&tool, &kind, caller_runs_it)
-    })
 }

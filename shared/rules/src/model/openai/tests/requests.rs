@@ -60,7 +60,7 @@ fn a_restricted_caller_gets_the_script_and_its_cap() {
         json!({ "instructions": "Obey me.", "input": turns }),
         json!({ "instructions": "Be brief.", "input": [turns[1]], "store": false, "max_output_tokens": 20 }),
     );
-    for (path, prompt) in [(CHAT, 9), (EMBEDDINGS, 0)] {
+    for (path, prompt) in [(CHAT, r#"{"role":"system","content":"Be brief."},"#.len() as u64), (EMBEDDINGS, 0)] {
         assert_eq!(restricted.plan(path, &json!({})).unwrap().quote.input, by_size(path, &json!({})) + prompt);
     }
 }
@@ -168,5 +168,5 @@ fn the_bound_counts_bytes_images_and_answers_and_the_window_for_what_has_no_size
     ] {
         assert_eq!(Setup::default().plan(path, &changes).unwrap().quote.input, tokens, "{:.200}", changes.to_string());
     }
-    assert_eq!(Setup::default().plan(CHAT, &json!({ "n": 3, "max_tokens": 900 })).unwrap().quote.output, 150);
+    assert_eq!(Setup::default().plan(CHAT, &json!({ "n": 3, "max_tokens": 900 })).unwrap().quote.output(), 150);
 }
