@@ -475,6 +475,48 @@ Resources:
                 - Gate: !If [IsNamed, !Ref GateName, !Ref AWS::StackName]
               Condition: {ForAnyValue:StringLike: {dynamodb:LeadingKeys: [report#*]}}
 
+  CallsTable: # Receipts and usage. Most indexes have only keys, so that settling a call does not write to them again.
+    Type: AWS::DynamoDB::Table
+    DependsOn: ConfigCheck
+    DeletionPolicy: !If [IsGa, Retain, Delete]
+    UpdateReplacePolicy: !If [IsGa, Retain, Delete]
+    Properties:
+      TableName: !Sub ["${Gate}-calls", {Gate: !If [IsNamed, !Ref GateName, !Ref AWS::StackName]}]
+      BillingMode: PAY_PER_REQUEST
+      AttributeDefinitions:
+        - {AttributeName: pk, AttributeType: S}
+        - {AttributeName: sk, AttributeType: S}
+        - {AttributeName: time_key, AttributeType: S}
+        - {AttributeName: caller_key, AttributeType: S}
+        - {AttributeName: tenant_key, AttributeType: S}
+        - {AttributeName: session_key, AttributeType: S}
+        - {AttributeName: outcome_key, AttributeType: S}
+        - {AttributeName: rank_key, AttributeType: S}
+        - {AttributeName: cost, AttributeType: "N"}
+      KeySchema: [{AttributeName: pk, KeyType: HASH}, {AttributeName: sk, KeyType: RANGE}]
+      GlobalSecondaryIndexes:
+        - IndexName: by_time
+          KeySchema: [{AttributeName: time_key, KeyType: HASH}, {AttributeName: sk, KeyType: RANGE}]
+          Projection: {ProjectionType: KEYS_ONLY}
+        - IndexName: by_caller
+          KeySchema: [{AttributeName: caller_key, KeyType: HASH}, {AttributeName: sk, KeyType: RANGE}]
+          Projection: {ProjectionType: KEYS_ONLY}
+        - IndexName: by_tenant
+          KeySchema: [{AttributeName: tenant_key, KeyType: HASH}, {AttributeName: sk, KeyType: RANGE}]
+          Projection: {ProjectionType: KEYS_ONLY}
+        - IndexName: by_session
+          KeySchema: [{AttributeName: session_key, KeyType: HASH}, {AttributeName: sk, KeyType: RANGE}]
+          Projection: {ProjectionType: KEYS_ONLY}
+        - IndexName: by_outcome
+          KeySchema: [{AttributeName: outcome_key, KeyType: HASH}, {AttributeName: sk, KeyType: RANGE}]
+          Projection: {ProjectionType: KEYS_ONLY}
+        - IndexName: by_cost
+          KeySchema: [{AttributeName: rank_key, KeyType: HASH}, {AttributeName: cost, KeyType: RANGE}]
+          Projection: {ProjectionType: ALL}
+      TimeToLiveSpecification: {AttributeName: ttl, Enabled: true}
+      PointInTimeRecoverySpecification: {PointInTimeRecoveryEnabled: true}
+      DeletionProtectionEnabled: !If [IsGa, true, false]
+
   AuditTable:
     Type: AWS::DynamoDB::Table
     DependsOn: ConfigCheck
@@ -655,7 +697,7 @@ Resources:
           - Effect: Allow
             Action: dynamodb:BatchGetItem
             Resource: !GetAtt DataTable.Arn
-            Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [score#*, verdict#*, switches, outages]}}
+            Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [score#*, verdict#*, switches, outages, calendars]}}
 
   LimitPolicy:
     Type: AWS::IAM::ManagedPolicy
@@ -809,7 +851,7 @@ Resources:
   BudgetPolicy:
     Type: AWS::IAM::ManagedPolicy
     Properties:
-      Description: Hold and settle money, and record usage and a budget's warnings
+      Description: Hold and settle money, and record receipts, usage and a budget's warnings
       Path: /tollgate/
       PolicyDocument:
         Version: "2012-10-17"
@@ -821,7 +863,11 @@ Resources:
           - Effect: Allow
             Action: dynamodb:UpdateItem
             Resource: !GetAtt DataTable.Arn
-            Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [budget#*, usage#*]}}
+            Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [budget#*, budget-notice#*]}}
+          - Effect: Allow
+            Action: dynamodb:UpdateItem
+            Resource: !GetAtt CallsTable.Arn
+            Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [call#*, usage#*]}}
           - Effect: Allow # what is left, to fit a call to it
             Action: dynamodb:BatchGetItem
             Resource: !GetAtt DataTable.Arn
@@ -830,10 +876,10 @@ Resources:
             Action: [dynamodb:BatchGetItem, dynamodb:PutItem]
             Resource: !GetAtt StateTable.Arn
             Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [response#*]}}
-          - Effect: Allow # which models are failing
+          - Effect: Allow # which models are failing, and a change of time zone
             Action: [dynamodb:GetItem, dynamodb:PutItem]
             Resource: !GetAtt DataTable.Arn
-            Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [outages]}}
+            Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [outages, calendars]}}
           - Effect: Allow
             Action: dynamodb:UpdateItem
             Resource: !GetAtt StateTable.Arn
@@ -842,6 +888,40 @@ Resources:
             Action: dynamodb:PutItem
             Resource: !GetAtt AuditTable.Arn
             Condition: {ForAnyValue:StringLike: {dynamodb:LeadingKeys: [audit#*]}}
+
+  NamesPolicy:
+    Type: AWS::IAM::ManagedPolicy
+    Properties:
+      Description: Look up the names and plans of callers and tenants
+      Path: /tollgate/
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - Effect: Allow
+            Action: [dynamodb:GetItem, dynamodb:BatchGetItem]
+            Resource: !GetAtt DataTable.Arn
+            Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [token, token#service, tenant, user, user#*]}}
+
+  SpendingPolicy:
+    Type: AWS::IAM::ManagedPolicy
+    Properties:
+      Description: Read budgets, receipts and usage
+      Path: /tollgate/
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - Effect: Allow
+            Action: [dynamodb:Query, dynamodb:BatchGetItem]
+            Resource: !GetAtt DataTable.Arn
+            Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [budget#*, budget-max#*, budget-notice#*, usage#*]}}
+          - Effect: Allow
+            Action: [dynamodb:Query, dynamodb:BatchGetItem]
+            Resource: [!GetAtt CallsTable.Arn, !Sub "${CallsTable.Arn}/index/*"]
+            Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [call#*, usage#*]}}
+          - Effect: Allow # whoever first meets a change of time zone stores it
+            Action: [dynamodb:GetItem, dynamodb:PutItem]
+            Resource: !GetAtt DataTable.Arn
+            Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [calendars]}}
 
   GrantPolicy:
     Type: AWS::IAM::ManagedPolicy
@@ -1139,6 +1219,7 @@ Resources:
         Read: {Type: Api, Properties: {RestApiId: !Ref Api, Method: GET, Path: "/api/v1/admin/tokens/{id}"}}
         Change: {Type: Api, Properties: {RestApiId: !Ref Api, Method: PATCH, Path: "/api/v1/admin/tokens/{id}"}}
         Delete: {Type: Api, Properties: {RestApiId: !Ref Api, Method: DELETE, Path: "/api/v1/admin/tokens/{id}"}}
+        Rotate: {Type: Api, Properties: {RestApiId: !Ref Api, Method: POST, Path: "/api/v1/admin/tokens/{id}/rotate"}}
       Policies:
         - !Ref AdminPolicy
         - !Ref AuditPolicy
@@ -1147,8 +1228,8 @@ Resources:
               Action: [dynamodb:GetItem, dynamodb:Query, dynamodb:PutItem]
               Resource: !GetAtt DataTable.Arn
               Condition:
-                ForAnyValue:StringLike: {dynamodb:LeadingKeys: [token, credits#*, budget-max#*]}
-                ForAllValues:StringLike: {dynamodb:LeadingKeys: [token, credits#*, budget-max#*, reporter, consumer, tenant, audit#*]}
+                ForAnyValue:StringLike: {dynamodb:LeadingKeys: [token, credits#*, budget-max#*, idempotency#*]}
+                ForAllValues:StringLike: {dynamodb:LeadingKeys: [token, credits#*, budget-max#*, idempotency#*, reporter, consumer, tenant, audit#*]}
             - Effect: Allow
               Action: dynamodb:BatchGetItem
               Resource: !GetAtt DataTable.Arn
@@ -1158,13 +1239,13 @@ Resources:
               Resource: !GetAtt DataTable.Arn
               Condition:
                 ForAnyValue:StringLike: {dynamodb:LeadingKeys: [sequence#token, credits#*]}
-                ForAllValues:StringLike: {dynamodb:LeadingKeys: [sequence#token, credits#*, token, budget-max#*, reporter, consumer, tenant, audit#*]}
+                ForAllValues:StringLike: {dynamodb:LeadingKeys: [sequence#token, credits#*, token, budget-max#*, idempotency#*, reporter, consumer, tenant, audit#*]}
             - Effect: Allow
               Action: [dynamodb:GetItem, dynamodb:ConditionCheckItem]
               Resource: !GetAtt DataTable.Arn
               Condition:
                 ForAnyValue:StringLike: {dynamodb:LeadingKeys: [reporter, consumer, tenant]}
-                ForAllValues:StringLike: {dynamodb:LeadingKeys: [reporter, consumer, tenant, token, credits#*, budget-max#*, audit#*]}
+                ForAllValues:StringLike: {dynamodb:LeadingKeys: [reporter, consumer, tenant, token, credits#*, budget-max#*, idempotency#*, audit#*]}
 
   AdminReportersFunction:
     Type: AWS::Serverless::Function
@@ -1570,17 +1651,17 @@ Resources:
             - Effect: Allow
               Action: [dynamodb:GetItem, dynamodb:Query]
               Resource: !GetAtt DataTable.Arn
-              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [tenant]}}
+              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [tenant, idempotency#*]}}
             - Effect: Allow
               Action: dynamodb:PutItem
               Resource: !GetAtt DataTable.Arn
-              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [tenant, revocation, audit#*]}}
+              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [tenant, revocation, idempotency#*, audit#*]}}
             - Effect: Allow
               Action: dynamodb:DeleteItem
               Resource: !GetAtt DataTable.Arn
               Condition:
                 ForAnyValue:StringLike: {dynamodb:LeadingKeys: [revocation]}
-                ForAllValues:StringLike: {dynamodb:LeadingKeys: [revocation, tenant, audit#*]}
+                ForAllValues:StringLike: {dynamodb:LeadingKeys: [revocation, tenant, idempotency#*, audit#*]}
 
   AdminUsersFunction:
     Type: AWS::Serverless::Function
@@ -1600,7 +1681,7 @@ Resources:
             - Effect: Allow
               Action: [dynamodb:GetItem, dynamodb:BatchGetItem]
               Resource: !GetAtt DataTable.Arn
-              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [user, user#*, tenant, account#*]}}
+              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [user, user#*, tenant, account#*, idempotency#*]}}
             - Effect: Allow
               Action: dynamodb:Query
               Resource: !GetAtt DataTable.Arn
@@ -1608,7 +1689,7 @@ Resources:
             - Effect: Allow
               Action: dynamodb:PutItem
               Resource: !GetAtt DataTable.Arn
-              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [user, user#*, account#*, revocation, audit#*]}}
+              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [user, user#*, account#*, idempotency#*, revocation, audit#*]}}
 
   AdminSwitchesFunction:
     Type: AWS::Serverless::Function
@@ -1907,18 +1988,22 @@ Resources:
         List: {Type: Api, Properties: {RestApiId: !Ref Api, Method: GET, Path: /api/v1/admin/budgets}}
         Read: {Type: Api, Properties: {RestApiId: !Ref Api, Method: GET, Path: "/api/v1/admin/budgets/{name}/{subject}"}}
         Change: {Type: Api, Properties: {RestApiId: !Ref Api, Method: PATCH, Path: "/api/v1/admin/budgets/{name}/{subject}"}}
+        Noticed: {Type: Api, Properties: {RestApiId: !Ref Api, Method: GET, Path: "/api/v1/admin/budgets/{name}"}}
+        Adjust: {Type: Api, Properties: {RestApiId: !Ref Api, Method: POST, Path: "/api/v1/admin/budgets/{name}/{subject}/adjustments"}}
       Policies:
         - !Ref AdminPolicy
         - !Ref AuditPolicy
+        - !Ref NamesPolicy
+        - !Ref SpendingPolicy
         - Statement:
             - Effect: Allow
-              Action: dynamodb:BatchGetItem
+              Action: dynamodb:Query
               Resource: !GetAtt DataTable.Arn
-              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [budget#*, budget-max#*, token, token#service]}}
+              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [tenant]}}
             - Effect: Allow
-              Action: dynamodb:PutItem
+              Action: [dynamodb:GetItem, dynamodb:PutItem]
               Resource: !GetAtt DataTable.Arn
-              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [budget-max#*, audit#*]}}
+              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [budget-max#*, idempotency#*, audit#*]}}
 
   AdminUsageFunction:
     Type: AWS::Serverless::Function
@@ -1933,19 +2018,107 @@ Resources:
         Offer: {Type: Api, Properties: {RestApiId: !Ref Api, Method: GET, Path: /api/v1/admin/offer}}
       Policies:
         - !Ref AdminPolicy
+        - !Ref NamesPolicy
+        - !Ref SpendingPolicy
         - Statement:
             - Effect: Allow
-              Action: dynamodb:Query
+              Action: dynamodb:GetItem
               Resource: !GetAtt DataTable.Arn
-              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [usage#*]}}
-            - Effect: Allow
-              Action: dynamodb:BatchGetItem
-              Resource: !GetAtt DataTable.Arn
-              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [budget#*, budget-max#*, token, token#service]}}
+              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [switches]}}
             - Effect: Allow
               Action: dynamodb:BatchGetItem
               Resource: !GetAtt StateTable.Arn
               Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [limit#*]}}
+
+  AdminCallsFunction:
+    Type: AWS::Serverless::Function
+    Metadata: {BuildMethod: rust-cargolambda, BuildProperties: {Binary: admin-calls}}
+    Properties:
+      AutoPublishAliasAllProperties: true
+      Timeout: 29
+      Events:
+        List: {Type: Api, Properties: {RestApiId: !Ref Api, Method: GET, Path: /api/v1/admin/calls}}
+        Read: {Type: Api, Properties: {RestApiId: !Ref Api, Method: GET, Path: "/api/v1/admin/calls/{id}"}}
+        Refund: {Type: Api, Properties: {RestApiId: !Ref Api, Method: POST, Path: "/api/v1/admin/calls/{id}/refund"}}
+      Policies:
+        - !Ref AdminPolicy
+        - !Ref NamesPolicy
+        - !Ref SpendingPolicy
+        - Statement:
+            - Effect: Allow
+              Action: dynamodb:UpdateItem
+              Resource: !GetAtt DataTable.Arn
+              Condition:
+                ForAnyValue:StringLike: {dynamodb:LeadingKeys: [budget#*]}
+                ForAllValues:StringLike: {dynamodb:LeadingKeys: [budget#*, call#*, usage#*, audit#*]}
+            - Effect: Allow
+              Action: dynamodb:UpdateItem
+              Resource: !GetAtt CallsTable.Arn
+              Condition:
+                ForAnyValue:StringLike: {dynamodb:LeadingKeys: [call#*, usage#*]}
+                ForAllValues:StringLike: {dynamodb:LeadingKeys: [call#*, usage#*, budget#*, audit#*]}
+
+  UsageUpkeepFunction:
+    Type: AWS::Serverless::Function
+    Metadata: {BuildMethod: rust-cargolambda, BuildProperties: {Binary: usage-upkeep}}
+    Properties:
+      AutoPublishAliasAllProperties: true
+      Timeout: 900
+      Events:
+        Hourly: {Type: Schedule, Properties: {Schedule: rate(1 hour)}}
+      Policies:
+        - !Ref KeepLogsDeletedPolicy
+        - !Ref SpendingPolicy
+        - Statement:
+            - Effect: Allow
+              Action: dynamodb:DeleteItem
+              Resource: !GetAtt DataTable.Arn
+              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [usage#*]}}
+            - Effect: Allow
+              Action: dynamodb:UpdateItem
+              Resource: !GetAtt CallsTable.Arn
+              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [usage#*]}}
+
+  WebhooksFunction:
+    Type: AWS::Serverless::Function
+    Metadata: {BuildMethod: rust-cargolambda, BuildProperties: {Binary: webhooks}, LocalSchedule: rate(2 seconds)}
+    Properties:
+      AutoPublishAliasAllProperties: true
+      Timeout: 120
+      Events:
+        Retry: {Type: Schedule, Properties: {Schedule: rate(1 minute)}}
+      Policies:
+        - !Ref KeepLogsDeletedPolicy
+        - !Ref NamesPolicy
+        - Statement:
+            - Effect: Allow
+              Action: secretsmanager:GetSecretValue
+              Resource: !Sub
+                - arn:${AWS::Partition}:secretsmanager:${AWS::Region}:${AWS::AccountId}:secret:${Gate}/webhook/*
+                - Gate: !If [IsNamed, !Ref GateName, !Ref AWS::StackName]
+            - Effect: Allow
+              Action: [dynamodb:DescribeStream, dynamodb:GetRecords, dynamodb:GetShardIterator]
+              Resource: !GetAtt AuditTable.StreamArn
+            - {Effect: Allow, Action: dynamodb:ListStreams, Resource: "*"} # IAM cannot narrow this action
+            - Effect: Allow
+              Action: dynamodb:Query
+              Resource: !GetAtt AuditTable.Arn
+              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [audit#*]}}
+            - Effect: Allow
+              Action: [dynamodb:GetItem, dynamodb:Query, dynamodb:PutItem, dynamodb:UpdateItem, dynamodb:DeleteItem]
+              Resource: !GetAtt StateTable.Arn
+              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [webhook#*, webhook-cursor]}}
+
+  WebhooksTrigger: # It only wakes the function, which finds new records by itself.
+    Type: AWS::Lambda::EventSourceMapping
+    DependsOn: WebhooksFunctionAliaslive
+    Properties:
+      FunctionName: !Sub ${WebhooksFunction.Arn}:live
+      EventSourceArn: !GetAtt AuditTable.StreamArn
+      StartingPosition: LATEST
+      BatchSize: 1000
+      MaximumBatchingWindowInSeconds: 10
+      MaximumRetryAttempts: 0
 
   BalanceFunction:
     Type: AWS::Serverless::Function
@@ -1954,14 +2127,15 @@ Resources:
       AutoPublishAliasAllProperties: true
       Events:
         Read: {Type: Api, Properties: {RestApiId: !Ref Api, Method: GET, Path: /tollgate/balance}}
+        Account: {Type: Api, Properties: {RestApiId: !Ref Api, Method: GET, Path: /tollgate/account}}
+        Calls: {Type: Api, Properties: {RestApiId: !Ref Api, Method: GET, Path: /tollgate/calls}}
+        Call: {Type: Api, Properties: {RestApiId: !Ref Api, Method: GET, Path: "/tollgate/calls/{id}"}}
+        Usage: {Type: Api, Properties: {RestApiId: !Ref Api, Method: GET, Path: /tollgate/usage}}
       Policies:
         - !Ref GuardPolicy
         - !Ref MemberPolicy
-        - Statement:
-            - Effect: Allow
-              Action: dynamodb:BatchGetItem
-              Resource: !GetAtt DataTable.Arn
-              Condition: {ForAllValues:StringLike: {dynamodb:LeadingKeys: [budget#*, budget-max#*]}}
+        - !Ref NamesPolicy
+        - !Ref SpendingPolicy
 
   AdminOverridesFunction:
     Type: AWS::Serverless::Function

@@ -1,9 +1,9 @@
 //! Reading and exporting the audit trail.
 
-use http::{HeaderName, HeaderValue, StatusCode, header};
+use http::{HeaderValue, StatusCode, header};
 use serde_json::value::RawValue;
 use tollgate_platform::function::Guard;
-use tollgate_platform::http::{Body, Page, Paging};
+use tollgate_platform::http::{Body, NEXT_CURSOR, Page, Paging};
 use tollgate_platform::{App, Reply, Request, Response, audit, token};
 use tollgate_rules::Problem;
 use tollgate_rules::audit::{Filter, Record};
@@ -15,7 +15,6 @@ function! {
 }
 
 const JSON_LINES: &str = "application/x-ndjson";
-const NEXT_CURSOR: HeaderName = HeaderName::from_static("x-next-cursor");
 
 /// Search the audit trail, or export it as JSON Lines
 #[utoipa::path(get, path = "/api/v1/admin/audit", tag = "audit", security(("admin" = [])),

@@ -3,8 +3,10 @@
 #[macro_use]
 mod declare;
 
+pub mod account;
 pub mod audit;
 pub mod budget;
+pub mod calls;
 pub mod grant;
 pub mod identity;
 pub mod meter;
@@ -19,5 +21,6 @@ pub mod system;
 pub mod token;
 pub mod usage;
 pub mod web;
+pub mod webhooks;
 
 include!(concat!(env!("OUT_DIR"), "/functions.rs"));

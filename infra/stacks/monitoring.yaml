@@ -159,6 +159,22 @@ Resources:
       TreatMissingData: notBreaching
       AlarmActions: [!Ref AlarmTopic]
 
+  WebhookFailing:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${GateName}-webhook-failing
+      AlarmDescription: A webhook has not taken an event for five minutes. The log line webhook.failed names it.
+      Namespace: Tollgate
+      MetricName: WebhooksFailing
+      Dimensions: [{Name: stack, Value: !Ref GateName}]
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopic]
+
   TokenOverruns:
     Type: AWS::CloudWatch::Alarm
     Properties:
@@ -333,6 +349,18 @@ Resources:
               Namespace: AWS/DynamoDB
               MetricName: WriteThrottleEvents
               Dimensions: [{Name: TableName, Value: !Sub "${GateName}-data"}]
+        # Only updates write this table. A throttled index fails them too.
+        - Id: calls_writes
+          ReturnData: false
+          MetricStat:
+            Period: 300
+            Stat: Sum
+            Metric:
+              Namespace: AWS/DynamoDB
+              MetricName: ThrottledRequests
+              Dimensions:
+                - {Name: TableName, Value: !Sub "${GateName}-calls"}
+                - {Name: Operation, Value: UpdateItem}
         # Only queries read this table. Unlike the events, this metric covers its indexes too.
         - Id: audit_reads
           ReturnData: false
@@ -418,9 +446,16 @@ Resources:
           {"type": "metric", "width": 12, "properties": {"title": "Write units", "region": "${AWS::Region}", "stat": "Sum", "metrics": [
             ["AWS/DynamoDB", "ConsumedWriteCapacityUnits", "TableName", "${GateName}-state"],
             ["AWS/DynamoDB", "ConsumedWriteCapacityUnits", "TableName", "${GateName}-data"],
+            ["AWS/DynamoDB", "ConsumedWriteCapacityUnits", "TableName", "${GateName}-calls"],
             ["AWS/DynamoDB", "ConsumedWriteCapacityUnits", "TableName", "${GateName}-audit"]]}},
           {"type": "metric", "width": 12, "properties": {"title": "Bans", "region": "${AWS::Region}", "stat": "Sum", "metrics": [
             ["Tollgate", "Bans", "stack", "${GateName}"]]}},
+          {"type": "log", "width": 8, "properties": {"title": "Cost, by model", "region": "${AWS::Region}", "view": "bar",
+            "query": "SOURCE '/tollgate/${GateName}/functions' | filter event = 'call' | stats sum(cost) as dollars by model"}},
+          {"type": "log", "width": 8, "properties": {"title": "Failed calls, by model", "region": "${AWS::Region}", "view": "bar",
+            "query": "SOURCE '/tollgate/${GateName}/functions' | filter event = 'call' and outcome in ['failed', 'in_doubt'] | stats count(*) as calls by model"}},
+          {"type": "log", "width": 8, "properties": {"title": "Milliseconds to the first byte, by model", "region": "${AWS::Region}", "view": "bar",
+            "query": "SOURCE '/tollgate/${GateName}/functions' | filter event = 'call' | stats pct(first_byte_ms, 50) as median, pct(first_byte_ms, 99) as p99 by model"}},
           {"type": "log", "width": 24, "properties": {"title": "Latest errors", "region": "${AWS::Region}",
             "query": "SOURCE '/tollgate/${GateName}/functions' | filter level = 'ERROR' | fields `function`, cause, request_id | sort @timestamp desc | limit 20"}}
         ]}

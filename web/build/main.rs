@@ -3,7 +3,6 @@
 mod join;
 
 use std::collections::BTreeMap;
-use std::fmt::Write;
 use std::hash::{DefaultHasher, Hasher};
 use std::path::{Path, PathBuf};
 use std::{env, fs};
@@ -11,7 +10,10 @@ use std::{env, fs};
 type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
 /// Each request for a file is a call of a function, so these are served with all that they import.
-const JOINED: [&str; 2] = ["assets/console/main.js", "assets/console/main.css"];
+const JOINED: [&str; 4] =
+    ["assets/console/main.js", "assets/console/main.css", "assets/account/main.js", "assets/account/main.css"];
+
+const ACCOUNT: &str = "pages/account.html";
 
 fn main() -> Result<()> {
     let mut files = Vec::new();
@@ -30,11 +32,15 @@ fn main() -> Result<()> {
         files.insert(path.to_owned(), joined);
     }
 
-    let mut list = String::new();
-    for (path, text) in &files {
-        writeln!(list, "File {{ path: {path:?}, version: {:?}, text: {text:?} }},", version(text))?;
-    }
-    Ok(fs::write(PathBuf::from(env::var("OUT_DIR")?).join("files.rs"), format!("&[{list}]"))?)
+    // A second place for the page, since a route of the owner's may take /account.
+    files.insert("assets/account.html".into(), files[ACCOUNT].replace("\"tollgate/", "\""));
+
+    let literal = |path: &str| {
+        format!("File {{ path: {path:?}, version: {:?}, text: {:?} }}", version(&files[path]), files[path])
+    };
+    let (folder, list) = (PathBuf::from(env::var("OUT_DIR")?), Vec::from_iter(files.keys().map(|path| literal(path))));
+    fs::write(folder.join("account.rs"), literal(ACCOUNT))?;
+    Ok(fs::write(folder.join("files.rs"), format!("&[{}]", list.join(",")))?)
 }
 
 fn version(text: &str) -> String {

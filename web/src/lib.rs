@@ -9,6 +9,9 @@ pub struct File {
 
 static FILES: &[File] = include!(concat!(env!("OUT_DIR"), "/files.rs"));
 
+/// Apart from the others, so that the proxy, which serves it, does not link them.
+pub static ACCOUNT_PAGE: File = include!(concat!(env!("OUT_DIR"), "/account.rs"));
+
 /// A file of `assets/`, such as `client.js`.
 pub fn asset(name: &str) -> Option<&'static File> {
     find("assets/", name)

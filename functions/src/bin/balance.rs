@@ -1,4 +1,4 @@
 #[cfg(not(test))]
 fn main() -> std::process::ExitCode {
-    tollgate_platform::lambda::run(&tollgate_functions::budget::BALANCE)
+    tollgate_platform::lambda::run(&tollgate_functions::account::BALANCE)
 }

@@ -1,19 +1,26 @@
 //! Budgets, as an admin sees and changes them.
 
+use super::subject::{self, NoticedSubject};
+use http::StatusCode;
 use serde::Serialize;
-use tollgate_platform::budget::{self, Account};
+use tollgate_platform::budget::{self, Account, Adjustment};
 use tollgate_platform::function::Guard;
+use tollgate_platform::http::{Page, Paging};
+use tollgate_platform::idempotency::LONGEST_KEY;
 use tollgate_platform::{App, Reply, Request, Response, token};
-use tollgate_rules::budget::config::{Payer, Window};
+use tollgate_rules::budget::calendar::Window;
+use tollgate_rules::budget::config::Payer;
 use tollgate_rules::budget::ledger::State;
 use tollgate_rules::caller::Caller;
+use tollgate_rules::input::check;
 use tollgate_rules::money::amount::{Amount, SentAmount};
+use tollgate_rules::money::signed::{SentSignedAmount, SignedAmount};
 use tollgate_rules::time::Rfc3339;
-use tollgate_rules::token::{AdminRole, id_of_actor};
+use tollgate_rules::token::AdminRole;
 use tollgate_rules::{Problem, input};
 
 function! {
-    ADMIN_BUDGETS = api("admin-budgets", [list_budgets, read_budget, set_budget_max]).guard(Guard::Exempt);
+    ADMIN_BUDGETS = api("admin-budgets", [list_budgets, list_noticed, read_budget, set_budget_max, adjust_budget]).guard(Guard::Exempt);
 }
 
 #[derive(Serialize, utoipa::ToSchema)]
@@ -38,6 +45,8 @@ pub(crate) struct BudgetRecord {
 #[derive(Default, Serialize, utoipa::ToSchema)]
 struct BudgetUse {
     #[serde(skip_serializing_if = "Option::is_none")]
+    adjusted: Option<SignedAmount>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     spent: Option<Amount>,
     #[serde(skip_serializing_if = "Option::is_none")]
     held: Option<Amount>,
@@ -59,14 +68,15 @@ enum Renewal {
 /// The state of each, by its name.
 pub(crate) async fn records(app: &App, accounts: Vec<Account>) -> Result<Vec<BudgetRecord>, Problem> {
     let states = budget::states(app, &accounts).await?;
-    let record = |(Account { name, budget, .. }, State { max, spent, held, remaining, resets_at })| {
+    let record = |(Account { name, budget, .. }, State { allowance, spent, held, remaining, resets_at })| {
         let state = BudgetUse {
+            adjusted: Some(allowance.adjusted),
             spent: Some(spent),
             held: Some(held),
             remaining: Some(remaining),
             resets_at: Some(resets_at.map_or(Renewal::Never, Renewal::At)),
         };
-        BudgetRecord { name, per: budget.per, by: budget.by, max, state }
+        BudgetRecord { name, per: budget.per, by: budget.by, max: allowance.max, state }
     };
     Ok(accounts.into_iter().zip(states).map(record).collect())
 }
@@ -81,7 +91,7 @@ async fn list_budgets(app: &App, request: &Request) -> Reply {
 
 pub(crate) async fn all(app: &App) -> Result<Vec<BudgetRecord>, Problem> {
     let names: Vec<_> = app.config.budgets.keys().cloned().collect();
-    let mut items = records(app, Account::all_of(app, &names, &Caller::Public, None)).await?;
+    let mut items = records(app, Account::all_of(app, &names, &Caller::Public, None).await?).await?;
     for (name, budget) in app.config.budgets.iter().filter(|(_, budget)| budget.by != Payer::Everyone) {
         items.push(BudgetRecord {
             name: name.clone(),
@@ -95,9 +105,19 @@ pub(crate) async fn all(app: &App) -> Result<Vec<BudgetRecord>, Problem> {
     Ok(items)
 }
 
+/// List the subjects that a budget has warned or refused in this window
+#[utoipa::path(get, path = "/api/v1/admin/budgets/{name}", tag = "budgets", security(("admin" = [])),
+    params(("name" = String, Path), Paging),
+    responses((status = 200, description = "By subject", body = Page<NoticedSubject>)))]
+async fn list_noticed(app: &App, request: &Request) -> Reply {
+    let (_, role) = token::admin_with_role(app, request, AdminRole::Viewer).await?;
+    let (name, paging) = (request.param("name").unwrap_or_default(), request.query_fields().finish()?);
+    Response::ok(&subject::noticed(app, name, paging, role == AdminRole::Admin).await?)
+}
+
 /// Read what one subject has spent of a budget
 #[utoipa::path(get, path = "/api/v1/admin/budgets/{name}/{subject}", tag = "budgets", security(("admin" = [])),
-    params(("name" = String, Path), ("subject" = String, Path, description = "`everyone`, or the id of a tenant, user or token")),
+    params(("name" = String, Path), ("subject" = String, Path, description = "`everyone`, the id of a tenant, user or token, or `<tenant>:<name>` for an end user")),
     responses((status = 200, description = "In the current window", body = State)))]
 async fn read_budget(app: &App, request: &Request) -> Reply {
     token::admin(app, request, AdminRole::Viewer).await?;
@@ -106,7 +126,7 @@ async fn read_budget(app: &App, request: &Request) -> Reply {
 
 input! {
     struct BudgetChange {
-        /// It must be given. Null returns to the configuration's.
+        /// It must be given. Null returns to the plan's, or the configuration's.
         max: Option<SentAmount>,
     }
 }
@@ -115,7 +135,7 @@ input! {
 ///
 /// It holds within 30 seconds. Raising the max of a budget that never renews is a top-up.
 #[utoipa::path(patch, path = "/api/v1/admin/budgets/{name}/{subject}", tag = "budgets", security(("admin" = [])),
-    params(("name" = String, Path), ("subject" = String, Path, description = "`everyone`, or the id of a tenant, user or token")),
+    params(("name" = String, Path), ("subject" = String, Path, description = "`everyone`, the id of a tenant, user or token, or `<tenant>:<name>` for an end user")),
     request_body = BudgetChange, responses((status = 200, description = "With the new max", body = State)))]
 async fn set_budget_max(app: &App, request: &Request) -> Reply {
     let actor = token::admin(app, request, AdminRole::Admin).await?;
@@ -128,16 +148,34 @@ async fn set_budget_max(app: &App, request: &Request) -> Reply {
     show(app, account).await
 }
 
-/// Users and tenants may be another issuer's, which the gate has no record of. A token's id can be checked.
+input! {
+    struct NewAdjustment {
+        /// It adds room, or takes it if it is negative.
+        amount: SentSignedAmount => |amount: &SentSignedAmount| if amount.0.is_zero() { Err("must not be 0".into()) } else { Ok(()) },
+        /// A repeat with the same key changes nothing.
+        idempotency_key: String => check::text(1..=LONGEST_KEY),
+        /// For the audit trail.
+        note: Option<String> => check::optional(check::text(0..=500)),
+    }
+}
+
+/// Add room to one subject's budget, or take some, in this window only
+///
+/// It applies once, and holds within 30 seconds. For a budget that never renews, it is a top-up.
+#[utoipa::path(post, path = "/api/v1/admin/budgets/{name}/{subject}/adjustments", tag = "budgets", security(("admin" = [])),
+    params(("name" = String, Path), ("subject" = String, Path)), request_body = NewAdjustment,
+    responses((status = 201, description = "With the adjustment", body = State), (status = 200, description = "It had applied before", body = State)))]
+async fn adjust_budget(app: &App, request: &Request) -> Reply {
+    let actor = token::admin(app, request, AdminRole::Admin).await?;
+    let (account, NewAdjustment { amount, idempotency_key, note }) =
+        (named_account(app, request).await?, request.json()?);
+    let is_new = budget::adjust(app, &actor, &account, Adjustment { amount: amount.0, idempotency_key, note }).await?;
+    Ok(Response { status: if is_new { StatusCode::CREATED } else { StatusCode::OK }, ..show(app, account).await? })
+}
+
 async fn named_account(app: &App, request: &Request) -> Result<Account, Problem> {
     let [name, subject] = ["name", "subject"].map(|part| request.param(part).unwrap_or_default());
-    let missing = || Problem::not_found("There is no such budget, or it does not count by subjects of this kind.");
-    let mut account = Account::named(app, name, subject).ok_or_else(missing)?;
-    if let Some(id) = id_of_actor(&account.subject).filter(|_| account.budget.by <= Payer::User) {
-        let token = token::find(&app.store, id).await?.ok_or_else(|| Problem::not_found("No token has this id."))?;
-        account.subject = token.member_id();
-    }
-    Ok(account)
+    subject::account(app, name, subject).await
 }
 
 async fn show(app: &App, account: Account) -> Reply {

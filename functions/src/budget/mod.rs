@@ -1,7 +1,6 @@
 //! Reading and changing budgets.
 
 pub(crate) mod admin;
-mod balance;
+pub mod subject;
 
 pub use self::admin::ADMIN_BUDGETS;
-pub use self::balance::BALANCE;

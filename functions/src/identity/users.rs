@@ -1,6 +1,7 @@
 //! The administration of users.
 
 use std::collections::BTreeSet;
+use tollgate_platform::idempotency::{Done, Once};
 
 use serde::Serialize;
 use tollgate_platform::function::Guard;
@@ -74,10 +75,25 @@ async fn list_users(app: &App, request: &Request) -> Reply {
 
 /// Create a user
 #[utoipa::path(post, path = "/api/v1/admin/users", tag = "members", request_body = NewUser, security(("admin" = [])),
-    responses((status = 201, description = "The user", body = UserRecord)))]
+    params(("Idempotency-Key" = Option<String>, Header, description = "A repeat with the same key and body creates nothing")),
+    responses((status = 201, description = "The user", body = UserRecord), (status = 200, description = "A repeat", body = UserRecord)))]
 async fn create_user(app: &App, request: &Request) -> Reply {
     let actor = token::admin(app, request, AdminRole::Admin).await?;
-    let mut fields = request.fields()?;
+    let fields = request.fields()?;
+    let once = Once::of_request("user", request, &fields)?;
+    let create = async {
+        let user = new_user(app, fields).await?;
+        users::create(app, &actor, &user, &once).await.map(|()| user)
+    };
+    match once.run(&app.store, create).await? {
+        Done::Now(user) => Response::created(&UserRecord::from(user)),
+        Done::Earlier(id) => {
+            Response::ok(&users::find(app, id.parse().map_err(Problem::internal)?).await?.map(UserRecord::from))
+        }
+    }
+}
+
+async fn new_user(app: &App, mut fields: Fields) -> Result<User, Problem> {
     if let Some(tenant_id) = fields.read::<Uuid>("tenant_id")
         && !tenant::exists(app, &tenant_id.to_string()).await?
     {
@@ -85,7 +101,7 @@ async fn create_user(app: &App, request: &Request) -> Reply {
     }
     check_assigned_tenants(app, &mut fields).await?;
     let new: NewUser = fields.finish()?;
-    let user = User {
+    Ok(User {
         id: random::uuid(),
         tenant_id: new.tenant_id.into(),
         email: new.email,
@@ -96,9 +112,7 @@ async fn create_user(app: &App, request: &Request) -> Reply {
         created_at: app.now(),
         version: 0,
         signed_out_version: 0,
-    };
-    users::create(app, &actor, &user).await?;
-    Response::created(&UserRecord::from(user))
+    })
 }
 
 /// Read a user

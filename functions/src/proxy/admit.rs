@@ -8,15 +8,16 @@ use tollgate_platform::identity::{self, Roles};
 use tollgate_platform::meter::Transfer;
 use tollgate_platform::moderation::agents::{self, Unpaused};
 use tollgate_platform::moderation::screen::{Screening, refuse_any};
+use tollgate_platform::receipt::Recorder;
 use tollgate_platform::session::{self, Charge};
 use tollgate_platform::store::Write;
 use tollgate_platform::token::Payment;
-use tollgate_platform::{App, Request, usage};
+use tollgate_platform::{App, Request};
 use tollgate_rules::Problem;
 use tollgate_rules::assertion::Statement;
 use tollgate_rules::caller::Caller;
 use tollgate_rules::identity::Member;
-use tollgate_rules::route::{CallerKind, Route};
+use tollgate_rules::route::{CallerKind, Route, own};
 
 pub async fn identify(app: &App, request: &Request, route: &Route) -> Result<Caller, Problem> {
     match route.caller {
@@ -41,8 +42,32 @@ pub fn statement<'a>(caller: &'a Caller, request: &'a Request) -> Statement<'a> 
     Statement { kind, sub, tenant_id, roles, method, path: &request.path, jti: &request.id }
 }
 
-pub async fn admit(app: &App, request: &Request, caller: &Caller, route: &Route) -> Result<Reservation, Problem> {
-    let bill = bill(app, request, caller, route).await?;
+/// A priced route leaves a receipt, of a refusal too.
+pub async fn admit(app: &App, request: &Request, mut caller: Caller, route: &Route) -> Result<Reservation, Problem> {
+    let recorder = route
+        .price
+        .map(|_| Recorder::new(app, request, &caller, own::dialect(app.config.has_models(), &request.path), None));
+    let admitted = async {
+        recorder.iter().for_each(|recorder| recorder.note_product(&route.name()));
+        identity::note_end_user(app, request, &mut caller, None)?;
+        recorder.iter().for_each(|recorder| recorder.note_end_user(&caller));
+        reserve(app, request, &caller, route, recorder.as_ref()).await
+    };
+    let admitted = admitted.await;
+    if let Some((recorder, refusal)) = recorder.zip(admitted.as_ref().err()) {
+        Box::pin(recorder.refused(app, refusal)).await;
+    }
+    admitted
+}
+
+async fn reserve(
+    app: &App,
+    request: &Request,
+    caller: &Caller,
+    route: &Route,
+    recorder: Option<&Recorder>,
+) -> Result<Reservation, Problem> {
+    let bill = bill(app, request, caller, route, recorder).await?;
     let screening = || Screening::of_body(app, request, caller, &route.screen);
     let keywords = async { refuse_any(screening()?.by_keywords().await?) };
     let mut admission = match caller {
@@ -53,8 +78,8 @@ pub async fn admit(app: &App, request: &Request, caller: &Caller, route: &Route)
             Admission::begin(app, request, &route.limits, caller).await?.hold(charge).await?.require(keywords).await?
         }
     };
-    if let Some((bill, mut price)) = bill.zip(route.price) {
-        admission = bill.hold(app, admission.observed_by(usage::Recorder), &mut price).await?;
+    if let Some(((bill, mut price), recorder)) = bill.zip(route.price).zip(recorder) {
+        admission = bill.hold(app, admission.observed_by(recorder.clone()), &mut price).await?;
     }
     let record = audit_record(app, request, caller);
     match app.config.moderation.classifier().filter(|classifier| classifier.screens(route)) {
@@ -78,14 +103,21 @@ async fn bill<'a>(
     request: &Request,
     caller: &'a Caller,
     route: &Route,
+    recorder: Option<&'a Recorder>,
 ) -> Result<Option<Bill<'a>>, Problem> {
-    let (Some(bound), Some(upstream)) = (route.price, app.config.upstreams.get(&route.upstream)) else {
+    let (Some(bound), Some(upstream), Some(recorder)) =
+        (route.price, app.config.upstreams.get(&route.upstream), recorder)
+    else {
         return Ok(None);
     };
     let (budgets, timeout) = (route.budgets.to_vec(), upstream.route_timeout().duration());
-    Bill::open(app, Terms { budgets, caller, address: request.address, product: route.name(), timeout }, &bound)
-        .await
-        .map(Some)
+    Bill::open(
+        app,
+        Terms { budgets, caller, address: request.address, product: route.name(), timeout, recorder },
+        &bound,
+    )
+    .await
+    .map(Some)
 }
 
 async fn admit_member<'a>(
@@ -96,7 +128,7 @@ async fn admit_member<'a>(
     member: &Member,
     keywords: impl Future<Output = Result<(), Problem>>,
 ) -> Result<Admission<'a>, Problem> {
-    let admission = Admission::begin(app, request, &route.limits, caller).await;
+    let admission = Admission::begin(app, request, &caller.with_own_limits(&route.limits), caller).await;
     if route.spend.is_some() && admission.as_ref().is_err_and(|problem| problem.limit().is_some()) {
         Transfer::note_throttled(app, request, member).await;
     }

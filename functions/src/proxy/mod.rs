@@ -17,12 +17,13 @@ use tollgate_rules::route::{self, CallerKind, Route, own};
 use tollgate_rules::{Problem, forward};
 
 use crate::model::endpoints::*;
+use crate::web::pages::{__path_account, account};
 
 /// How much of a transfer's reply is kept, to read its `tx_hash` from.
 const SEARCHED_FOR_TX_HASH: usize = 4_500_000;
 
 function! {
-    PROXY = api("proxy", [list_models, read_model])
+    PROXY = api("proxy", [list_models, read_model, account])
         .registered(of_protocols)
         .forwarding(|app, request| Box::pin(proxy(app, request)))
         .dialect_by_family()
@@ -43,12 +44,14 @@ async fn proxy(app: &App, request: &Request) -> Reply {
         // Whatever can fail on the gate's side is done before anything is taken.
         let upstream = Upstream::open(app, &route.upstream).await?;
         let outgoing = outgoing(app, request, &caller, route, &upstream).await?;
-        Ok((admit::admit(app, request, &caller, route).await?, upstream, outgoing))
+        let markup = caller.markup();
+        Ok((admit::admit(app, request, caller, route).await?, markup, upstream, outgoing))
     };
-    let (reservation, upstream, outgoing) = match admission::unless_just_refused(app, request, scope, admit).await {
-        Ok(admitted) => admitted,
-        Err(refusal) => return Err(session::with_challenge(app, refusal).await),
-    };
+    let (reservation, markup, upstream, outgoing) =
+        match admission::unless_just_refused(app, request, scope, admit).await {
+            Ok(admitted) => admitted,
+            Err(refusal) => return Err(session::with_challenge(app, refusal).await),
+        };
     let sent = app.now();
     let mut call = reservation.call(request, outgoing).await?;
     let head = &mut call.reply.head;
@@ -56,9 +59,9 @@ async fn proxy(app: &App, request: &Request) -> Reply {
     if let Some(price) = route.price {
         let if_failed = Billed::by_status(head.status, app.now() - sent, upstream.settings.bills_failures());
         call.cost = Cost::of_priced_reply(price, head.status, &head.headers, if_failed);
-        cost::announce(call.cost.amount(), &mut head.headers);
+        cost::announce(markup.charge(call.cost.amount()), &mut head.headers);
     }
-    if route.caller != CallerKind::Member {
+    if route.caller != CallerKind::Member || (route.price.is_none() && !markup.is_none()) {
         head.headers.remove(cost::HEADER);
     }
     request.adopt_links(&mut head.headers, upstream.url);

@@ -5,43 +5,53 @@ mod view;
 
 use tollgate_platform::function::Guard;
 use tollgate_platform::http::{Page, Paging};
-use tollgate_platform::token::{self, TokenList};
-use tollgate_platform::{App, Reply, Request, Response};
-use tollgate_rules::input::check;
-use tollgate_rules::token::{AdminRole, Kind, MOST_CREDITS, NewToken, Order, Token};
-use tollgate_rules::{Problem, input};
+use tollgate_platform::idempotency::{Done, Once};
+use tollgate_platform::{App, Reply, Request, Response, token};
+use tollgate_rules::identity::tenancy;
+use tollgate_rules::token::{AdminRole, Kind, NewTerms, NewToken, Order, Token, TokenChange};
+use tollgate_rules::{Period, Problem, input};
 
 pub use self::expiry::KEY_EXPIRY;
 pub use self::view::{CreatedToken, TokenRecord};
 
 function! {
-    ADMIN_TOKENS = api("admin-tokens", [list_tokens, create_token, read_token, top_up_token, revoke_token])
+    ADMIN_TOKENS = api("admin-tokens", [list_tokens, create_token, read_token, change_token, rotate_token, revoke_token])
         .guard(Guard::Exempt);
 }
 
 /// List tokens, revoked ones too, but no service keys
-#[utoipa::path(get, path = "/api/v1/admin/tokens", tag = "tokens", params(Paging), security(("admin" = [])),
+#[utoipa::path(get, path = "/api/v1/admin/tokens", tag = "tokens", params(Paging, ("name" = Option<String>, Query), ("tenant_id" = Option<String>, Query)), security(("admin" = [])),
     responses((status = 200, description = "By id", body = Page<TokenRecord>)))]
 async fn list_tokens(app: &App, request: &Request) -> Reply {
     token::admin(app, request, AdminRole::Admin).await?;
+    let mut fields = request.query_fields();
+    let [name, tenant_id] = ["name", "tenant_id"].map(|field| fields.read::<Option<String>>(field).flatten());
+    let tenant_id = tenant_id.map(|id| tenancy::canonical(&id).unwrap_or(id));
     let Page { items, next_cursor } =
-        token::list(&app.store, TokenList::Ordinary, request.query_fields().finish()?).await?;
+        token::list(&app.store, name.as_deref(), tenant_id.as_deref(), fields.finish()?).await?;
     Response::ok(&Page { items: TokenRecord::with_balances(&app.store, items).await?, next_cursor })
 }
 
 /// Create a reporter, consumer, admin or client token
 #[utoipa::path(post, path = "/api/v1/admin/tokens", tag = "tokens", request_body = NewToken, security(("admin" = [])),
-    responses((status = 201, description = "The token, with its text", body = CreatedToken)))]
+    params(("Idempotency-Key" = Option<String>, Header, description = "A repeat with the same key and body creates nothing")),
+    responses((status = 201, description = "The token, with its text", body = CreatedToken),
+        (status = 200, description = "A repeat, which does not show the text again", body = TokenRecord)))]
 async fn create_token(app: &App, request: &Request) -> Reply {
     let actor = token::admin(app, request, AdminRole::Admin).await?;
     let mut fields = request.fields()?;
     if fields.read("kind") == Some(Kind::Service) {
         fields.reject("kind", "cannot be service, which only the command `tollgate token create` makes");
     }
-    let order = Order::read(fields, Some(&app.config), app.now())?;
-    let credits = order.credits;
-    let (token, plain) = token::create(&app.store, &actor, order, app.now()).await?;
-    Response::created(&CreatedToken::new(token, credits, &plain))
+    let once = Once::of_request("token", request, &fields)?;
+    let create = async {
+        let order = Order::read(fields, Some(&app.config), app.now())?;
+        Ok((order.credits, token::create(&app.store, &actor, order, &once, app.now()).await?))
+    };
+    match once.run(&app.store, create).await? {
+        Done::Now((credits, (token, plain))) => Response::created(&CreatedToken::new(token, credits, &plain)),
+        Done::Earlier(id) => Response::ok(&TokenRecord::with_id(&app.store, &id).await?),
+    }
 }
 
 /// Read a token
@@ -59,24 +69,45 @@ async fn read_token(app: &App, request: &Request) -> Reply {
     Response::ok(&TokenRecord::new(token, credits))
 }
 
+/// Change a token's terms, or add credits to it
+///
+/// What it has spent is kept. The terms go to all tokens of its rotation, but for `expires_at`.
+#[utoipa::path(patch, path = "/api/v1/admin/tokens/{id}", tag = "tokens", params(("id" = u64, Path)),
+    request_body = TokenChange, security(("admin" = [])),
+    responses((status = 200, description = "The token as it is now", body = TokenRecord)))]
+async fn change_token(app: &App, request: &Request) -> Reply {
+    let actor = token::admin(app, request, AdminRole::Admin).await?;
+    let token = named_token(app, request).await?;
+    let (terms, add_credits) = NewTerms::read(request.fields()?, &token, &app.config, app.now())?;
+    if let Some(amount) = add_credits {
+        let credits = token::add_credits(app, &actor, &token, amount).await?;
+        return Response::ok(&TokenRecord::new(token, Some(credits)));
+    }
+    let credits = balance(app, &token).await?;
+    Response::ok(&TokenRecord::new(token::change(&app.store, &actor, &token, &terms, app.now()).await?, credits))
+}
+
 input! {
-    struct TokenTopUp {
-        add_credits: u64 => check::within(1..=MOST_CREDITS),
+    struct Rotation {
+        /// How long the old token goes on working, such as "15m". The default is "24h".
+        #[schema(value_type = Option<String>, example = "24h")]
+        overlap: Option<Period>,
     }
 }
 
-/// Add credits to a client token
-#[utoipa::path(patch, path = "/api/v1/admin/tokens/{id}", tag = "tokens", params(("id" = u64, Path)),
-    request_body = TokenTopUp, security(("admin" = [])),
-    responses((status = 200, description = "The token, with its new balance", body = TokenRecord)))]
-async fn top_up_token(app: &App, request: &Request) -> Reply {
+/// Issue a successor with the same terms, credits and budgets, and end the token after an overlap
+#[utoipa::path(post, path = "/api/v1/admin/tokens/{id}/rotate", tag = "tokens", params(("id" = u64, Path)),
+    request_body = Option<Rotation>, security(("admin" = [])),
+    responses((status = 201, description = "The successor, with its text", body = CreatedToken)))]
+async fn rotate_token(app: &App, request: &Request) -> Reply {
     let actor = token::admin(app, request, AdminRole::Admin).await?;
     let token = named_token(app, request).await?;
-    let TokenTopUp { add_credits } = request.json()?;
-    // Read first, so that no failure can follow the top-up and invite a second one.
-    let before = balance(app, &token).await?;
-    token::add_credits(app, &actor, &token, add_credits).await?;
-    Response::ok(&TokenRecord::new(token, before.map(|before| before + add_credits)))
+    let overlap = if request.body.trim_ascii().is_empty() { None } else { request.json::<Rotation>()?.overlap };
+    // Read first, so that no failure can come between the rotation and showing the new token.
+    let credits = balance(app, &token).await?;
+    let (_, successor, plain) =
+        token::rotate(&app.store, &actor, &token, overlap.unwrap_or(Period::DAY), app.now()).await?;
+    Response::created(&CreatedToken::new(successor, credits, &plain))
 }
 
 /// Revoke a token and its successors, from the next request on

@@ -22,6 +22,8 @@ pub struct TokenRecord {
     pub roles: Option<Vec<String>>,
     /// The only models that it may call.
     pub models: Option<Vec<String>>,
+    /// Its own, which wins over its tenant's.
+    pub plan: Option<String>,
     /// What is left.
     pub credits: Option<u64>,
     pub created_at: Rfc3339,
@@ -53,6 +55,7 @@ impl TokenRecord {
             tenant_id: token.access.tenant_id().map(str::to_owned),
             roles: None,
             models: token.models,
+            plan: token.plan,
             credits,
             created_at: Rfc3339(token.created_at),
             expires_at: token.expires_at.map(Rfc3339),
@@ -68,6 +71,12 @@ impl TokenRecord {
             Access::Service { .. } => {}
         }
         record
+    }
+
+    /// Of a token that an idempotency key has created.
+    pub async fn with_id(store: &Store, id: &str) -> Result<Self, Problem> {
+        let found = token::among(store, id.parse().into_iter().collect()).await?;
+        Self::with_balances(store, found).await?.pop().ok_or_else(|| Problem::internal("a token has vanished"))
     }
 
     pub async fn with_balances(store: &Store, tokens: Vec<Token>) -> Result<Vec<Self>, Problem> {

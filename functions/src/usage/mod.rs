@@ -2,6 +2,8 @@
 
 mod offer;
 mod overview;
-mod report;
+pub(crate) mod report;
+mod upkeep;
 
 pub use self::report::ADMIN_USAGE;
+pub use self::upkeep::USAGE_UPKEEP;

@@ -1,7 +1,7 @@
 //! What people use: the pages, the browser client and the description of the API.
 
 pub mod openapi;
-mod pages;
+pub(crate) mod pages;
 
 pub use self::openapi::OPENAPI;
 pub use self::pages::CONSOLE;

@@ -1,4 +1,4 @@
-//! The console, the demo and their files. They hold no data, so anyone may load them.
+//! The console, the account page, the demo and their files. They hold no data, so anyone may load them.
 
 use http::{HeaderName, HeaderValue, StatusCode, header};
 use tollgate_platform::function::Guard;
@@ -35,7 +35,17 @@ const ASSET_POLICY: &str = "default-src 'none'; sandbox";
     (status = 200, description = "The page", body = String, content_type = "text/html"),
     (status = 304, description = "`If-None-Match` names this version")))]
 async fn console(_: &App, request: &Request) -> Reply {
-    page(request, "console.html", CONSOLE_POLICY)
+    page(request, tollgate_web::page("console.html"), CONSOLE_POLICY)
+}
+
+/// Open the page on which a key's holder sees what is left
+///
+/// A route that matches this path keeps it. The page is also at /tollgate/account.html.
+#[utoipa::path(get, path = "/account", tag = "pages", responses(
+    (status = 200, description = "The page", body = String, content_type = "text/html"),
+    (status = 304, description = "`If-None-Match` names this version")))]
+pub(crate) async fn account(_: &App, request: &Request) -> Reply {
+    page(request, Some(&tollgate_web::ACCOUNT_PAGE), CONSOLE_POLICY)
 }
 
 /// Open a page that calls the example routes
@@ -43,7 +53,7 @@ async fn console(_: &App, request: &Request) -> Reply {
     (status = 200, description = "The page", body = String, content_type = "text/html"),
     (status = 304, description = "`If-None-Match` names this version")))]
 async fn demo(_: &App, request: &Request) -> Reply {
-    page(request, "demo.html", DEMO_POLICY)
+    page(request, tollgate_web::page("demo.html"), DEMO_POLICY)
 }
 
 /// Get the browser client, its types, or a file of the pages
@@ -51,10 +61,13 @@ async fn demo(_: &App, request: &Request) -> Reply {
     params(("asset" = String, Path, description = "`client.js`, or `client.d.ts` for its types", example = "client.js")),
     responses(
         (status = 200, description = "The file",
-            content((String = "text/javascript"), (String = "text/css"), (String = "image/svg+xml"), (String = "text/plain"))),
+            content((String = "text/javascript"), (String = "text/css"), (String = "text/html"), (String = "image/svg+xml"), (String = "text/plain"))),
         (status = 304, description = "`If-None-Match` names this version")))]
 async fn asset(_: &App, request: &Request) -> Reply {
     let name = request.param("asset").unwrap_or_default();
+    if name == "account.html" {
+        return page(request, tollgate_web::asset(name), CONSOLE_POLICY);
+    }
     let response = send(request, tollgate_web::asset(name), ASSET_POLICY)?;
     if name != "client.js" {
         return Ok(response);
@@ -65,8 +78,8 @@ async fn asset(_: &App, request: &Request) -> Reply {
         .with_static_header(header::CACHE_CONTROL, "public, max-age=3600"))
 }
 
-fn page(request: &Request, name: &str, policy: &'static str) -> Reply {
-    Ok(send(request, tollgate_web::page(name), policy)?
+fn page(request: &Request, file: Option<&'static File>, policy: &'static str) -> Reply {
+    Ok(send(request, file, policy)?
         .with_static_header(header::REFERRER_POLICY, "same-origin")
         .with_static_header(HeaderName::from_static("cross-origin-opener-policy"), "same-origin"))
 }

@@ -1,6 +1,8 @@
 //! The command line.
 
+mod budget;
 mod call;
+mod calls;
 mod check;
 mod init;
 mod model;
@@ -10,16 +12,20 @@ mod table;
 mod target;
 mod token;
 mod usage;
+mod webhook;
 
 use std::io::Write;
 use std::path::Path;
 use std::process::ExitCode;
+use tollgate_rules::input::Fields;
 
 use anyhow::{Context, Result, anyhow};
 use clap::{Parser, Subcommand};
 use tollgate_rules::{Config, Problem};
 
 const CONFIG_FILE: &str = "tollgate.toml";
+/// In the audit trail.
+const ACTOR: &str = "command-line";
 
 /// A gate with exact limits for expensive APIs. With no command, it serves.
 #[derive(Parser)]
@@ -47,6 +53,12 @@ enum Command {
     Token(token::Token),
     /// Print what was spent
     Usage(usage::Usage),
+    /// List receipts, and refund calls
+    Calls(Box<calls::Calls>),
+    /// Show, set and adjust a budget
+    Budget(budget::Budget),
+    /// Try a webhook
+    Webhook(webhook::Webhook),
     /// Look after a deployed stack
     Stack(stack::Stack),
 }
@@ -62,6 +74,9 @@ pub fn main() -> ExitCode {
             Command::Call(call) => call.run().await,
             Command::Token(token) => token.run().await,
             Command::Usage(usage) => usage.run().await,
+            Command::Calls(calls) => calls.run().await,
+            Command::Budget(budget) => budget.run().await,
+            Command::Webhook(webhook) => webhook.run().await,
             Command::Stack(stack) => stack.run().await,
         }
     };
@@ -97,6 +112,11 @@ fn print(text: impl AsRef<[u8]>) -> Result<()> {
         Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => Err(error.into()),
         _ => Ok(()),
     }
+}
+
+/// Flags as the query that the API would take, so that both have the same rules.
+fn as_fields(flags: &[(&str, Option<String>)]) -> Fields {
+    Fields::from_pairs(flags.iter().filter_map(|(name, value)| Some((*name, value.as_deref()?))))
 }
 
 /// For input that the API and a command share.

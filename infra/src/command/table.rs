@@ -5,6 +5,13 @@ use std::io::Write;
 use anyhow::Result;
 use tabwriter::TabWriter;
 
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub enum Format {
+    Table,
+    Csv,
+    Json,
+}
+
 /// A control character becomes a space, so that no name can drive the terminal.
 pub fn aligned(rows: &[impl AsRef<[String]>]) -> Result<String> {
     let mut table = TabWriter::new(Vec::new());

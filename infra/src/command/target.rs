@@ -4,13 +4,19 @@ use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use super::{CONFIG_FILE, read_config};
+use crate::local::secrets::EnvironmentSecrets;
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use aws_config::BehaviorVersion;
 use aws_credential_types::provider::{ProvideCredentials, SharedCredentialsProvider};
 use aws_types::SdkConfig;
-use tollgate_platform::aws;
+use std::sync::Arc;
+use tollgate_platform::clock::Clock;
 use tollgate_platform::net::HttpClient;
 use tollgate_platform::store::Store;
+use tollgate_platform::{App, aws};
+use tollgate_rules::Config;
+use tollgate_rules::stage::Stage;
 
 use crate::local::folder::{DataFolder, LAST_CONFIG};
 use crate::local::store::{self, LocalStore};
@@ -35,6 +41,22 @@ pub struct Connection {
     _local: Option<(LocalStore, File)>,
 }
 
+impl Connection {
+    /// For a command that does what a function would. Its secrets are environment variables.
+    pub fn app(&self, config: Config) -> Result<App> {
+        Ok(App {
+            config: config.into(),
+            stage: Stage::named(None),
+            clock: Clock::default(),
+            store: self.store.clone(),
+            secrets: Arc::new(EnvironmentSecrets),
+            client: HttpClient::new().map_err(|error| anyhow!(error))?,
+            examples: None,
+            memory: Arc::default(),
+        })
+    }
+}
+
 impl Target {
     /// A mistyped folder would otherwise be created, and look like a gate that has no tokens.
     pub async fn open_existing(&self) -> Result<Connection> {
@@ -44,8 +66,13 @@ impl Target {
         self.open().await
     }
 
-    pub fn last_served_config(&self) -> Option<PathBuf> {
-        self.data.as_ref().map(|path| path.join(LAST_CONFIG)).filter(|file| file.is_file())
+    /// The file that was `given`, or else the one last served on the data folder, or else the one here.
+    pub fn config(&self, given: Option<&Path>) -> Result<Config> {
+        let usual =
+            self.data.iter().map(|path| path.join(LAST_CONFIG)).chain([CONFIG_FILE.into()]).find(|file| file.is_file());
+        read_config(
+            given.or(usual.as_deref()).context("this needs the gate's configuration; give it with --config FILE")?,
+        )
     }
 
     pub async fn open(&self) -> Result<Connection> {

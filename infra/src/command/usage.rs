@@ -3,12 +3,13 @@
 use anyhow::Result;
 use serde_json::json;
 use tollgate_platform::clock::Clock;
-use tollgate_platform::usage;
-use tollgate_rules::input::Fields;
-use tollgate_rules::usage::Report;
+use tollgate_platform::{names, usage};
+use tollgate_rules::spreadsheet;
+use tollgate_rules::usage::Question;
 
+use super::table::Format;
 use super::target::Target;
-use super::{in_terms_of_flags, print, table};
+use super::{as_fields, in_terms_of_flags, print, table};
 
 #[derive(clap::Args)]
 pub struct Usage {
@@ -24,11 +25,14 @@ pub struct Usage {
     /// Only this caller's: a token's or user's id, grant:PROFILE, anonymous or classifier
     #[arg(long)]
     caller: Option<String>,
+    /// Only those for this user of a customer's
+    #[arg(long, value_name = "NAME")]
+    end_user: Option<String>,
     /// Only this model's, or this priced route's
     #[arg(long, value_name = "NAME")]
     model: Option<String>,
     /// Without it, there is one total
-    #[arg(long, value_delimiter = ',', value_parser = ["day", "model", "tenant", "caller"])]
+    #[arg(long, value_delimiter = ',', value_parser = ["day", "month", "model", "tenant", "caller", "end_user"])]
     group_by: Vec<String>,
     #[arg(long, value_enum, default_value = "table")]
     format: Format,
@@ -36,33 +40,28 @@ pub struct Usage {
     target: Target,
 }
 
-#[derive(Clone, Copy, clap::ValueEnum)]
-enum Format {
-    Table,
-    Csv,
-    Json,
-}
-
 impl Usage {
     pub async fn run(self) -> Result<()> {
-        let Self { from, to, tenant_id, caller, model, group_by, format, target } = self;
-        let group_by = Some(group_by.join(","));
-        let options = [
+        let Self { from, to, tenant_id, caller, end_user, model, group_by, format, target } = self;
+        let (group_by, now) = (Some(group_by.join(",")), Clock::default().now());
+        let fields = as_fields(&[
             ("from", from),
             ("to", to),
             ("tenant_id", tenant_id),
             ("caller", caller),
+            ("end_user", end_user),
             ("model", model),
             ("group_by", group_by),
-        ];
-        let fields = Fields::from_pairs(options.iter().filter_map(|(name, value)| Some((*name, value.as_deref()?))));
-        let mut report = Report::asked_by(fields, Clock::default().now()).map_err(in_terms_of_flags)?;
-        usage::fill(&target.open_existing().await?.store, &mut [&mut report]).await?;
-        let (from, to) = (report.from.utc_day(), report.to.utc_day());
+        ]);
+        let question = Question::read(fields, now).map_err(in_terms_of_flags)?;
+        let (from, to, connection) = (question.from.utc_day(), question.to.utc_day(), target.open_existing().await?);
+        let mut report = usage::report(&connection.store, question, now).await?;
+        names::add_to(&connection.store, &mut report).await?;
+        drop(connection);
         match format {
             Format::Table if report.line_count() == 0 => print(format!("Nothing was spent from {from} to {to}.\n")),
             Format::Table => print(table::aligned(&report.table())?),
-            Format::Csv => print(report.csv()?),
+            Format::Csv => print(spreadsheet::csv(report.table())?),
             Format::Json => {
                 print(format!("{:#}\n", json!({ "from": from, "to": to, "items": Vec::from_iter(report.lines()) })))
             }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde_json::json;
 use tokio::sync::Mutex;
-use tollgate_platform::random;
+use tollgate_platform::{background, random};
 use tollgate_rules::time::Rfc3339;
 use tollgate_rules::{Period, Timestamp};
 
@@ -21,20 +21,29 @@ struct Job {
 
 impl Jobs {
     pub fn add(&mut self, instance: Arc<Instance>, every: Period) {
-        let due = instance.app.now() + every;
+        // One that stands in for a stream must not miss what happens first.
+        let due = instance.app.now() + if every < Period::from_minutes(1) { Period::ZERO } else { every };
         self.0.get_mut().push(Job { instance, every, due });
     }
 
-    /// Runs each job that is due once, however many of its turns have passed.
-    pub async fn run_due(&self) {
+    /// Starts each job that is due once, however many of its turns have passed. As on AWS, none waits for another.
+    pub async fn start_due(&self) {
         for Job { instance, every, due } in self.0.lock().await.iter_mut() {
-            let now = instance.app.now();
+            let (now, own) = (instance.app.now(), instance.clone());
             if *due <= now {
                 *due = now + *every;
                 let event = json!({ "source": "aws.events", "detail-type": "Scheduled Event", "time": Rfc3339(now) });
-                // A job logs its own failure, and has its next turn as on AWS.
-                let _ = instance.function.run_job(&instance.app, &random::uuid(), event).await;
+                // A job logs its own failure, and has its next turn.
+                background::spawn(&instance.app, async move {
+                    own.function.run_job(&own.app, &random::uuid(), event).await
+                });
             }
+        }
+    }
+
+    pub async fn finished(&self) {
+        for job in self.0.lock().await.iter() {
+            background::finished(&job.instance.app).await;
         }
     }
 }

@@ -7,5 +7,5 @@ pub mod gateway;
 pub mod instance;
 mod jobs;
 mod permissions;
-mod secrets;
+pub mod secrets;
 pub mod store;

@@ -16,15 +16,28 @@ const GRANT_VARIABLE: &str = "AI_GRANT_HMAC_SECRET";
 
 pub struct LocalSecrets(pub DataFolder);
 
+/// For a command, which has no need of the gate's keys.
+pub struct EnvironmentSecrets;
+
+fn from_environment(name: &str, version: Version) -> Option<String> {
+    let name = ["upstream/", "proxy/", "webhook/"].iter().find_map(|kind| name.strip_prefix(kind))?;
+    match version {
+        Version::Current => variable(name),
+        Version::Previous => variable(&format!("{name}_PREVIOUS")),
+        Version::Pending => None,
+    }
+}
+
+impl Secrets for EnvironmentSecrets {
+    fn fetch<'a>(&'a self, name: &'a str, version: Version) -> BoxFuture<'a, Result<Option<Key>, Problem>> {
+        Box::pin(async move { Ok(from_environment(name, version).map(Key::new)) })
+    }
+}
+
 impl LocalSecrets {
     fn read(&self, name: &str, version: Version) -> anyhow::Result<Option<String>> {
         let Some(key) = KeyName::ALL.into_iter().find(|key| key.secret_name() == name) else {
-            let named = name.strip_prefix("upstream/").or(name.strip_prefix("proxy/"));
-            return Ok(named.and_then(|name| match version {
-                Version::Current => variable(name),
-                Version::Previous => variable(&format!("{name}_PREVIOUS")),
-                Version::Pending => None,
-            }));
+            return Ok(from_environment(name, version));
         };
         match version {
             Version::Previous => self.0.read(&format!("{name}.previous")),

@@ -74,7 +74,11 @@ fn function(document: &Value, resource: &Value) -> Result<FunctionSpec> {
         let properties = &event["Properties"];
         match text(event, "Type")? {
             "Api" => function.routes.push(route(document, properties)?),
-            "Schedule" if runs_here => function.schedule = Some(rate(text(properties, "Schedule")?)?),
+            // One of its own stands in for a stream.
+            "Schedule" if runs_here => {
+                function.schedule =
+                    Some(rate(text(&resource["Metadata"], "LocalSchedule").or(text(properties, "Schedule"))?)?)
+            }
             _ => {}
         }
     }

@@ -47,6 +47,11 @@ impl SecretsManager {
         Self { stack: stack.to_owned(), http: http.clone(), client: OnceLock::new() }
     }
 
+    /// For an operator, whose credentials are not a function's.
+    pub fn with_settings(stack: &str, http: &HttpClient, settings: &aws_types::SdkConfig) -> Self {
+        Self { client: Client::new(settings).into(), ..Self::new(stack, http) }
+    }
+
     async fn attempt(&self, name: &str, version: Version) -> Result<Option<Key>, String> {
         let client = self.client.get_or_init(|| Client::new(&aws::settings(&self.http, "SECRETS_MANAGER")));
         let call = client.get_secret_value().secret_id(format!("{}/{name}", self.stack)).version_stage(version.label());

@@ -9,7 +9,7 @@ use tollgate_rules::{Period, Problem};
 use crate::audit::Actor;
 use crate::cache::Cached;
 use crate::store::{Edit, Item, ItemKey, Table};
-use crate::{App, Request, outage};
+use crate::{App, Request, calendar, outage};
 
 /// The longest that a switch takes to reach a warm instance.
 const MAX_AGE: Period = Period::from_seconds(30);
@@ -28,17 +28,20 @@ pub async fn difficulty_factor(app: &App) -> Result<f64, Problem> {
 
 pub async fn in_force(app: &App) -> Result<Arc<InForce>, Problem> {
     let load = |_| async {
-        if app.config.calls_models() { read_with_outages(app).await } else { read(app).await }.map(InForce::from)
+        let may_spend = app.config.calls_models() || !app.config.budgets.is_empty();
+        if may_spend { read_with_others(app).await } else { read(app).await }.map(InForce::from)
     };
     app.memory.of::<Cached<InForce>>().get(app.now(), MAX_AGE, load).await
 }
 
-/// In one call to the store.
-async fn read_with_outages(app: &App) -> Result<Switches, Problem> {
-    let (keys, now) = ([key(), outage::key()], app.now());
+/// With the models' health and the budgets' calendars, in one call to the store.
+async fn read_with_others(app: &App) -> Result<Switches, Problem> {
+    let (keys, now) = ([key(), outage::key(), calendar::key()], app.now());
     let items = app.store.get_many(&keys).await?;
-    let [switches, outages] = keys.map(|key| items.iter().find(|item| item.partition() == key.partition).cloned());
+    let [switches, outages, calendars] =
+        keys.map(|key| items.iter().find(|item| item.partition() == key.partition).cloned());
     outage::learn(app, outages, now)?;
+    calendar::learn(app, calendars, now)?;
     Ok(switches.map(Item::parse).transpose()?.unwrap_or_default())
 }
 

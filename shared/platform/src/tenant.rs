@@ -1,14 +1,20 @@
 //! Looking tenants up. One is never removed, so whatever has seen that it exists can rely on that.
 
-use tollgate_rules::Problem;
+use std::sync::Arc;
+
 use tollgate_rules::identity::user::Tenant;
 use tollgate_rules::input::check;
+use tollgate_rules::{Period, Problem};
 
 use crate::App;
+use crate::cache::{Cached, Recent};
 use crate::http::{Page, Paging};
 use crate::store::{Item, ItemKey, Query, Table};
 
 const TENANTS: &str = "tenant";
+const PLAN_AGE: Period = Period::from_seconds(25);
+
+struct TenantPlan(Option<String>);
 
 pub(crate) fn key(id: &str) -> ItemKey {
     Table::Data.key(TENANTS, id)
@@ -42,6 +48,17 @@ pub async fn among(app: &App, ids: Option<&[String]>) -> Result<Vec<Tenant>, Pro
     items.into_iter().map(Item::parse).collect()
 }
 
-pub async fn list(app: &App, paging: Paging) -> Result<Page<Tenant>, Problem> {
-    Page::from_rows(app.store.query(paging.apply(Query::new(Table::Data, TENANTS))).await?, Item::parse)
+pub async fn list(app: &App, name: Option<&str>, paging: Paging) -> Result<Page<Tenant>, Problem> {
+    let all = Query::new(Table::Data, TENANTS);
+    match name {
+        Some(name) => app.store.matching(all, paging, |tenant: &Tenant| tenant.name == name).await,
+        None => Page::from_rows(app.store.query(paging.apply(all)).await?, Item::parse),
+    }
+}
+
+/// As it was a moment ago.
+pub(crate) async fn plan(app: &App, id: &str) -> Result<Option<String>, Problem> {
+    let known = app.memory.of::<Recent<String, Arc<Cached<TenantPlan>>>>().entry(id.to_owned());
+    let load = |_| async { Ok(TenantPlan(find(app, id).await?.and_then(|tenant| tenant.plan))) };
+    Ok(known.get(app.now(), PLAN_AGE, load).await?.0.clone())
 }

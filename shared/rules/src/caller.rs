@@ -5,6 +5,7 @@ use crate::grant::token::Grant;
 use crate::identity::claims::SignIn;
 use crate::identity::{GRANT_PREFIX, Member};
 use crate::limit::config::Scope;
+use crate::money::markup::Markup;
 use crate::session::token::SessionId;
 
 #[derive(Clone)]
@@ -44,18 +45,33 @@ impl Caller {
         self.identifier(Scope::Tenant)
     }
 
+    pub fn end_user(&self) -> Option<&str> {
+        Some(&self.member()?.end_user.as_ref()?.name)
+    }
+
+    pub fn markup(&self) -> Markup {
+        self.member().map(|member| member.plan.markup()).unwrap_or_default()
+    }
+
+    /// These limits, and those of the caller's plan. Each comes once.
+    pub fn with_own_limits(&self, limits: &[String]) -> Vec<String> {
+        let own = self.member().map_or(&[][..], |member| member.plan.limits());
+        own.iter().filter(|name| !limits.contains(name)).chain(limits).cloned().collect()
+    }
+
     pub fn is_signed_in(&self) -> bool {
         matches!(self, Self::Member(_) | Self::Refreshing(_))
     }
 
     /// What a limit of this scope counts the caller by. A caller with one id has it as both their token and their user.
     pub fn identifier(&self, scope: Scope) -> Option<&str> {
-        use Scope::{Account, Fingerprint, Session, Tenant, Token, User};
+        use Scope::{Account, EndUser, Fingerprint, Session, Tenant, Token, User};
         Some(match (self, scope) {
             (Self::Classifier(about), _) => return about.identifier(scope),
             (Self::Visitor(session), Session | Token | User) => session.as_str(),
             (Self::Member(member), Token | User) => &member.id,
             (Self::Member(member), Tenant) => &member.tenant_id,
+            (Self::Member(member), EndUser) => &member.end_user.as_ref()?.subject,
             (Self::Grant(grant), Session) => &grant.session,
             (Self::Grant(grant), Token | User) => &grant.id,
             (Self::Machine(id), Token | User) => id,
@@ -74,6 +90,7 @@ impl Caller {
     pub fn subject(&self, by: Payer) -> Option<String> {
         match (self, by) {
             (_, Payer::Everyone) => Some(EVERYONE.to_owned()),
+            (_, Payer::EndUser) => self.identifier(Scope::EndUser).map(str::to_owned),
             (_, Payer::Tenant) => self.tenant().map(str::to_owned),
             (Self::Member(member), Payer::Token | Payer::User) => Some(member_subject(&member.id)),
             (Self::Grant(grant), Payer::Token) => Some(format!("{GRANT_PREFIX}{}", grant.id)),

@@ -8,7 +8,9 @@ use crate::identity::config as auth;
 use crate::model::catalog::{Catalog, Entry};
 use crate::route::{Route, check as check_routes};
 use crate::settings::{ConfigError, Environment, Findings, encoding};
-use crate::{budget, gate, grant, limit, meter, model, moderation, reputation, session, upstream};
+use crate::{
+    budget, gate, grant, limit, meter, model, moderation, plan, reputation, session, telemetry, upstream, webhook,
+};
 
 /// Tollgate's configuration. Every section is optional.
 #[derive(Debug, Default, Deserialize, schemars::JsonSchema)]
@@ -21,6 +23,8 @@ pub struct Config {
     pub budgets: BTreeMap<String, budget::config::Budget>,
     /// The models that members and grants may call, by the name that they ask for.
     pub models: BTreeMap<String, model::config::Model>,
+    /// What keys and tenants are sold, by name.
+    pub plans: plan::Plans,
     pub pow: session::config::Pow,
     pub credits: session::config::Credits,
     /// What a page with no login may ask of a model, by profile name.
@@ -32,6 +36,9 @@ pub struct Config {
     pub moderation: moderation::config::Moderation,
     pub spend: meter::config::Spend,
     pub meters: meter::config::Meters,
+    /// Where audit records are sent, by name.
+    pub webhooks: BTreeMap<String, webhook::config::Webhook>,
+    pub telemetry: telemetry::config::Telemetry,
     /// What is forwarded, and on what terms. The most specific match wins, and what matches nothing is 404.
     pub routes: Vec<Route>,
     #[serde(skip)]
@@ -65,6 +72,9 @@ impl Config {
         moderation::config::check(&self.moderation, catalog, &self.routes, findings);
         meter::config::check(&self.meters, &self.spend, findings);
         budget::config::check(&self.budgets, findings);
+        plan::check::check(&self.plans, &self.budgets, &self.limits, findings);
+        webhook::config::check(&self.webhooks, findings);
+        telemetry::config::check(&self.telemetry, findings);
         catalog.check(findings);
         check_routes(&self.routes, catalog, &self.credits, findings);
     }
@@ -77,6 +87,10 @@ impl Config {
         !self.models.is_empty()
     }
 
+    pub fn counts_end_users(&self) -> bool {
+        self.budgets.values().any(|budget| budget.by == budget::config::Payer::EndUser) || self.limits.any_by_end_user()
+    }
+
     /// Whether anything calls a model, with or without a price.
     pub fn calls_models(&self) -> bool {
         self.has_models() || !self.grants.is_empty() || self.moderation.classifier().is_some()
@@ -87,7 +101,16 @@ impl Config {
         let of_proxy = self.gate.trusted_proxy.iter().map(|proxy| ("gate.trusted_proxy.secret".into(), &proxy.secret));
         let of_upstreams = (self.upstreams.iter())
             .filter_map(|(name, upstream)| Some((format!("upstreams.{name}.secret"), upstream.secret.as_ref()?)));
-        of_proxy.chain(of_upstreams).map(|(key, secret)| (key, secret.name.as_str()))
+        let of_telemetry =
+            self.telemetry.otlp.iter().filter_map(|otlp| Some(("telemetry.otlp.secret".into(), otlp.secret.as_ref()?)));
+        let of_webhooks = self.webhooks.iter().flat_map(|(name, webhook)| {
+            webhook.secrets().map(move |(key, secret)| (format!("webhooks.{name}.{key}"), secret))
+        });
+        of_proxy
+            .chain(of_upstreams)
+            .chain(of_telemetry)
+            .map(|(key, secret)| (key, secret.name.as_str()))
+            .chain(of_webhooks)
     }
 
     /// Valid settings that do less than their author may think.

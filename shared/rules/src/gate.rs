@@ -1,5 +1,6 @@
 //! The `[gate]` section.
 
+use crate::Period;
 use serde::Deserialize;
 
 use crate::input::check;
@@ -19,6 +20,8 @@ pub struct Gate {
     pub audience: String,
     /// The reputation policy that the gate itself enforces, or "" for none.
     pub blocklist_policy: String,
+    /// How long receipts are kept.
+    pub keep_calls: Period,
     /// A proxy in front of the gate, such as CloudFront, whose word on the caller's address counts.
     pub trusted_proxy: Option<TrustedProxy>,
 }
@@ -30,6 +33,7 @@ impl Default for Gate {
             issuer: "tollgate".into(),
             audience: "tollgate".into(),
             blocklist_policy: "standard".into(),
+            keep_calls: Period::from_days(30),
             trusted_proxy: None,
         }
     }
@@ -47,6 +51,11 @@ pub struct TrustedProxy {
 pub(crate) fn check(gate: &Gate, findings: &mut Findings) {
     findings.check(&["gate", "issuer"], check::text(1..=200)(&gate.issuer));
     findings.check(&["gate", "audience"], check::text(1..=200)(&gate.audience));
+    findings.require(
+        gate.keep_calls >= Period::from_hours(1),
+        &["gate", "keep_calls"],
+        "must be at least 1h, to outlast a call",
+    );
     if let Some(proxy) = &gate.trusted_proxy {
         findings.check(&["gate", "trusted_proxy", "secret"], proxy.secret.validity());
         findings.require(

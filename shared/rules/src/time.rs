@@ -50,7 +50,7 @@ impl Timestamp {
         start.map_or(self, |start| Self(start.as_millisecond()))
     }
 
-    fn civil(self) -> jiff::Timestamp {
+    pub(crate) fn civil(self) -> jiff::Timestamp {
         let nearest = if self.0 < 0 { jiff::Timestamp::MIN } else { jiff::Timestamp::MAX };
         jiff::Timestamp::from_millisecond(self.0).unwrap_or(nearest)
     }

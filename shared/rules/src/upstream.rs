@@ -144,11 +144,7 @@ pub struct SecretHeader {
 
 impl SecretHeader {
     pub(crate) fn validity(&self) -> Validity {
-        if self.name.is_empty() || !self.name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_') {
-            return Err(
-                "needs a name of letters, digits and _, such as APP_KEY: the secret's name, not its value".into()
-            );
-        }
+        check::secret_name(&self.name)?;
         HeaderValue::from_str(&self.prefix).map(drop).map_err(|_| "has a prefix that no header can hold".into())
     }
 }

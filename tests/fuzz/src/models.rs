@@ -8,7 +8,7 @@ use tollgate_rules::input::json;
 use tollgate_rules::input::lazy::Document;
 use tollgate_rules::model::catalog::Entry;
 use tollgate_rules::model::edits::Script;
-use tollgate_rules::model::plan::{Plan, Restrictions};
+use tollgate_rules::model::outbound::{Outbound, Restrictions};
 use tollgate_rules::model::protocol::{Operation, Work};
 use tollgate_rules::model::registry::{self, PROTOCOLS};
 use tollgate_rules::model::reply::WholeReply;
@@ -51,16 +51,21 @@ pub fn request(body: &[u8]) {
         let Ok(request) = ModelRequest::read(operation, body) else { return };
         let Ok(demand) = request.demand() else { continue };
         for restrictions in [None, Some(&grant)] {
-            if let Ok(plan) = Plan::new(&request, &demand, &entry, restrictions, Default::default()) {
-                check_bound(operation, &entry, restrictions, &plan);
+            if let Ok(outbound) = Outbound::new(&request, &demand, &entry, restrictions, Default::default()) {
+                check_bound(operation, &entry, restrictions, &outbound);
             }
         }
     }
 }
 
 /// What is sent on is strict JSON for the model that was paid for. It has one cap, and the bound pays for that and its text.
-fn check_bound(operation: Operation, Entry { name, model, .. }: &Entry, grant: Option<&Restrictions>, plan: &Plan) {
-    let (body, bound) = (&plan.rendered.body, plan.quote.bound());
+fn check_bound(
+    operation: Operation,
+    Entry { name, model, .. }: &Entry,
+    grant: Option<&Restrictions>,
+    outbound: &Outbound,
+) {
+    let (body, bound) = (&outbound.rendered.body, outbound.quote.bound());
     assert_eq!(ModelRequest::read(operation, body).and_then(|sent| sent.model()).ok().as_deref(), Some(&**name));
     // Only serde's own limit on depth can refuse it now.
     let Ok(sent) = serde_json::from_slice::<Value>(body) else { return };
@@ -134,7 +139,7 @@ pub fn stream(bytes: &[u8]) {
         assert_eq!(whole.1, bytes, "a stream is not passed on as it came");
         assert_eq!(read(operation, Filter::default(), bytes.chunks(1)).as_ref(), Some(&whole));
 
-        let filter = Filter { hides_usage: true, only_answers: true, most_output_events: None };
+        let filter = Filter { hides_cost: false, hides_usage: true, only_answers: true, most_output_events: None };
         let filtered = read(operation, filter, [bytes]);
         assert_eq!(filtered.as_ref().map(|(tally, _)| tally), Some(&whole.0));
         assert_eq!(read(operation, filter, bytes.chunks(1)), filtered);

@@ -1,11 +1,20 @@
 //! Budgets in money, priced routes, and usage.
 
+mod adjustments;
 mod admin;
+mod end_users;
 mod ledger;
+mod pipelines;
+mod plans;
 mod races;
+mod receipts;
+mod refunds;
 mod routes;
 mod settlement;
+mod time_zones;
 mod usage;
+mod usage_size;
+mod webhooks;
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
@@ -16,7 +25,7 @@ use http::StatusCode;
 use serde_json::{Value, json};
 use tokio::sync::oneshot;
 
-use crate::support::{Call, Gate, Instance, Received, Upstream};
+use crate::support::{Call, Gate, Instance, Received, Reply, Upstream};
 
 /// A provider that does what a prompt says: `use 3`, `status 500`, `no usage`, `garbage`, or `wait <name>` until it is told.
 pub struct Provider {
@@ -94,6 +103,22 @@ fn obey(order: &str) -> Response {
     }
 }
 
+const OWN_AND_ALL: &[(&str, &str)] =
+    &[("own", "max = 100, per = 'day', by = 'token'"), ("all", "max = 1000, per = 'day', by = 'everyone'")];
+
+/// At the start of a UTC day.
+async fn gate_on(config: String, instances: usize) -> Gate {
+    let gate = Gate::builder(config).instances(instances).start().await;
+    gate.advance_to_start_of(86_400).await;
+    gate
+}
+
+impl Reply {
+    pub fn request_id(&self) -> String {
+        self.header("x-request-id").unwrap().to_owned()
+    }
+}
+
 pub struct Customer {
     pub id: u64,
     pub key: String,
@@ -131,6 +156,19 @@ impl Gate {
     pub async fn ledger(&self, name: &str, subject: impl std::fmt::Display) -> [String; 2] {
         let state = self.budget(name, subject).await;
         ["spent", "held"].map(|member| state[member].as_str().unwrap().to_owned())
+    }
+
+    pub async fn receipt(&self, id: &str) -> Value {
+        self.as_admin("GET", &format!("/calls/{id}")).await.expect(200).json
+    }
+
+    pub async fn receipts(&self, query: &str) -> Vec<Value> {
+        self.as_admin("GET", &format!("/calls?{query}")).await.expect(200).json["items"].as_array().unwrap().clone()
+    }
+
+    /// Runs the command on this gate's data.
+    pub async fn command(&self, arguments: &[&str]) -> (bool, String, String) {
+        crate::command::run(&self.data(), &[arguments, &["--data", self.data().to_str().unwrap()]].concat()).await
     }
 
     pub async fn usage(&self, query: &str) -> Vec<Value> {

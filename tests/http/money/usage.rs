@@ -73,7 +73,7 @@ async fn a_name_stays_text_in_the_export_and_the_command_prints_the_same() {
     let export = gate.as_admin("GET", "/usage?group_by=model&format=csv").await.expect(200);
     assert_eq!(export.header("content-type"), Some("text/csv; charset=utf-8"));
     let headings = "model,calls,input_tokens,cache_read_tokens,cache_write_tokens,output_tokens,cost,estimated_cost";
-    assert_eq!(export.text(), format!("{headings}\r\n\"'=SUM(1,\"\"2\"\");'@x\",1,7,0,0,4,4,0\r\n"));
+    assert_eq!(export.text(), format!("{headings}\r\n\"'=SUM(1,\"\"2\"\");'@x\",1,7,0,0,4,4,0,4\r\n"));
 
     let usage = async |more: &[&str]| {
         run(&gate.data(), &[&["usage", "--data", ".", "--group-by", "model"], more].concat()).await

@@ -122,7 +122,7 @@ fn the_local_gate_schedules_no_job_that_calls_aws() {
     let mut scheduled: Vec<_> =
         functions.iter().filter(|spec| spec.schedule.is_some()).map(|spec| &spec.binary).collect();
     scheduled.sort();
-    assert_eq!(scheduled, ["key-expiry", "reputation-upkeep"]);
+    assert_eq!(scheduled, ["key-expiry", "reputation-upkeep", "usage-upkeep", "webhooks"]);
 }
 
 #[test]

@@ -14,8 +14,8 @@ type Graph = BTreeMap<String, BTreeSet<String>>;
 #[rustfmt::skip]
 const PLATFORM_ORDER: [&[&str]; 7] = [
     &["function"],
-    &["budget", "grant", "identity", "meter", "model", "moderation", "operations", "outage", "reputation", "session",
-      "switches", "tenant", "token", "usage"],
+    &["budget", "grant", "identity", "meter", "model", "moderation", "names", "operations", "outage", "receipt",
+      "reputation", "session", "switches", "tenant", "token", "usage", "webhook"],
     &["admission"], &["limit"], &["app"], &["store"], &["net"],
 ];
 

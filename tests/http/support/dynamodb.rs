@@ -16,6 +16,7 @@ const USUAL_WRITE_TIME: Duration = Duration::from_millis(2);
 pub struct Bill {
     pub write_units: usize,
     pub conflicts: usize,
+    pub items_read: usize,
 }
 
 pub struct Items {
@@ -70,7 +71,7 @@ impl Drop for Writing<'_> {
     }
 }
 
-fn writes(call: &StoreCall) -> Box<dyn Iterator<Item = &Value> + '_> {
+pub fn writes(call: &StoreCall) -> Box<dyn Iterator<Item = &Value> + '_> {
     match call.body["TransactItems"].as_array() {
         Some(parts) => Box::new(parts.iter().flat_map(|part| part.as_object().unwrap().values())),
         None => Box::new([&call.body].into_iter()),

@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 use tokio::sync::{RwLock, mpsc, oneshot};
 use tollgate_platform::net::HttpClient;
 
-use super::dynamodb::{Bill, Items};
+use super::dynamodb::{Bill, Items, writes};
 use super::{Call, Reply};
 
 /// Names a DynamoDB Local to test against, in place of dynoxide.
@@ -129,7 +129,7 @@ impl Store {
         self.take_calls().into_iter().map(|call| call.operation).collect()
     }
 
-    /// What writes have cost since this was last asked.
+    /// What calls have cost since this was last asked.
     pub fn take_bill(&self) -> Bill {
         std::mem::take(&mut self.shared.items.bill.lock().unwrap())
     }
@@ -196,7 +196,7 @@ impl Store {
         self.shared.send(operation, body.to_string().into()).await.expect(200).json
     }
 
-    /// Every item of the table `state`, `data` or `audit`, in DynamoDB's JSON.
+    /// Every item of the table `state`, `data`, `audit` or `calls`, in DynamoDB's JSON.
     pub async fn items(&self, table: &str) -> Vec<Value> {
         let (mut items, mut scan) = (Vec::new(), json!({ "TableName": format!("tollgate-{table}") }));
         loop {
@@ -208,7 +208,8 @@ impl Store {
     }
 
     pub async fn dump(&self) -> Vec<Value> {
-        [self.items("state").await, self.items("data").await, self.items("audit").await].concat()
+        [self.items("state").await, self.items("data").await, self.items("audit").await, self.items("calls").await]
+            .concat()
     }
 
     /// The audit records of one action, oldest first.
@@ -249,6 +250,9 @@ async fn answer(shared: Arc<Shared>, headers: HeaderMap, mut body: Bytes) -> Res
     let _running = shared.running.read().await;
     let operation = headers["x-amz-target"].to_str().unwrap().rsplit('.').next().unwrap().to_owned();
     let call = StoreCall { operation: operation.clone(), body: serde_json::from_slice(&body).unwrap() };
+    for action in writes(&call).filter_map(|write| write["Item"]["action_key"]["S"].as_str()?.split('#').nth(1)) {
+        assert!(tollgate_rules::audit::ACTIONS.contains(&action), "no webhook could ask for {action}");
+    }
     let mut fault = shared.plan.lock().unwrap()(&call);
     shared.calls.lock().unwrap().push(call.clone());
     if let Some(released) = shared.held_back(&call) {
@@ -282,6 +286,9 @@ async fn answer(shared: Arc<Shared>, headers: HeaderMap, mut body: Bytes) -> Res
             reply
         }
     };
+    let batched = reply.json["Responses"].as_object().into_iter().flat_map(|tables| tables.values());
+    let read = batched.chain([&reply.json["Items"]]).filter_map(Value::as_array).map(Vec::len).sum::<usize>();
+    shared.items.bill.lock().unwrap().items_read += read + usize::from(operation == "GetItem");
     if matches!(fault, Some(Fault::LoseReply)) {
         return Body::from_stream(futures_util::stream::iter([Err::<Bytes, _>("the reply is lost")])).into_response();
     }

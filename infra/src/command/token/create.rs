@@ -3,11 +3,12 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use anyhow::{Context, Result};
+use anyhow::{Result, ensure};
 use serde_json::json;
-use tollgate_functions::token::CreatedToken;
+use tollgate_functions::token::{CreatedToken, TokenRecord};
 use tollgate_platform::audit::Actor;
 use tollgate_platform::clock::Clock;
+use tollgate_platform::idempotency::{Done, Once};
 use tollgate_platform::identity::tenants;
 use tollgate_platform::token;
 use tollgate_rules::input::{Fields, check};
@@ -16,7 +17,7 @@ use tollgate_rules::token::Order;
 use tollgate_rules::{Config, Problem};
 
 use super::{ACTOR, Target};
-use crate::command::{CONFIG_FILE, in_terms_of_flags, read_config};
+use crate::command::{in_terms_of_flags, print};
 
 #[derive(clap::Args)]
 pub struct Create {
@@ -46,7 +47,13 @@ pub struct Create {
     /// Narrows the models that its roles reach; repeat it for each
     #[arg(long, value_name = "NAME")]
     model: Vec<String>,
-    /// The gate's configuration, against which --budget and --model are checked [default: the one last served on --data, or else ./tollgate.toml]
+    /// A client token's or service key's plan
+    #[arg(long, value_name = "NAME")]
+    plan: Option<String>,
+    /// A repeat with the same key and options creates nothing, and prints the record without the token
+    #[arg(long, value_name = "KEY", value_parser = crate::command::budget::idempotency_key)]
+    idempotency_key: Option<String>,
+    /// The gate's configuration, against which --budget, --model and --plan are checked [default: the one last served on --data, or else ./tollgate.toml]
     #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
     /// Such as 2030-01-31T12:00:00Z [default: never, but in 90 days for a service key]
@@ -64,37 +71,44 @@ pub struct Create {
 
 impl Create {
     pub async fn run(self) -> Result<()> {
-        let now = Clock::default().now();
-        let config = self.configuration()?;
-        let new_tenant = self.new_tenant.clone().map(|name| tenants::draft(name, true, now));
-        let tenant_id = new_tenant.as_ref().map(|tenant| &tenant.id).or(self.tenant.as_ref());
-        let order = self
-            .fields(tenant_id)
-            .and_then(|fields| Order::read(fields, config.as_ref(), now))
-            .map_err(in_terms_of_flags)?;
-        let (credits, connection) = (order.credits, self.target.open().await?);
+        let (now, config, actor) = (Clock::default().now(), self.configuration()?, Actor::named(ACTOR));
+        let new_tenant = self.new_tenant.clone().map(|name| tenants::draft(name, true, None, now));
+        let mut tenant_id = new_tenant.as_ref().map(|tenant| tenant.id.clone()).or(self.tenant.clone());
+        let order = |tenant_id: Option<&String>| Order::read(self.fields(tenant_id)?, config.as_ref(), now);
+        let credits = order(tenant_id.as_ref()).map_err(in_terms_of_flags)?.credits;
+        let (connection, key) = (self.target.open().await?, self.idempotency_key.as_deref());
+        let store = &connection.store;
         if let Some(tenant) = &new_tenant {
-            tenants::create(&connection.store, &Actor::named(ACTOR), tenant).await?;
+            let once = Once::new(&["tenant"], key, tenant.name.clone());
+            if let Done::Earlier(id) = once.run(store, tenants::create(store, &actor, tenant, &once)).await? {
+                tenant_id = Some(id);
+            }
         }
-        let created = token::create(&connection.store, &Actor::named(ACTOR), order, now).await;
-        let (token, plain) = created.map_err(in_terms_of_flags)?;
-        drop(connection);
-        super::show_new(&CreatedToken::new(token, credits, &plain), self.quiet)
+        let once = Once::new(&["token"], key, self.fields(tenant_id.as_ref())?.fingerprint(&[]));
+        match once
+            .run(store, token::create(store, &actor, order(tenant_id.as_ref())?, &once, now))
+            .await
+            .map_err(in_terms_of_flags)?
+        {
+            Done::Now((token, plain)) => {
+                drop(connection);
+                super::show_new(&CreatedToken::new(token, credits, &plain), self.quiet)
+            }
+            Done::Earlier(id) => {
+                ensure!(
+                    !self.quiet,
+                    "this --idempotency-key has created the token {id}, whose text was shown only then"
+                );
+                print(format!("{:#}\n", json!(TokenRecord::with_id(store, &id).await?)))
+            }
+        }
     }
 
     /// A misspelt budget would leave the token with the file's max, which may be far higher.
     fn configuration(&self) -> Result<Option<Config>> {
-        if self.budget.is_empty() && self.model.is_empty() {
-            return Ok(None);
-        }
-        let file = self.config.clone().or_else(|| self.target.last_served_config());
-        let file = file.or_else(|| Some(PathBuf::from(CONFIG_FILE)).filter(|file| file.exists()));
-        read_config(
-            &file.context(
-                "--budget and --model are checked against the gate's configuration; give it with --config FILE",
-            )?,
-        )
-        .map(Some)
+        let config = self.target.config(self.config.as_deref());
+        let is_needed = !self.budget.is_empty() || !self.model.is_empty() || self.plan.is_some();
+        if is_needed { config.map(Some) } else { Ok(config.ok()) }
     }
 
     /// The body that the API would take, so that both have the same rules.
@@ -106,6 +120,7 @@ impl Create {
             "consumer_id": self.consumer,
             "tenant_id": tenant_id,
             "credits": self.credits,
+            "plan": self.plan,
             "expires_at": self.expires_at,
         });
         let budgets: BTreeMap<_, _> = self.budget.iter().cloned().collect();

@@ -53,6 +53,7 @@ fn row(record: TokenRecord, now: Timestamp) -> [String; HEADINGS.len()] {
         record.role.map(|role| role.name().to_owned()),
         record.tenant_id.map(|id| format!("tenant {id}")),
         record.roles.map(|roles| roles.join(" ")),
+        record.plan.map(|plan| format!("plan {plan}")),
         record.credits.map(|credits| format!("{credits} credits")),
     ];
     let terms = terms.into_iter().flatten().reduce(|all, term| format!("{all}, {term}"));

@@ -11,10 +11,11 @@ use tollgate_platform::clock::Clock;
 use tollgate_platform::{App, token};
 use tollgate_rules::token::{Access, AdminRole, Order, PlainToken};
 
+use super::ACTOR;
 use super::target::Target;
 use crate::local::folder::DataFolder;
+use tollgate_platform::idempotency::Once;
 
-const ACTOR: &str = "command-line";
 const ADMIN_TOKEN_FILE: &str = "admin-token";
 
 #[derive(clap::Args)]
@@ -92,8 +93,9 @@ pub async fn ensure_admin_token(app: &App, folder: &DataFolder) -> Result<()> {
         credits: None,
         budgets: Default::default(),
         models: None,
+        plan: None,
         expires_at: None,
     };
-    let (_, plain) = token::create(&app.store, &Actor::named(ACTOR), order, app.now()).await?;
+    let (_, plain) = token::create(&app.store, &Actor::named(ACTOR), order, &Once::default(), app.now()).await?;
     folder.write(ADMIN_TOKEN_FILE, plain.expose())
 }

@@ -69,8 +69,8 @@ impl Gateway {
         let scheduler = gateway.clone();
         tokio::spawn(async move {
             loop {
+                scheduler.jobs.start_due().await;
                 tokio::time::sleep(JOB_POLL).await;
-                scheduler.jobs.run_due().await;
             }
         });
         let serving = gateway.clone();
@@ -115,8 +115,10 @@ impl Gateway {
 
     async fn advance_clock(&self, body: &[u8]) -> Reply {
         let change: ClockChange = Fields::from_json(body)?.finish()?;
+        self.jobs.finished().await;
         self.clock.advance(Period::from_millis((change.advance_seconds * 1000.0).round() as i64));
-        self.jobs.run_due().await;
+        self.jobs.start_due().await;
+        self.jobs.finished().await;
         Response::ok(&json!({ "now": Rfc3339(self.clock.now()) }))
     }
 }

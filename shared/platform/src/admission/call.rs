@@ -1,9 +1,9 @@
 //! A call with one attempt, whose cost the head of its reply decides: a route's, or a moderation service's.
 
 use bytes::Bytes;
-use tollgate_rules::Problem;
 use tollgate_rules::money::cost::Cost;
 use tollgate_rules::money::record::Outcome;
+use tollgate_rules::{Problem, Timestamp};
 
 use super::hold::Ending;
 use super::incoming::{Deadline, Incoming};
@@ -16,6 +16,7 @@ pub struct Call {
     pub reply: Incoming,
     /// Whoever knows the price sets it before the call is settled.
     pub cost: Cost,
+    answered: Timestamp,
     pub(super) reservation: Reservation,
 }
 
@@ -24,7 +25,7 @@ impl Reservation {
     pub async fn call(self, request: &Request, outgoing: Outgoing) -> Result<Call, Problem> {
         let deadline = Deadline::after(request.time_left(outgoing.timeout));
         match self.send(outgoing, deadline).await {
-            Ok(reply) => Ok(Call { reply, cost: Cost::Nothing, reservation: self }),
+            Ok(reply) => Ok(Call { reply, cost: Cost::Nothing, answered: self.app().now(), reservation: self }),
             Err(Unanswered { problem, was_sent: false }) => {
                 Err(self.fail(Ending::NotSent, Outcome::default(), problem).await)
             }
@@ -66,6 +67,6 @@ impl Call {
     }
 
     fn outcome(&self) -> Outcome {
-        Outcome { status: Some(self.reply.head.status), ..self.cost.into() }
+        Outcome { status: Some(self.reply.head.status), answered: Some(self.answered), ..self.cost.into() }
     }
 }

@@ -64,4 +64,7 @@ pub trait Settle: Send + Sync {
     async fn settle(&mut self, _app: &App, _ending: Ending<'_>, _record: &CallRecord) -> Result<HeaderMap, Problem> {
         Ok(HeaderMap::new())
     }
+
+    /// Comes when all of the call has been settled.
+    async fn conclude(&mut self, _app: &App) {}
 }

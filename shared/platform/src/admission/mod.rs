@@ -206,7 +206,7 @@ impl<'a> Admission<'a> {
 
     fn into_reservation(mut self) -> Reservation {
         self.observers.extend(to_settle(self.holds));
-        let record = CallRecord { caller: self.caller.clone(), attempts: Vec::new() };
+        let record = CallRecord { caller: self.caller.clone(), attempts: Vec::new(), told: None };
         let call = OpenCall { app: self.app.clone(), record, holds: self.observers };
         Reservation { call, attempt: self.attempt, attempt_holds: to_settle(self.attempt_holds) }
     }

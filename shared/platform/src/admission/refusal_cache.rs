@@ -15,7 +15,8 @@ use crate::{App, Request};
 /// For this long, a token that is revoked after a refusal gets that refusal again and not 401.
 const MOMENT: Period = Period::from_seconds(2);
 /// With the address and the tenant, all that says who is calling.
-const HEADERS: [&str; 6] = ["authorization", "key", "cookie", "origin", "user-agent", "accept-language"];
+const HEADERS: [&str; 7] =
+    ["x-tollgate-user", "authorization", "key", "cookie", "origin", "user-agent", "accept-language"];
 
 /// Tells apart requests that have the same headers and could get another answer.
 #[derive(Clone, Copy)]

@@ -7,7 +7,7 @@ use http::{HeaderMap, StatusCode};
 use hyper_util::client::legacy::connect::capture_connection;
 use tollgate_rules::Problem;
 use tollgate_rules::money::amount::Amount;
-use tollgate_rules::money::record::{Attempt, CallRecord, Outcome};
+use tollgate_rules::money::record::{Attempt, CallRecord, Outcome, Told};
 
 use super::hold::{Ending, Settle};
 use super::incoming::{Deadline, Incoming, broke_off};
@@ -87,6 +87,10 @@ impl Reservation {
         merged(join_all(holds.iter_mut().map(|hold| hold.begin_reply(app, status))).await)
     }
 
+    pub fn telling(self, told: Option<Told>) -> Self {
+        Self { call: self.call.telling(told), ..self }
+    }
+
     /// Settles the attempt and the call, side by side. Returns headers for the reply.
     pub async fn settle(self, ending: Ending<'_>, outcome: Outcome) -> Result<HeaderMap, Problem> {
         let Self { mut call, attempt, attempt_holds } = self;
@@ -105,13 +109,26 @@ impl Reservation {
 
     /// Settles a call that has no reply, and returns what the caller is told.
     pub(super) async fn fail(self, ending: Ending<'_>, outcome: Outcome, problem: Problem) -> Problem {
-        problem.with_headers(self.settle(ending, outcome).await.unwrap_or_default())
+        problem
+            .clone()
+            .with_headers(self.telling(Some(problem.into())).settle(ending, outcome).await.unwrap_or_default())
     }
 }
 
 impl OpenCall {
     pub async fn settle(mut self, ending: Ending<'_>) -> Result<HeaderMap, Problem> {
-        merged(join_all(self.holds.iter_mut().map(|hold| hold.settle(&self.app, ending, &self.record))).await)
+        let settled = join_all(self.holds.iter_mut().map(|hold| hold.settle(&self.app, ending, &self.record))).await;
+        join_all(self.holds.iter_mut().map(|hold| hold.conclude(&self.app))).await;
+        merged(settled)
+    }
+
+    pub fn telling(mut self, told: Option<Told>) -> Self {
+        self.record.told = told;
+        self
+    }
+
+    pub fn attempts(&self) -> &[Attempt] {
+        &self.record.attempts
     }
 }
 

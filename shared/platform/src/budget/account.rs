@@ -7,52 +7,66 @@ use tollgate_rules::identity::GRANT_PREFIX;
 use tollgate_rules::money::amount::Amount;
 use tollgate_rules::{Period, Problem, Timestamp};
 
-use super::max;
+use super::allowance::{self, Own};
 use crate::App;
+use crate::calendar::{self, Calendars};
 use crate::store::{Item, ItemKey, Table, Write, moment, partition};
+use tollgate_rules::budget::calendar::Calendar;
+use tollgate_rules::money::record::Share;
+use tollgate_rules::plan::Subscription;
 
 /// An attribute with this prefix and a minute has the sum of the holds that lapse then.
 const HOLD: &str = "held_";
-/// A window is kept past its end, for the calls that are still running and for clocks that are behind.
-const KEPT: Period = Period::DAY;
+/// A window is kept past its end, for calls that are still running, and in case a new time zone makes it longer.
+const KEPT: Period = Period::from_days(2);
 
 #[derive(Clone)]
 pub struct Account {
     pub name: String,
+    /// With the `max` of the subject's plan, if that has one.
     pub budget: Budget,
     pub subject: String,
     /// For audit records.
-    pub(super) tenant: Option<String>,
+    pub tenant: Option<String>,
+    calendar: Calendar,
     /// When nothing can use it any more.
-    pub(super) lapses: Option<Timestamp>,
+    lapses: Option<Timestamp>,
 }
 
 impl Account {
-    /// `None` if the configuration has no such budget, or that has no such subject.
-    pub fn named(app: &App, name: &str, subject: &str) -> Option<Self> {
-        let budget = *app.config.budgets.get(name)?;
-        let subject = budget.by.subject_named(subject)?;
-        let tenant = (budget.by == Payer::Tenant).then(|| subject.clone());
-        Some(Self { name: name.to_owned(), budget, subject, tenant, lapses: None })
+    /// `None` if the configuration has no such budget.
+    pub fn new(
+        app: &App,
+        calendars: &Calendars,
+        name: &str,
+        subject: String,
+        plan: Option<&Subscription>,
+    ) -> Option<Self> {
+        let mut budget = app.config.budgets.get(name)?.clone();
+        budget.max = plan.and_then(|plan| plan.max(name, budget.by == Payer::Tenant)).unwrap_or(budget.max);
+        let calendar = calendars.get(name).cloned().unwrap_or_default();
+        Some(Self { name: name.to_owned(), budget, subject, tenant: None, calendar, lapses: None })
     }
 
     /// Those of the named budgets that count this caller. One by address needs that `address`'s pseudonym.
-    pub fn all_of(app: &App, names: &[String], caller: &Caller, address: Option<&str>) -> Vec<Self> {
-        let longest_grant = app.config.grants.values().map(|profile| profile.lifetime).max();
+    pub async fn all_of(
+        app: &App,
+        names: &[String],
+        caller: &Caller,
+        address: Option<&str>,
+    ) -> Result<Vec<Self>, Problem> {
+        let (calendars, longest_grant) =
+            (calendar::in_force(app).await?, app.config.grants.values().map(|profile| profile.lifetime).max());
         let account = |name: &String| {
-            let budget = *app.config.budgets.get(name)?;
-            let tenant = caller.tenant().filter(|_| budget.by < Payer::Address).map(str::to_owned);
-            let subject = match budget.by {
-                Payer::Address => format!("{ADDRESS_PREFIX}{}", address?),
-                by => caller.subject(by)?,
-            };
-            let account = Self { name: name.clone(), budget, subject, tenant, lapses: None };
-            Some(Self {
-                lapses: longest_grant.filter(|_| account.is_of_grant()).map(|life| app.now() + life),
-                ..account
-            })
+            let by = app.config.budgets.get(name)?.by;
+            let subject =
+                if by == Payer::Address { format!("{ADDRESS_PREFIX}{}", address?) } else { caller.subject(by)? };
+            let account = Self::new(app, &calendars, name, subject, caller.member().map(|member| &member.plan))?;
+            let tenant = caller.tenant().filter(|_| by < Payer::Address).map(str::to_owned);
+            let lapses = longest_grant.filter(|_| account.is_of_grant()).map(|life| app.now() + life);
+            Some(Self { tenant, lapses, ..account })
         };
-        names.iter().filter_map(account).collect()
+        Ok(names.iter().filter_map(account).collect())
     }
 
     /// Anyone can make more of these, and none has a `max` of its own.
@@ -64,20 +78,29 @@ impl Account {
         self.budget.by == Payer::Token && self.subject.starts_with(GRANT_PREFIX)
     }
 
-    /// Of the window that holds `at`.
-    pub(super) fn key(&self, at: Timestamp) -> ItemKey {
-        let window = self.budget.per.map(|per| format!("{}#{}", per.name(), moment(per.around(at).0)));
-        Table::Data.key(partition("budget", &[&self.name, &self.subject]), window.unwrap_or("-".into()))
+    /// In the window that holds `at`.
+    pub(super) fn share(&self, at: Timestamp) -> Share {
+        let span = self.budget.per.map(|per| self.calendar.around(per, at));
+        Share {
+            name: self.name.clone(),
+            subject: self.subject.clone(),
+            window: span.map_or("-".into(), |span| format!("{}#{}", span.per.name(), moment(span.start))),
+            ends: span.map(|span| span.end),
+            is_owners: self.budget.by == Payer::Everyone,
+        }
     }
 
-    /// An update that may be the one to make the window's item.
-    pub(super) fn update(&self, at: Timestamp, expression: &str) -> Write {
-        let write = Write::update(self.key(at), expression);
-        match self.budget.resets_at(at).or(self.lapses) {
+    /// For a write that may be the one to make an item of this window.
+    pub(super) fn expiring(&self, share: &Share, write: Write) -> Write {
+        match share.ends.or(self.lapses) {
             Some(end) => write.tidy_after(end + KEPT),
             None => write,
         }
     }
+}
+
+pub(super) fn key(Share { name, subject, window, .. }: &Share) -> ItemKey {
+    Table::Data.key(partition("budget", &[name, subject]), window)
 }
 
 pub(super) fn hold_attribute(minute: i64) -> String {
@@ -94,11 +117,12 @@ pub(super) fn ledger(item: Option<&Item>) -> Result<Ledger, Problem> {
 /// As they are stored now, in the order of the accounts, which are distinct.
 pub async fn states(app: &App, accounts: &[Account]) -> Result<Vec<State>, Problem> {
     let now = app.now();
-    let keys_of = |account: &Account| [account.key(now), max::key(&account.name, &account.subject)];
+    let keys_of = |account: &Account| [key(&account.share(now)), allowance::key(&account.name, &account.subject)];
     let items = app.store.get_many(&accounts.iter().flat_map(keys_of).collect::<Vec<_>>()).await?;
     let state = |account: &Account| {
-        let [window, max] = keys_of(account).map(|key| items.iter().find(|item| item.partition() == key.partition));
-        Ok(ledger(window)?.state(&account.budget, max::stored(max)?.unwrap_or(account.budget.max), now))
+        let [window, own] = keys_of(account).map(|key| items.iter().find(|item| item.partition() == key.partition));
+        let share = account.share(now);
+        Ok(ledger(window)?.state(Own::stored(own.cloned())?.allowance(account, &share), share.ends, now))
     };
     accounts.iter().map(state).collect()
 }

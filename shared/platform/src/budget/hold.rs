@@ -3,16 +3,18 @@
 use async_trait::async_trait;
 use http::HeaderMap;
 use serde_json::json;
-use tollgate_rules::budget::ledger::{self, State};
+use tollgate_rules::budget::ledger::{Allowance, State};
 use tollgate_rules::budget::need::Need;
 use tollgate_rules::money::amount::Amount;
-use tollgate_rules::money::record::CallRecord;
+use tollgate_rules::money::markup::Markup;
+use tollgate_rules::money::record::{CallRecord, Share};
 use tollgate_rules::{Period, Problem, Timestamp};
 
 use super::account::{self, Account, hold_attribute};
-use super::{max, notices};
+use super::{allowance, notices};
 use crate::admission::{Ending, Hold, Settle};
 use crate::cache::Recent;
+use crate::receipt::Recorder;
 use crate::store::{Claim, Item, ItemKey, Progress, Write, Written};
 use crate::{App, log};
 
@@ -23,40 +25,67 @@ const MOST_REMOVED: usize = 20;
 
 type Exhausted = Recent<ItemKey, Option<(Timestamp, State)>>;
 
-pub struct Held {
-    account: Account,
-    max: Amount,
-    need: Need,
+/// What a call asks of one budget.
+pub struct Portion {
+    pub account: Account,
+    pub share: Share,
+    /// What this budget counts besides the cost. `need` has it.
+    pub markup: Markup,
+    pub need: Need,
     /// The caller may know the budget's amounts.
-    is_own: bool,
-    admitted: Timestamp,
+    pub is_own: bool,
+}
+
+pub struct Held {
+    portion: Portion,
+    allowance: Allowance,
     /// The minute in which the hold counts as spent, if it is still there.
     lapses: i64,
+    recorder: Recorder,
+    /// A write of the hold has applied, or may have.
+    may_stand: bool,
     /// The item, as the last write found or left it.
     seen: Option<Item>,
     /// Why the last write was refused.
     refusing: Option<State>,
 }
 
-/// Refuses without a store call if the budget was too spent a moment ago, even for the `least` that the call could need.
-pub fn look_ahead(app: &App, account: &Account, least: Amount, need: &Need, is_own: bool) -> Result<(), Problem> {
-    match app.memory.of::<Exhausted>().get(&account.key(app.now())).flatten() {
-        Some((until, state)) if app.now() < until && state.is_too_spent_for(least) => {
-            Err(need.refusal(&account.name, &state, is_own).standing_until(until))
+impl Portion {
+    /// Refuses without a store call if the budget was too spent a moment ago, even for the `least` that the call could cost.
+    pub fn look_ahead(&self, app: &App, least: Amount) -> Result<(), Problem> {
+        match app.memory.of::<Exhausted>().get(&account::key(&self.share)).flatten() {
+            Some((until, state)) if app.now() < until && state.is_too_spent_for(self.markup.charge(least)) => {
+                Err(self.refusal(&state).standing_until(until))
+            }
+            _ => Ok(()),
         }
-        _ => Ok(()),
+    }
+
+    fn refusal(&self, state: &State) -> Problem {
+        self.need.refusal(&self.account.name, state, self.is_own)
     }
 }
 
 impl Held {
-    pub fn new(account: Account, max: Amount, need: Need, is_own: bool, admitted: Timestamp, longest: Period) -> Self {
-        let lapses = ledger::minute_after(admitted + longest);
-        Self { account, max, need, is_own, admitted, lapses, seen: None, refusing: None }
+    pub fn new(portion: Portion, allowance: Allowance, lapses: i64, recorder: Recorder) -> Self {
+        Self { portion, allowance, lapses, recorder, may_stand: false, seen: None, refusing: None }
+    }
+
+    fn bound(&self) -> Amount {
+        self.portion.need.total
     }
 
     fn state(&self, now: Timestamp) -> Result<State, Problem> {
-        let state = account::ledger(self.seen.as_ref())?.state(&self.account.budget, self.max, now);
-        Ok(state.of_window_around(&self.account.budget, self.admitted))
+        Ok(account::ledger(self.seen.as_ref())?.state(self.allowance, self.portion.share.ends, now))
+    }
+
+    /// The receipt names each budget in which a fault may have left a hold.
+    fn note_standing(&mut self, may_stand: bool) {
+        match (std::mem::replace(&mut self.may_stand, may_stand), may_stand) {
+            (false, true) => self.recorder.note_hold(&self.portion.share),
+            (true, false) => self.recorder.note_release(&self.portion.share),
+            _ => {}
+        }
     }
 
     /// Writes that turn the hold into `charged`. The second is for a hold so late that another call has swept it away.
@@ -65,17 +94,17 @@ impl Held {
         let lapsed = ledger.lapsed(now).filter(|minute| *minute != self.lapses).take(MOST_REMOVED);
         let lapsed: Vec<_> = lapsed.map(|minute| format!("#{}", hold_attribute(minute))).collect();
         let sweep = if lapsed.is_empty() { String::new() } else { format!(" REMOVE {}", lapsed.join(", ")) };
-        let (key, total) = (self.account.key(self.admitted), "SET #used = #used + :change");
+        let (key, total) = (account::key(&self.portion.share), "SET #used = #used + :change");
         let writes = [
             Write::update(key.clone(), format!("{total}, #hold = #hold - :bound{sweep}")).when("#hold >= :bound"),
             Write::update(key, total).when("#used >= :bound AND (attribute_not_exists(#hold) OR #hold < :bound)"),
         ];
-        let change = (charged.exact() - self.need.total.exact()).normalize();
+        let change = (charged.exact() - self.bound().exact()).normalize();
         writes.map(|write| self.bind(write).number(":change", change)).into()
     }
 
     fn bind(&self, write: Write) -> Write {
-        write.name("#hold", hold_attribute(self.lapses)).number(":bound", self.need.total)
+        write.name("#hold", hold_attribute(self.lapses)).number(":bound", self.bound())
     }
 
     /// It is not sent again if its reply is lost, since that could charge a call twice or return its hold twice.
@@ -83,6 +112,7 @@ impl Held {
         for write in self.conversions(charged, app.now()) {
             if let Written::Applied(updated) = app.store.write(write).await? {
                 self.seen = updated;
+                self.note_standing(false);
                 return self.notice(app, None).await;
             }
         }
@@ -90,15 +120,24 @@ impl Held {
     }
 
     async fn notice(&self, app: &App, refused: Option<Amount>) -> Result<(), Problem> {
-        let state = self.state(app.now())?;
-        notices::give(app, &self.account, self.admitted, self.seen.as_ref(), state, refused).await
+        let Portion { account, share, .. } = &self.portion;
+        notices::give(app, account, share, self.seen.as_ref(), self.state(app.now())?, refused).await
+    }
+
+    fn log_failure(&self, problem: Problem) {
+        let fields = json!({ "budget": self.portion.account.name, "cause": problem.to_string() });
+        log::error("budget.not_updated", fields).count("Errors", 1).write();
     }
 }
 
 impl Claim for Held {
     fn propose(&mut self, _: Timestamp) -> Result<Write, Problem> {
-        let write = self.bind(self.account.update(self.admitted, "ADD #used :bound, #hold :bound"));
-        Ok(match self.max.minus(self.need.total) {
+        let Portion { account, share, .. } = &self.portion;
+        let write =
+            self.bind(account.expiring(share, Write::update(account::key(share), "ADD #used :bound, #hold :bound")));
+        let room = self.allowance.total().minus(self.bound());
+        self.note_standing(room.is_some());
+        Ok(match room {
             Some(room) => write.when("attribute_not_exists(#used) OR #used <= :room").number(":room", room),
             // It cannot fit. The write is sent for the item that its refusal returns.
             None => write.when("#used < :nothing").value(":nothing", 0),
@@ -107,9 +146,10 @@ impl Claim for Held {
 
     fn refused(&mut self, current: Option<Item>, now: Timestamp) -> Result<(), Problem> {
         self.seen = current;
+        self.note_standing(false);
         let state = self.state(now)?;
         self.refusing = Some(state);
-        Err(self.need.refusal(&self.account.name, &state, self.is_own))
+        Err(self.portion.refusal(&state))
     }
 
     fn applied(&mut self, updated: Item) -> Result<Progress, Problem> {
@@ -120,23 +160,29 @@ impl Claim for Held {
     fn give_back(&mut self, now: Timestamp) -> Vec<Write> {
         self.conversions(Amount::ZERO, now)
     }
+
+    fn given_back(&mut self, _: &Item) {
+        self.note_standing(false);
+    }
 }
 
 #[async_trait]
 impl Hold for Held {
     /// A `max` that has just been raised thus holds at once.
     async fn reconsider(&mut self, app: &App) -> bool {
-        let Some(State { max: refused_at, .. }) = self.refusing else { return false };
-        self.max = max::recent(app, &self.account, MOMENT).await.map_or(refused_at, |max| max.max(refused_at));
-        self.refusing.take_if(|_| self.max > refused_at).is_some()
+        let (Portion { account, share, .. }, Some(_)) = (&self.portion, self.refusing) else { return false };
+        let latest = allowance::recent(app, account, MOMENT).await.map(|own| own.allowance(account, share));
+        let Some(higher) = latest.ok().filter(|latest| latest.total() > self.allowance.total()) else { return false };
+        (self.allowance, self.refusing) = (higher, None);
+        true
     }
 
     async fn explain(&self, app: &App, refusal: Problem) -> Problem {
-        let Some(state) = self.refusing.filter(|state| state.is_too_spent_for(self.need.total)) else { return refusal };
+        let Some(state) = self.refusing.filter(|state| state.is_too_spent_for(self.bound())) else { return refusal };
         let until = app.now() + MOMENT;
         let until = state.resets_at.map_or(until, |end| end.0.min(until));
-        app.memory.of::<Exhausted>().with(self.account.key(self.admitted), |entry| *entry = Some((until, state)));
-        self.notice(app, Some(self.need.total)).await.unwrap_or_else(|problem| log_failure(&self.account, &problem));
+        app.memory.of::<Exhausted>().with(account::key(&self.portion.share), |entry| *entry = Some((until, state)));
+        self.notice(app, Some(self.bound())).await.unwrap_or_else(|problem| self.log_failure(problem));
         refusal.standing_until(until)
     }
 }
@@ -145,14 +191,11 @@ impl Hold for Held {
 #[async_trait]
 impl Settle for Held {
     async fn settle(&mut self, app: &App, _: Ending<'_>, record: &CallRecord) -> Result<HeaderMap, Problem> {
-        let cost = record.attempts.last().map_or(self.need.total, |attempt| attempt.outcome.cost.amount());
-        let charged = self.charge(app, cost).await;
-        charged.unwrap_or_else(|problem| log_failure(&self.account, &problem));
+        let charged = record
+            .attempts
+            .last()
+            .map_or(self.bound(), |attempt| self.portion.markup.charge(attempt.outcome.cost.amount()));
+        self.charge(app, charged).await.unwrap_or_else(|problem| self.log_failure(problem));
         Ok(HeaderMap::new())
     }
-}
-
-fn log_failure(account: &Account, problem: &Problem) {
-    let fields = json!({ "budget": account.name, "cause": problem.to_string() });
-    log::error("budget.not_updated", fields).count("Errors", 1).write();
 }

@@ -1,6 +1,7 @@
 //! What every request goes through, whichever function serves it.
 
 use std::time::Instant;
+use tollgate_rules::receipt::TraceParent;
 
 use futures_util::future::try_join;
 use http::{HeaderMap, HeaderValue};
@@ -25,6 +26,7 @@ struct Seen {
     method: String,
     path: String,
     caller: Option<KnownCaller>,
+    trace: Option<TraceParent>,
 }
 
 /// Refuses a blocked address and a disabled route.
@@ -39,7 +41,12 @@ impl Function {
         let id = event.request_context.request_id.take().unwrap_or_else(random::uuid);
         let headers = request::take_headers(&mut event);
         let origin = cors::allowed_origin(&app.config, &headers);
-        let mut seen = Seen { method: event.http_method.clone(), path: event.path.clone(), caller: None };
+        let mut seen = Seen {
+            method: event.http_method.clone(),
+            path: event.path.clone(),
+            caller: None,
+            trace: TraceParent::of(&headers),
+        };
 
         let context = self.log_context(app, &id);
         let reply =
@@ -93,7 +100,7 @@ impl Function {
     }
 
     fn route(&self, app: &App, request: &mut Request) -> Result<Handler, Problem> {
-        if let Some(forward) = self.forward.filter(|_| app.config.models.is_empty()) {
+        if let Some(forward) = self.forward.filter(|_| !own::answers(app.config.has_models(), &request.path)) {
             return Ok(forward);
         }
         let patterns = app.memory.of::<Patterns>();
@@ -130,11 +137,14 @@ async fn learn_forwarded_address(app: &App, request: &mut Request) -> Result<(),
 }
 
 /// The query, headers and address stay out, since any of them may be a secret or personal.
-fn log_request(Seen { method, path, caller }: &Seen, reply: &Reply, started: Instant) {
+fn log_request(Seen { method, path, caller, trace }: &Seen, reply: &Reply, started: Instant) {
     let path = &path[..path.floor_char_boundary(200)];
     let mut fields = json!({ "method": method, "path": path, "duration_ms": started.elapsed().as_millis() as u64 });
     if let Some(KnownCaller { id, tenant_id, token_id }) = caller {
         (fields["caller_id"], fields["tenant_id"], fields["token_id"]) = (json!(id), json!(tenant_id), json!(token_id));
+    }
+    if let Some(trace) = trace {
+        fields["trace_id"] = hex::encode(trace.trace_id).into();
     }
     match reply {
         Ok(response) => {

@@ -7,7 +7,7 @@ pub(crate) mod request;
 mod response;
 pub(crate) mod stream;
 
-pub use page::{Page, Paging};
+pub use page::{NEXT_CURSOR, Page, Paging};
 pub use request::{Request, Via};
 pub use response::{Body, LARGEST_BUFFERED_REPLY, Response};
 pub use stream::{Sink, Stream};

@@ -3,13 +3,17 @@
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use serde::Serialize;
+use serde::de::DeserializeOwned;
 use tollgate_rules::Problem;
 use tollgate_rules::input::{Fields, Input};
 
-use crate::store::{Item, Query, Rows};
+use crate::store::{Item, Merged, Query, Rows, Store};
 
+/// For a page that is no JSON.
+pub const NEXT_CURSOR: http::HeaderName = http::HeaderName::from_static("x-next-cursor");
 const DEFAULT_LIMIT: usize = 50;
 const MAX_LIMIT: usize = 200;
+const SEARCHED_AT_ONCE: usize = 1000;
 const MAX_SORT_KEY_BYTES: usize = 1024;
 
 #[derive(Serialize, utoipa::ToSchema)]
@@ -23,6 +27,11 @@ pub struct Page<T> {
 impl<T> Page<T> {
     pub fn new(items: Vec<T>, resume_after: Option<String>) -> Self {
         Self { items, next_cursor: resume_after.map(|sort| URL_SAFE_NO_PAD.encode(sort)) }
+    }
+
+    /// For the [`Paging`] of the next page.
+    pub fn resume_after(&self) -> Option<String> {
+        decode(self.next_cursor.as_ref()?)
     }
 
     pub fn from_rows(rows: Rows, view: impl FnMut(Item) -> Result<T, Problem>) -> Result<Self, Problem> {
@@ -47,6 +56,28 @@ impl Paging {
     }
 }
 
+impl Store {
+    /// A page of the records of one partition that are `wanted`. It reads on until the page is full, so that a search which
+    /// finds nothing means that there is nothing.
+    pub async fn matching<T: DeserializeOwned>(
+        &self,
+        query: Query,
+        paging: Paging,
+        wanted: impl Fn(&T) -> bool,
+    ) -> Result<Page<T>, Problem> {
+        let (mut items, mut found) =
+            (Merged::new(self, [query.after(paging.after).limit(paging.limit.max(SEARCHED_AT_ONCE))]), Vec::new());
+        while let Some(item) = items.next().await? {
+            let sort = item.sort().to_owned();
+            found.extend(Some(item.parse()?).filter(&wanted));
+            if found.len() == paging.limit {
+                return Ok(Page::new(found, items.goes_on().then_some(sort)));
+            }
+        }
+        Ok(Page::new(found, None))
+    }
+}
+
 impl Input for Paging {
     fn read(fields: &mut Fields) -> Option<Self> {
         let limit = match fields.read::<Option<String>>("limit")?.map(|text| text.trim().parse::<usize>()) {
@@ -59,11 +90,14 @@ impl Input for Paging {
             }
         };
         let cursor = fields.read::<Option<String>>("cursor")?.filter(|cursor| !cursor.is_empty());
-        let decode = |cursor: &String| String::from_utf8(URL_SAFE_NO_PAD.decode(cursor).ok()?).ok();
-        let after = cursor.as_ref().and_then(decode).filter(|sort| sort.len() <= MAX_SORT_KEY_BYTES);
+        let after = cursor.as_deref().and_then(decode).filter(|sort| sort.len() <= MAX_SORT_KEY_BYTES);
         if cursor.is_some() && after.is_none() {
             fields.reject("cursor", "is not a next_cursor of this list");
         }
         Some(Self { limit, after })
     }
+}
+
+fn decode(cursor: &str) -> Option<String> {
+    String::from_utf8(URL_SAFE_NO_PAD.decode(cursor).ok()?).ok()
 }

@@ -84,6 +84,10 @@ impl Response {
         Self::json(StatusCode::CREATED, value)
     }
 
+    pub fn csv(bytes: Vec<u8>) -> Self {
+        Self::new(StatusCode::OK, "text/csv; charset=utf-8", Body::Whole(bytes.into()))
+    }
+
     pub fn no_content() -> Reply {
         Ok(Self::empty(StatusCode::NO_CONTENT))
     }

@@ -1,19 +1,21 @@
 //! From a request's credential to a member.
 
 use http::StatusCode;
+use serde_json::json;
 use tollgate_rules::Problem;
 use tollgate_rules::identity::claims::SignIn;
 use tollgate_rules::identity::credentials::{self, ACCESS_COOKIE, API_KEY_HEADER, CSRF_HEADER};
 use tollgate_rules::identity::tenancy::InBody;
 use tollgate_rules::identity::{Identity, Member, Roles, jwt, tenancy};
+use tollgate_rules::plan::Subscription;
 use tollgate_rules::token::{Kind, PlainToken};
 
 use super::{issuers, revocations, signing};
 use crate::http::request::KnownCaller;
 use crate::keys::{self, KeyName};
-use crate::{App, Request, tenant, token};
+use crate::{App, Request, log, tenant, token};
 
-/// Checks the credential (401), then the role and the tenant that the request names (403).
+/// Checks the credential (401), then the tenant that the request names, the plan and the role (403).
 pub async fn authenticate(app: &App, request: &Request, roles: Roles<'_>) -> Result<Member, Problem> {
     let identity = identify(app, request).await?;
     accept(app, request, identity, roles, Ok(tenancy::in_body(&request.body))).await
@@ -51,7 +53,6 @@ async fn accept(
         return Err(Problem::unauthorized().because("the caller's tenant is isolated"));
     }
     request.note_caller(KnownCaller::new(&identity.id, identity.own_tenant.as_deref(), identity.token_id));
-    identity.require(roles)?;
     let mut named = tenancy::named(&request.params, &request.query, &request.headers);
     named.extend(in_body?);
     let tenant_id = tenancy::acting_tenant(&app.config.auth, &identity, named)?;
@@ -59,7 +60,14 @@ async fn accept(
         return Err(Problem::forbidden("The tenant is isolated, or does not exist."));
     }
     request.note_caller(KnownCaller::new(&identity.id, Some(&tenant_id), identity.token_id));
-    Ok(identity.acting_in(&app.config.auth, tenant_id))
+    let may_have_plan = !app.config.plans.is_empty() || revoked.tenants_have_plans;
+    let tenants_plan = if may_have_plan { tenant::plan(app, &tenant_id).await? } else { None };
+    let plan =
+        Subscription::of(&app.config.plans, identity.plan.as_deref(), tenants_plan.as_deref()).inspect_err(|gone| {
+            log::warn("plan.missing", json!({ "caller_id": identity.id, "cause": gone.cause() })).write()
+        })?;
+    let member = identity.acting_in(&app.config.auth, tenant_id, plan);
+    member.require(roles).map(|()| member)
 }
 
 /// The first that is present decides: a bearer token, a service key, the cookie. A bad one never falls back on another.
@@ -105,4 +113,12 @@ pub async fn check_csrf(app: &App, request: &Request, sign_in: &SignIn) -> Resul
     let presented = request.header(CSRF_HEADER).ok_or_else(refusal)?;
     let fits = |key: &_| credentials::is_csrf_token(key, &sign_in.family, presented).then_some(());
     keys::verify(app, KeyName::Member, fits).await?.ok_or_else(refusal)
+}
+
+/// For the routes on which a member reads about themselves, with a key in any SDK's header or as a signed-in user.
+pub async fn authenticate_holder(app: &App, request: &Request) -> Result<Member, Problem> {
+    match request.api_key(&app.config) {
+        Some(key) => authenticate_key(app, request, key).await,
+        None => authenticate(app, request, Roles::Any).await,
+    }
 }

@@ -48,3 +48,7 @@ pub fn isolation(tenant_id: &str) -> ItemKey {
 pub fn revocations_in_force(now: Timestamp) -> Query {
     Query::new(Table::Data, REVOCATIONS).after(Some(format!("{:015}", now.millis())))
 }
+
+pub fn tenant_plans() -> ItemKey {
+    Table::Data.key(REVOCATIONS, "plans")
+}

@@ -1,6 +1,7 @@
 //! Members in the store: tenants, users and their sign-ins.
 
 mod authenticate;
+mod end_user;
 mod issuers;
 mod keys;
 mod member_ids;
@@ -14,7 +15,8 @@ pub mod users;
 use tollgate_rules::Period;
 pub use tollgate_rules::identity::Roles;
 
-pub use self::authenticate::{authenticate, authenticate_for_route, authenticate_key, check_csrf};
+pub use self::authenticate::{authenticate, authenticate_for_route, authenticate_holder, authenticate_key, check_csrf};
+pub use self::end_user::note_end_user;
 pub use self::passwords::hash_password;
 pub use self::signing::{public_jwks, verify_access_token, verify_refresh_token};
 

@@ -50,3 +50,7 @@ pub(super) fn set_isolation(tenant_id: &str, is_isolated: bool) -> Write {
         false => Write::delete(keys::isolation(tenant_id)),
     }
 }
+
+pub(super) fn note_tenant_plans() -> Write {
+    Write::put(keys::tenant_plans(), &Revocation::TenantPlans)
+}

@@ -1,6 +1,8 @@
 //! Creating tenants, and isolating their members.
 
+use crate::idempotency::Once;
 use std::collections::BTreeMap;
+use tollgate_rules::input::Change;
 
 use serde_json::json;
 use tollgate_rules::identity::Member;
@@ -23,15 +25,18 @@ pub async fn open_to(app: &App, member: &Member) -> Result<BTreeMap<String, Opti
     Ok(names)
 }
 
-pub fn draft(name: String, is_active: bool, now: Timestamp) -> Tenant {
-    Tenant { id: random::uuid(), name, is_active, created_at: now }
+pub fn draft(name: String, is_active: bool, plan: Option<String>, now: Timestamp) -> Tenant {
+    Tenant { id: random::uuid(), name, is_active, created_at: now, plan }
 }
 
-pub async fn create(store: &Store, actor: &Actor, tenant: &Tenant) -> Result<(), Problem> {
-    let Tenant { id, name, is_active, created_at } = tenant;
-    let payload = json!({ "id": id, "name": name, "is_active": is_active });
+pub async fn create(store: &Store, actor: &Actor, tenant: &Tenant, once: &Once) -> Result<(), Problem> {
+    let Tenant { id, name, is_active, created_at, plan } = tenant;
+    let mut payload = json!({ "id": id, "name": name, "is_active": is_active });
+    plan.iter().for_each(|plan| payload["plan"] = json!(plan));
     let writes = Write::create(tenant::key(id), tenant)
         .and(revocations::set_isolation(id, !is_active))
+        .and_each(plan.as_ref().map(|_| revocations::note_tenant_plans()))
+        .and(once.write(id))
         .and(actor.record("tenant.create", Some(id), payload, *created_at));
     store.commit(writes).await
 }
@@ -43,10 +48,11 @@ pub async fn update(
     id: &str,
     name: Option<String>,
     is_active: Option<bool>,
+    plan: Change<String>,
 ) -> Result<Tenant, Problem> {
     let edit = |stored: Option<Tenant>| {
         let mut tenant = stored.ok_or_else(|| Problem::internal("a tenant has vanished"))?;
-        if name.is_none() && is_active.is_none() {
+        if name.is_none() && is_active.is_none() && !plan.is_given() {
             return Ok(Edit::Keep(tenant));
         }
         let (mut alongside, mut payload) = (Transaction::default(), json!({ "id": id }));
@@ -56,6 +62,11 @@ pub async fn update(
         if let Some(is_active) = is_active {
             (payload["is_active"], tenant.is_active) = (json!(is_active), is_active);
             alongside = alongside.and(revocations::set_isolation(id, !is_active));
+        }
+        if plan.is_given() {
+            tenant.plan = plan.applied_to(None);
+            payload["plan"] = json!(tenant.plan);
+            alongside = alongside.and_each(tenant.plan.as_ref().map(|_| revocations::note_tenant_plans()));
         }
         Ok(Edit::Replace(tenant, alongside.and(actor.record("tenant.update", Some(id), payload, app.now()))))
     };

@@ -1,14 +1,16 @@
 //! Users.
 
+use crate::idempotency::Once;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
+use std::collections::BTreeSet;
 use tollgate_rules::Problem;
 use tollgate_rules::identity::user::{Change, Email, User};
 
 use super::{keys, revocations};
 use crate::audit::Actor;
 use crate::http::{Page, Paging};
-use crate::store::{Edit, Item, Query, Table, Write};
+use crate::store::{Edit, Item, Query, Store, Table, Write};
 use crate::{App, random};
 
 /// What an account and a directory entry hold.
@@ -18,7 +20,7 @@ struct Pointer {
     user_id: String,
 }
 
-pub async fn create(app: &App, actor: &Actor, user: &User) -> Result<(), Problem> {
+pub async fn create(app: &App, actor: &Actor, user: &User, once: &Once) -> Result<(), Problem> {
     let pointer = Pointer { tenant_id: user.tenant_id.clone(), user_id: user.id.clone() };
     let taken = Problem::conflict("The tenant already has a user with this e-mail address.");
     // Only an earlier release wrote the other spellings, so a read of them is enough.
@@ -29,6 +31,7 @@ pub async fn create(app: &App, actor: &Actor, user: &User) -> Result<(), Problem
         .or(taken)
         .and(Write::create(keys::directory_entry(&user.id), &pointer))
         .and(Write::create(keys::user(&user.tenant_id, &user.id), user))
+        .and(once.write(&user.id))
         .and(actor.record("user.create", Some(&user.tenant_id), describe(user), app.now()));
     app.store.commit(writes).await
 }
@@ -47,6 +50,18 @@ pub async fn find(app: &App, id: uuid::Uuid) -> Result<Option<User>, Problem> {
     let Some(entry) = app.store.get(&keys::directory_entry(&id.to_string())).await? else { return Ok(None) };
     let Pointer { tenant_id, user_id } = entry.parse()?;
     in_tenant(app, &tenant_id, &user_id).await
+}
+
+/// Those of these users that exist.
+pub async fn among(store: &Store, ids: BTreeSet<uuid::Uuid>) -> Result<Vec<User>, Problem> {
+    let entries = store.get_many(&Vec::from_iter(ids.iter().map(|id| keys::directory_entry(&id.to_string())))).await?;
+    behind(store, entries).await?.into_iter().map(Item::parse).collect()
+}
+
+/// The users that entries of the directory lead to.
+async fn behind(store: &Store, entries: Vec<Item>) -> Result<Vec<Item>, Problem> {
+    let key = |entry: Item| entry.parse().map(|Pointer { tenant_id, user_id }| keys::user(&tenant_id, &user_id));
+    store.get_many(&entries.into_iter().map(key).collect::<Result<Vec<_>, _>>()?).await
 }
 
 async fn account(app: &App, tenant_id: &str, email: &Email) -> Result<Option<Pointer>, Problem> {
@@ -71,8 +86,7 @@ pub async fn list(app: &App, tenant_id: Option<&str>, paging: Paging) -> Result<
     let partition = tenant_id.map_or_else(|| keys::DIRECTORY.to_owned(), keys::users_of);
     let mut rows = app.store.query(paging.apply(Query::new(Table::Data, partition))).await?;
     if tenant_id.is_none() {
-        let key = |entry: Item| entry.parse().map(|Pointer { tenant_id, user_id }| keys::user(&tenant_id, &user_id));
-        rows.items = app.store.get_many(&rows.items.into_iter().map(key).collect::<Result<Vec<_>, _>>()?).await?;
+        rows.items = behind(&app.store, rows.items).await?;
         rows.items.sort_by(|a, b| a.sort().cmp(b.sort()));
     }
     Page::from_rows(rows, Item::parse)

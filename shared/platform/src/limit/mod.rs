@@ -36,6 +36,9 @@ pub(crate) async fn counters(
         let name = name.as_ref();
         let limit =
             app.config.limits.get(name).ok_or_else(|| Problem::internal(format!("there is no limit {name}")))?;
+        if limit.is_by_end_user() && caller.end_user().is_none() {
+            continue;
+        }
         let is_exempt = limit.is_collective() || (app.config.bans.exempt_members && caller.is_signed_in());
         counters.push(Counter::new(app, name, limit, who(app, request, name, limit, caller).await?, !is_exempt));
     }

@@ -7,7 +7,7 @@ use std::vec;
 use futures_util::future::{join, join3};
 use tollgate_rules::model::catalog::Entry;
 use tollgate_rules::model::outage::Access;
-use tollgate_rules::model::plan::Plan;
+use tollgate_rules::model::outbound::Outbound;
 use tollgate_rules::model::protocol::Work;
 use tollgate_rules::model::refusal::model_down;
 use tollgate_rules::{Problem, Refusal};
@@ -108,15 +108,24 @@ impl<'a> Attempts<'a> {
             let is_unseen = ended.cause.is_some() && writer.withdraw();
             let may_go_on = is_unseen && ended.allows_fallback() && writer.is_wanted() && deadline.left() > least_time;
             if !may_go_on || self.untried.len() == 0 {
-                let settled = reservation.settle(ended.ending(was_sent), outcome);
-                let (settled, (), ()) = join3(settled, report, self.call.note_ownership(&ended.stored)).await;
-                break (first_end.filter(|_| is_unseen).unwrap_or(ended.end), settled);
+                let ending = ended.ending(was_sent);
+                let end = first_end.filter(|_| is_unseen).unwrap_or(ended.end);
+                let settled = reservation.telling(writer.telling(&end)).settle(ending, outcome);
+                break (end, join3(settled, report, self.call.note_ownership(&ended.stored)).await.0);
             }
             let (open, ()) = join(reservation.settle_attempt(outcome), report).await;
+            self.call.recorder.note_settled(open.attempts());
             let end = first_end.take().unwrap_or(ended.end);
             match self.admit_fallback(&writer).await {
                 Some((attempt, next)) => (reservation, ready, first_end) = (attempt.resume(open), next, Some(end)),
-                None => break (end, open.settle(if was_sent { Ending::Unknown } else { Ending::NotSent }).await),
+                None => {
+                    let settled = open.telling(writer.telling(&end)).settle(if was_sent {
+                        Ending::Unknown
+                    } else {
+                        Ending::NotSent
+                    });
+                    break (end, settled.await);
+                }
             }
         };
         writer.finish(end.settled(settled), deadline).await;
@@ -147,6 +156,7 @@ impl<'a> Attempts<'a> {
             address: request.address,
             product: draft.entry.name.to_string(),
             timeout: request.time_left(call.timeout),
+            recorder: &call.recorder,
         };
         let bill = if call.costs_money() { Some(Bill::open(app, terms, &draft).await?) } else { None };
         Ok(Prepared { draft, bill, is_probe })
@@ -166,7 +176,7 @@ impl<'a> Attempts<'a> {
             Err(problem) => return Err(admission.refuse(problem).await),
         };
         let attempt = admission.reserve_attempt().await?;
-        let Draft { entry, plan: Plan { quote, hides_usage, .. }, tightening, .. } = draft;
+        let Draft { entry, outbound: Outbound { quote, hides_usage, .. }, tightening, .. } = draft;
         let mut exchange =
             Exchange { call, entry, quote, hides_usage, is_shortened: tightening.cap.is_some(), is_probe: is_due };
         // Last, so that a caller who cannot pay uses up no probe.

@@ -4,10 +4,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::{Bytes, BytesMut};
-use http::HeaderMap;
+use http::{HeaderMap, StatusCode};
 use tokio::sync::watch;
 use tokio::time::timeout_at;
 use tollgate_rules::Problem;
+use tollgate_rules::money::record::Told;
 
 use crate::admission::Deadline;
 use crate::http::stream::{caller_gone, log_break};
@@ -149,6 +150,16 @@ impl Writer {
     pub fn is_wanted(&self) -> bool {
         let state = self.0.borrow();
         !state.has_begun && !state.is_abandoned
+    }
+
+    /// How this end will look to the caller, if it is a failure.
+    pub fn telling(&self, end: &End) -> Option<Told> {
+        let End::Failed(Failed { problem, providers_reply, .. }) = end else { return None };
+        Some(match providers_reply {
+            _ if self.0.borrow().has_begun => Told { status: StatusCode::OK, problem: Some(problem.clone()) },
+            Some(reply) => Told { status: reply.status(), problem: None },
+            None => problem.clone().into(),
+        })
     }
 
     pub async fn abandoned(&self) {

@@ -1,6 +1,7 @@
 //! What stays the same through all attempts of a call.
 
 use crate::cache::Recent;
+use crate::receipt::Recorder;
 use serde_json::json;
 use std::time::Duration;
 
@@ -10,14 +11,14 @@ use tollgate_rules::caller::Caller;
 use tollgate_rules::grant::restrictions::{restrict, within_input_cap};
 use tollgate_rules::model::catalog::Entry;
 use tollgate_rules::model::demand::{Cure, Demand};
-use tollgate_rules::model::plan::{Restrictions, ensure_served};
+use tollgate_rules::model::outbound::{Restrictions, ensure_served};
 use tollgate_rules::model::protocol::{Operation, Work};
 use tollgate_rules::model::request::ModelRequest;
 
 use super::access::{self, Callers};
 use crate::admission::Admission;
 use crate::grant::{self, OneRequest, TokenLog};
-use crate::{App, Request, log, switches, usage};
+use crate::{App, Request, identity, log, switches};
 
 #[derive(Default)]
 struct Logged(bool);
@@ -43,6 +44,16 @@ pub struct Call<'a> {
     pub timeout: Duration,
     /// The gate wrote the request, and reads the answer.
     pub is_own: bool,
+    pub recorder: Recorder,
+}
+
+impl Source {
+    pub async fn identify(&self, app: &App, request: &Request) -> Result<Caller, Problem> {
+        match self {
+            Self::Caller(callers) => access::identify(app, request, *callers).await,
+            Self::Gate { caller, .. } => Ok(caller.clone()),
+        }
+    }
 }
 
 impl<'a> Call<'a> {
@@ -52,10 +63,12 @@ impl<'a> Call<'a> {
         request: &'a Request,
         operation: Operation,
         source: &'a Source,
+        mut caller: Caller,
+        recorder: Recorder,
     ) -> Result<Self, Problem> {
-        let (caller, body, timeout) = match source {
-            Source::Caller(callers) => (access::identify(app, request, *callers).await?, &request.body, None),
-            Source::Gate { caller, body, timeout } => (caller.clone(), body, *timeout),
+        let (body, timeout) = match source {
+            Source::Caller(_) => (&request.body, None),
+            Source::Gate { body, timeout, .. } => (body, *timeout),
         };
         let is_own = matches!(source, Source::Gate { .. });
         let profile = caller.grant().map(|grant| grant::profile(app, grant)).transpose()?;
@@ -63,7 +76,13 @@ impl<'a> Call<'a> {
         // Before it is read, since anyone can get a grant, and a refusal takes none of its requests.
         within_cap(body.len() as u64)?;
         let body = ModelRequest::read(operation, body)?;
-        let asked = access::asked_model(app, &caller, &body)?;
+        let asked = access::asked_model(app, &caller, &body);
+        recorder.note_product(
+            &asked.as_ref().map_or_else(|_| body.model().unwrap_or_default(), |entry| entry.name.to_string()),
+        );
+        identity::note_end_user(app, request, &mut caller, body.end_user())?;
+        recorder.note_end_user(&caller);
+        let asked = asked?;
         switches::in_force(app).await?.ensure_model_enabled(&asked)?;
         ensure_served(operation, &asked)?;
         let demand = body.demand()?;
@@ -71,9 +90,22 @@ impl<'a> Call<'a> {
         let restrictions = caller.grant().zip(profile).map(|(grant, it)| restrict(grant, it, &demand)).transpose()?;
 
         let own = profile.iter().flat_map(|profile| &profile.limits).filter(|name| !asked.model.limits.contains(name));
-        let limits = own.chain(&asked.model.limits).cloned().collect();
+        let limits = caller.with_own_limits(&Vec::from_iter(own.chain(&asked.model.limits).cloned()));
         let timeout = asked.upstream.model_timeout().duration().min(timeout.unwrap_or(Duration::MAX));
-        Ok(Self { app, request, caller, operation, body, demand, restrictions, asked, limits, timeout, is_own })
+        Ok(Self {
+            app,
+            request,
+            caller,
+            operation,
+            body,
+            demand,
+            restrictions,
+            asked,
+            limits,
+            timeout,
+            is_own,
+            recorder,
+        })
     }
 
     /// Once for each name and instance, so that the owner can find out what it costs.
@@ -105,7 +137,7 @@ impl<'a> Call<'a> {
         self.log_unknown_fields();
         admission = admission.require(Box::pin(self.ensure_references_are_own())).await?;
         if self.costs_money() {
-            admission = admission.observed_by(usage::Recorder);
+            admission = admission.observed_by(self.recorder.clone());
         }
         let Some(grant) = self.caller.grant() else { return Ok(admission) };
         let max_tokens = grant.caps.max_tokens.min(self.demand.cap.unwrap_or(u32::MAX));

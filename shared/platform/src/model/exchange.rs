@@ -86,6 +86,7 @@ impl Exchange<'_> {
             Ok(Ok(reply)) => {
                 (outcome.status, outcome.provider_request_id) =
                     (Some(reply.head.status), provider_request_id(&reply.head.headers));
+                outcome.answered = Some(self.call.app.now());
                 self.read(reply, self.headers(outcome.provider_request_id.as_deref()), sent, writer).await
             }
             Ok(Err(Unanswered { problem, was_sent: false })) => {
@@ -105,6 +106,7 @@ impl Exchange<'_> {
             }
         };
         let is_in_doubt = billed == Billed::InDoubt && matches!(outcome.cost, Cost::Estimated(_));
+        outcome.is_in_doubt = is_in_doubt && tally.error.is_none();
         Ended {
             outcome,
             cause,

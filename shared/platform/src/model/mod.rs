@@ -19,18 +19,19 @@ mod ownership;
 mod receive;
 mod sizing;
 
+use crate::receipt::Recorder;
 use std::time::Duration;
 use tollgate_rules::model::request::unpacked;
 
 use bytes::Bytes;
 use tokio::sync::oneshot;
-use tollgate_rules::Problem;
 use tollgate_rules::caller::Caller;
 use tollgate_rules::input::lazy::Document;
 use tollgate_rules::model::completion::Completion;
-use tollgate_rules::model::protocol::{Operation, Protocol};
+use tollgate_rules::model::protocol::{Operation, Protocol, Work};
 use tollgate_rules::model::question::Question;
 use tollgate_rules::model::refusal::provider_error;
+use tollgate_rules::{Dialect, Problem};
 
 pub use self::access::{Callers, identify, usable_models};
 use self::attempts::Attempts;
@@ -105,8 +106,19 @@ async fn start(app: &App, request: &Request, operation: Operation, source: Sourc
     background::spawn(app, async move {
         let (app, request, mut call) = (&own_app, &request, None);
         let admit = async {
-            let call = &*call.insert(Call::read(app, request, operation, &source).await?);
-            Attempts::admit(call).await
+            let caller = source.identify(app, request).await?;
+            let dialect = if caller.grant().is_some() { Dialect::Grant } else { operation.protocol.dialect };
+            let recorder = Recorder::new(app, request, &caller, dialect, Some(operation.in_telemetry()));
+            let is_free = operation.work() == Work::Free
+                || access::assigned_model(app, &caller).is_ok_and(|entry| !entry.is_priced);
+            let admitted = match Call::read(app, request, operation, &source, caller, recorder.clone()).await {
+                Ok(read) => Attempts::admit(call.insert(read)).await,
+                Err(refusal) => Err(refusal),
+            };
+            if let Some(refusal) = admitted.as_ref().err().filter(|_| !is_free) {
+                Box::pin(recorder.refused(app, refusal)).await;
+            }
+            admitted
         };
         let admitted = match source {
             // Its refusal is not the request's.

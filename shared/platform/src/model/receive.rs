@@ -1,6 +1,8 @@
 //! Reads a provider's reply to its end, which says what it has cost.
 
 use std::time::Duration;
+use tollgate_rules::input::lazy::Document;
+use tollgate_rules::model::costless::without_cost;
 
 use bytes::Bytes;
 use http::{HeaderMap, HeaderValue, header};
@@ -111,6 +113,10 @@ impl Exchange<'_> {
         Ok(false)
     }
 
+    fn hides_cost(&self) -> bool {
+        !self.call.caller.markup().is_none()
+    }
+
     fn largest_reply(&self) -> usize {
         match self.call {
             Call { is_own: true, .. } => LARGEST_ANSWER,
@@ -126,6 +132,8 @@ impl Exchange<'_> {
         let is_whole = reply.read_into(&mut body, self.largest_reply()).await.is_ok();
         let mut read = WholeReply::read(self.call.operation, &body, false);
         let failure = Failure::of_status(status, &reply.head.headers, read.take_error(), now);
+        let costless = self.hides_cost().then(|| without_cost(Document::read(&body)?.view())).flatten();
+        let body = costless.map_or(body, String::into_bytes);
         let is_shown = failure.cause == Cause::Request && is_whole && self.is_for_member();
         let billed = Billed::by_status(status, now - sent, self.entry.upstream.bills_failures());
         Received::failure(read.tally, billed, failure).with(|failed| {
@@ -137,6 +145,7 @@ impl Exchange<'_> {
     fn read_whole(&self, reply: &Incoming, body: Bytes, headers: HeaderMap) -> Received {
         let is_for_member = self.is_for_member();
         let WholeReply { shape, tally, redacted } = WholeReply::read(self.call.operation, &body, !is_for_member);
+        let redacted = redacted.or_else(|| without_cost(self.hides_cost().then(|| Document::read(&body))??.view()));
         let answer = whole(reply, headers, redacted.map_or(body, Bytes::from));
         let is_answer = match shape {
             Shape::Unfamiliar => is_for_member && tally.final_usage().is_some(),
@@ -173,7 +182,12 @@ impl Exchange<'_> {
         }
         // With no money to count, hanging up is the only way to stop a provider that ignores the cap.
         let most_output_events = (!self.call.costs_money()).then_some(self.quote.output());
-        let filter = Filter { hides_usage: self.hides_usage, only_answers: !is_for_member, most_output_events };
+        let filter = Filter {
+            hides_usage: self.hides_usage,
+            hides_cost: self.hides_cost(),
+            only_answers: !is_for_member,
+            most_output_events,
+        };
         let mut reader = StreamReader::new(*operation, demand.answers, filter);
         let broken = self.pump(&mut reply, start, &mut reader, writer).await.err();
 

@@ -6,13 +6,11 @@ use async_trait::async_trait;
 use http::HeaderMap;
 use serde_json::json;
 use tollgate_rules::Problem;
-use tollgate_rules::budget::config::Payer;
-use tollgate_rules::budget::ledger::State;
 use tollgate_rules::budget::need::Need;
 use tollgate_rules::input::lazy::Document;
 use tollgate_rules::model::catalog::Entry;
 use tollgate_rules::model::headers;
-use tollgate_rules::model::plan::{Plan, Tightening};
+use tollgate_rules::model::outbound::{Outbound, Tightening};
 use tollgate_rules::model::protocol::Work;
 use tollgate_rules::model::quote::Quote;
 use tollgate_rules::model::refusal::provider_error;
@@ -20,7 +18,7 @@ use tollgate_rules::money::amount::Amount;
 
 use super::call::Call;
 use crate::admission::Admission;
-use crate::budget::Sizing;
+use crate::budget::{Room, Sizing};
 use crate::log;
 use crate::upstream::{LARGEST_ANSWER, Outgoing, Upstream};
 
@@ -33,7 +31,7 @@ pub struct Draft<'a> {
     call: &'a Call<'a>,
     pub entry: Entry<'a>,
     upstream: Upstream<'a>,
-    pub plan: Plan,
+    pub outbound: Outbound,
     pub tightening: Tightening,
     has_asked_counter: bool,
 }
@@ -41,15 +39,15 @@ pub struct Draft<'a> {
 impl<'a> Draft<'a> {
     pub async fn new(call: &'a Call<'a>, entry: Entry<'a>) -> Result<Self, Problem> {
         let tightening = Tightening::default();
-        let plan = Plan::new(&call.body, &call.demand, &entry, call.restrictions.as_ref(), tightening)?;
+        let outbound = Outbound::new(&call.body, &call.demand, &entry, call.restrictions.as_ref(), tightening)?;
         let upstream = Upstream::open(call.app, &entry.model.upstream).await?;
-        Ok(Self { call, entry, upstream, plan, tightening, has_asked_counter: false })
+        Ok(Self { call, entry, upstream, outbound, tightening, has_asked_counter: false })
     }
 
     /// It has no body afterwards.
     pub fn take_request(&mut self) -> Result<Outgoing, Problem> {
-        let body = std::mem::take(&mut self.plan.rendered.body);
-        self.request(&self.plan.rendered.path, body)
+        let body = std::mem::take(&mut self.outbound.rendered.body);
+        self.request(&self.outbound.rendered.path, body)
     }
 
     fn request(&self, path: &str, body: Vec<u8>) -> Result<Outgoing, Problem> {
@@ -63,20 +61,20 @@ impl<'a> Draft<'a> {
     }
 
     fn may_count(&self) -> bool {
-        self.plan.is_countable && !self.has_asked_counter
+        self.outbound.is_countable && !self.has_asked_counter
     }
 
-    fn replan(&mut self, tightening: Tightening) -> Result<(), Problem> {
+    fn tighten_to(&mut self, tightening: Tightening) -> Result<(), Problem> {
         let Call { body, demand, restrictions, .. } = self.call;
-        (self.plan, self.tightening) =
-            (Plan::new(body, demand, &self.entry, restrictions.as_ref(), tightening)?, tightening);
+        (self.outbound, self.tightening) =
+            (Outbound::new(body, demand, &self.entry, restrictions.as_ref(), tightening)?, tightening);
         Ok(())
     }
 
     async fn count(&self) -> Result<u64, Problem> {
         let Call { app, request, caller, operation, .. } = self.call;
         let counter = operation.endpoint.counter().ok_or_else(|| Problem::internal("there is no counter"))?;
-        let body = self.plan.count_request(counter.fields).unwrap_or_default();
+        let body = self.outbound.count_request(counter.fields).unwrap_or_default();
         let outgoing = self.request(counter.path, body)?.within(TIME_TO_COUNT);
         let reservation = Admission::without_limits(app, caller).reserve(None).await?;
         let reply = reservation.call(request, outgoing).await?.whole(LARGEST_ANSWER).await?;
@@ -89,24 +87,24 @@ impl<'a> Draft<'a> {
 #[async_trait]
 impl Sizing for Draft<'_> {
     fn need(&self) -> Need {
-        self.plan.need(self.call.operation.work() == Work::Generates)
+        self.outbound.need(self.call.operation.work() == Work::Generates)
     }
 
     fn least(&self) -> Amount {
-        let quote = self.plan.quote.with_cap(self.plan.least_cap);
+        let quote = self.outbound.quote.with_cap(self.outbound.least_cap);
         Quote { input: if self.may_count() { 0 } else { quote.input }, ..quote }.bound()
     }
 
     fn is_loose(&self, smallest_max: Amount) -> bool {
-        self.may_count() && self.plan.quote.with_cap(0).bound().times(SMALL_SHARE) > smallest_max
+        self.may_count() && self.outbound.quote.with_cap(0).bound().times(SMALL_SHARE) > smallest_max
     }
 
-    async fn tighten(&mut self, budgets: &[(Payer, State)]) -> Result<bool, Problem> {
-        let (before, least) = (self.plan.quote.bound(), self.least());
-        if self.may_count() && budgets.iter().all(|(_, state)| !state.is_too_spent_for(least)) {
+    async fn tighten(&mut self, room: &Room) -> Result<bool, Problem> {
+        let (before, least) = (self.outbound.quote.bound(), self.least());
+        if self.may_count() && room.in_all.is_none_or(|room| least <= room) {
             self.has_asked_counter = true;
             match self.count().await {
-                Ok(count) => self.replan(Tightening { counted: Some(count), ..self.tightening })?,
+                Ok(count) => self.tighten_to(Tightening { counted: Some(count), ..self.tightening })?,
                 Err(problem) => {
                     log::warn("model.count_failed", json!({ "model": self.entry.name, "cause": problem.to_string() }))
                         .write();
@@ -114,12 +112,11 @@ impl Sizing for Draft<'_> {
             }
         }
         // A shared budget would cut everyone's answers short, and running calls will soon have given back their holds.
-        let own = budgets.iter().filter(|(by, _)| *by != Payer::Everyone).map(|(_, state)| state.unspent());
-        let cap = own.min().map(|room| self.plan.quote.cap_within(room).max(self.plan.least_cap));
-        if cap.is_some_and(|cap| cap < self.plan.quote.cap) {
+        let cap = room.in_own.map(|room| self.outbound.quote.cap_within(room).max(self.outbound.least_cap));
+        if cap.is_some_and(|cap| cap < self.outbound.quote.cap) {
             // If its thinking needs more than that, the budget refuses it as it is.
-            let _ = self.replan(Tightening { cap, ..self.tightening });
+            let _ = self.tighten_to(Tightening { cap, ..self.tightening });
         }
-        Ok(self.plan.quote.bound() < before)
+        Ok(self.outbound.quote.bound() < before)
     }
 }

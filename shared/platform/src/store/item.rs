@@ -16,6 +16,8 @@ pub enum Table {
     Data,
     /// The audit trail, which only grows.
     Audit,
+    /// Receipts and usage.
+    Calls,
 }
 
 impl Table {
@@ -24,6 +26,7 @@ impl Table {
             Self::State => "state",
             Self::Data => "data",
             Self::Audit => "audit",
+            Self::Calls => "calls",
         }
     }
 
@@ -103,6 +106,11 @@ impl Item {
 
     pub fn names(&self) -> impl Iterator<Item = &str> {
         self.0.keys().map(String::as_str)
+    }
+
+    /// For an item that an index has given.
+    pub fn key_in(&self, table: Table) -> ItemKey {
+        table.key(self.partition(), self.sort())
     }
 
     pub fn partition(&self) -> &str {

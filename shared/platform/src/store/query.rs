@@ -1,8 +1,8 @@
 use aws_sdk_dynamodb::types::AttributeValue;
-use tollgate_rules::Problem;
+use tollgate_rules::{Problem, Timestamp};
 
 use super::retry::{Failure, Repeat};
-use super::{Item, Store, Table};
+use super::{Item, Store, Table, moment};
 
 /// Sorts after any character that a key holds.
 const LAST: char = char::MAX;
@@ -17,7 +17,9 @@ pub struct Query {
     from: String,
     to: String,
     after: Option<String>,
-    descending: bool,
+    /// Its index is sorted by something else than `sk`.
+    is_ranked: bool,
+    pub(super) descending: bool,
     limit: Option<usize>,
 }
 
@@ -31,12 +33,17 @@ impl Query {
     /// The whole partition. Give a [`Query::limit`] to any that grows with history.
     pub fn new(table: Table, partition: impl Into<String>) -> Self {
         let (partition, from, to) = (partition.into(), String::new(), LAST.into());
-        Self { table, partition, index: None, from, to, after: None, descending: false, limit: None }
+        Self { table, partition, index: None, from, to, after: None, is_ranked: false, descending: false, limit: None }
     }
 
     /// Reads an index whose keys are `attribute` and `sk`. An index is only eventually consistent.
     pub fn on_index(self, name: &'static str, attribute: &'static str) -> Self {
         Self { index: Some((name, attribute)), ..self }
+    }
+
+    /// Reads an index that is sorted by a number, from the highest. It takes no range, and cannot be resumed.
+    pub fn on_ranking(self, name: &'static str, attribute: &'static str) -> Self {
+        Self { is_ranked: true, ..self.on_index(name, attribute).descending() }
     }
 
     pub fn prefix(self, prefix: &str) -> Self {
@@ -46,6 +53,16 @@ impl Query {
     /// Both ends are included.
     pub fn between(self, from: impl Into<String>, to: impl Into<String>) -> Self {
         Self { from: from.into(), to: to.into(), ..self }
+    }
+
+    /// For sort keys that start with their time. Both ends are included.
+    pub fn during(self, from: Option<Timestamp>, to: Option<Timestamp>) -> Self {
+        let bound = |millis: i64| moment(Timestamp::from_millis(millis.clamp(0, 9_999_999_999_999)));
+        // A key sorts after its time alone.
+        self.between(
+            bound(from.map_or(0, Timestamp::millis)),
+            bound(to.map_or(i64::MAX, |to| to.millis().saturating_add(1))),
+        )
     }
 
     /// Continues after a sort key. It only narrows the range, so it is safe to take from a caller's cursor.
@@ -85,12 +102,14 @@ impl Store {
             .consistent_read(query.index.is_none())
             .scan_index_forward(!query.descending)
             .expression_attribute_names("#partition", query.index.map_or("pk", |(_, attribute)| attribute))
-            .expression_attribute_values(":partition", text(&query.partition))
-            .expression_attribute_values(":to", text(to));
+            .expression_attribute_values(":partition", text(&query.partition));
         let mut call = match from {
-            "" => call.key_condition_expression("#partition = :partition AND sk <= :to"),
+            _ if query.is_ranked => call.key_condition_expression("#partition = :partition"),
+            "" => (call.key_condition_expression("#partition = :partition AND sk <= :to"))
+                .expression_attribute_values(":to", text(to)),
             _ => (call.key_condition_expression("#partition = :partition AND sk BETWEEN :from AND :to"))
-                .expression_attribute_values(":from", text(from)),
+                .expression_attribute_values(":from", text(from))
+                .expression_attribute_values(":to", text(to)),
         };
         loop {
             // Two more than are wanted: the item at `after` is dropped, and one more shows whether the list goes on.

@@ -30,6 +30,7 @@ pub struct Write {
     values: Attributes,
     expires: Option<Timestamp>,
     repeat: Repeat,
+    is_quiet: bool,
     /// Kept until the write is sent, so that building one needs no `?`.
     fault: Option<String>,
 }
@@ -53,7 +54,17 @@ pub enum Written {
 impl Write {
     fn new(key: ItemKey, action: Action) -> Self {
         let (conditions, names, values) = Default::default();
-        Self { key, action, conditions, names, values, expires: None, repeat: Repeat::IfNotApplied, fault: None }
+        Self {
+            key,
+            action,
+            conditions,
+            names,
+            values,
+            expires: None,
+            repeat: Repeat::IfNotApplied,
+            is_quiet: false,
+            fault: None,
+        }
     }
 
     pub fn put(key: ItemKey, item: &impl Serialize) -> Self {
@@ -134,6 +145,18 @@ impl Write {
         self
     }
 
+    /// Spares the work of returning the item that an update leaves.
+    pub fn quiet(mut self) -> Self {
+        self.is_quiet = true;
+        self
+    }
+
+    /// Adds the assignment of a text to an update, if there is one. An index refuses a key that is null.
+    pub fn set_text(self, name: &str, text: Option<&str>) -> Self {
+        let Some(text) = text else { return self };
+        self.also("SET", &format!("#{name} = :{name}")).value(&format!(":{name}"), text)
+    }
+
     pub(super) fn prepare(mut self, store: &Store) -> Result<Prepared, Problem> {
         if let Some(fault) = self.fault {
             return Err(Problem::internal(format!("a value cannot be stored: {fault}")));
@@ -163,6 +186,7 @@ impl Write {
             names: (!names.is_empty()).then_some(names),
             values: (!values.is_empty()).then_some(values),
             repeat: self.repeat,
+            is_quiet: self.is_quiet,
         })
     }
 
@@ -197,6 +221,7 @@ pub(super) struct Prepared {
     names: Option<HashMap<String, String>>,
     values: Option<Attributes>,
     pub repeat: Repeat,
+    is_quiet: bool,
 }
 
 /// Sets what the SDK's seven builders have in common, under the same names but with no trait.
@@ -238,7 +263,7 @@ impl Prepared {
             }
             Action::Update(expression) => {
                 let call = conditional!(client.update_item(), self).set_key(key).update_expression(expression);
-                outcome!(call.return_values(ReturnValue::AllNew), UpdateItemError)
+                outcome!(call.set_return_values((!self.is_quiet).then_some(ReturnValue::AllNew)), UpdateItemError)
             }
             Action::Delete => outcome!(conditional!(client.delete_item(), self).set_key(key), DeleteItemError),
             Action::Check => Err(Problem::internal("a check belongs in a transaction").into()),

@@ -17,7 +17,7 @@ use super::keys;
 use crate::App;
 use crate::admission::{Hold, Settle, lease};
 use crate::audit::Actor;
-use crate::store::{Claim, Item, ItemKey, Store, Write};
+use crate::store::{Claim, Contention, Item, ItemKey, Store, Write};
 
 /// The largest whole number that every JSON reader keeps exactly.
 const LARGEST_BALANCE: u64 = (1 << 53) - 1;
@@ -26,10 +26,12 @@ const LARGEST_BALANCE: u64 = (1 << 53) - 1;
 struct Balance {
     token_id: u64,
     credits: u64,
+    #[serde(default)]
+    top_ups: u64,
 }
 
 pub(super) fn open(purse: &Purse, credits: u64) -> Write {
-    Write::create(keys::purse(purse), &Balance { token_id: purse.token_id, credits })
+    Write::create(keys::purse(purse), &Balance { token_id: purse.token_id, credits, top_ups: 0 })
 }
 
 /// By id, for those of the tokens that have credits.
@@ -42,22 +44,39 @@ pub async fn balances(store: &Store, tokens: &[Token]) -> Result<HashMap<u64, u6
     Ok(tokens.iter().filter_map(|token| Some((token.id, *found.get(&token.purse()?.token_id)?))).collect())
 }
 
-pub async fn add_credits(app: &App, actor: &Actor, token: &Token, amount: u64) -> Result<(), Problem> {
+/// Returns the balance that it has left, but for calls that raced with it.
+pub async fn add_credits(app: &App, actor: &Actor, token: &Token, amount: u64) -> Result<u64, Problem> {
     let refuse = |reason| Problem::invalid("add_credits", reason);
     let purse = token.purse().ok_or_else(|| refuse("only applies to a client token that was created with credits"))?;
     if !token.is_live(app.now()) {
         return Err(Problem::conflict("The token is revoked or expired."));
     }
-    let top_up = Write::update(keys::purse(&purse), "SET credits = credits + :amount")
-        .when("credits <= :room")
-        .value(":amount", amount)
-        .value(":room", LARGEST_BALANCE.saturating_sub(amount));
-    let payload = json!({ "id": token.id, "add_credits": amount });
-    let record = actor.record("token.add_credits", Some(&purse.tenant_id), payload, app.now());
-    let overflow = refuse("would take the balance past the most that a token can hold");
-    app.store.commit(top_up.or(overflow).and(record)).await?;
-    lease::outlast(app, &keys::purse(&purse)).await;
-    Ok(())
+    let (key, room) = (keys::purse(&purse), LARGEST_BALANCE.saturating_sub(amount));
+    let (mut seen, mut contention) = (app.store.get(&key).await?, Contention::default());
+    loop {
+        contention.next_attempt().await?;
+        let Balance { credits, top_ups, .. } =
+            seen.ok_or_else(|| Problem::internal("a balance has vanished"))?.parse()?;
+        if credits > room {
+            return Err(refuse("would take the balance past the most that a token can hold"));
+        }
+        // Top-ups take turns, so that each knows what it adds to. Calls go on meanwhile.
+        let top_up = Write::update(key.clone(), "SET credits = credits + :amount ADD top_ups :one")
+            .when("credits <= :room AND (attribute_not_exists(top_ups) OR top_ups = :top_ups)")
+            .value(":amount", amount)
+            .value(":one", 1)
+            .value(":top_ups", top_ups)
+            .value(":room", room);
+        let payload = json!({ "id": token.id, "add_credits": amount });
+        let record = actor.record("token.add_credits", Some(&purse.tenant_id), payload, app.now());
+        match app.store.transact(top_up.or(()).and(record)).await? {
+            Err(refused) => seen = refused.current,
+            Ok(()) => {
+                lease::outlast(app, &key).await;
+                return Ok(credits + amount);
+            }
+        }
+    }
 }
 
 /// A route's cost, to be taken from a client token.

@@ -8,7 +8,7 @@ use tollgate_rules::Problem;
 use tollgate_rules::token::{Access, AdminRole, Kind, PlainToken, Token};
 
 pub use self::credits::{Payment, add_credits, balances};
-pub use self::registry::{TokenList, create, find, list, revoke, revoke_with_successors, rotate};
+pub use self::registry::{TokenList, among, change, create, find, list, revoke, revoke_with_successors, rotate};
 use crate::audit::Actor;
 use crate::http::request::KnownCaller;
 use crate::store::{Item, Store};

@@ -1,15 +1,18 @@
 //! Creating, finding and revoking tokens. It takes only a store, so that the command line can use a deployed one.
 
+use crate::idempotency::Once;
 use futures_util::future::OptionFuture;
 use serde_json::{Value, json};
+use std::collections::BTreeSet;
+use tollgate_rules::input::Change;
 use tollgate_rules::time::Rfc3339;
-use tollgate_rules::token::{Access, Kind, Order, PlainToken, Token};
+use tollgate_rules::token::{Access, Kind, NewTerms, Order, PlainToken, Token};
 use tollgate_rules::{Period, Problem, Timestamp};
 
 use super::{credits, keys};
 use crate::audit::Actor;
 use crate::http::{Page, Paging};
-use crate::store::{Edit, Item, ItemKey, Query, Store, Table, Write};
+use crate::store::{Edit, Item, ItemKey, Query, Store, Table, Transaction, Write};
 use crate::{budget, random, tenant};
 
 /// The two lists of tokens.
@@ -24,9 +27,10 @@ pub async fn create(
     store: &Store,
     actor: &Actor,
     order: Order,
+    once: &Once,
     now: Timestamp,
 ) -> Result<(Token, PlainToken), Problem> {
-    let Order { name, access, credits, budgets, models, expires_at } = order;
+    let Order { name, access, credits, budgets, models, plan, expires_at } = order;
     let holder = holder_of(&access);
     // Checked before an id is drawn, so that bad input stores nothing, and again in the transaction.
     if let Some((key, missing)) = &holder
@@ -42,6 +46,7 @@ pub async fn create(
         name,
         access,
         models,
+        plan,
         prefix,
         hash,
         created_at: now,
@@ -60,7 +65,8 @@ pub async fn create(
     let writes = Write::create(keys::token(plain.kind(), id), &token)
         .and(actor.record("token.create", token.access.tenant_id(), payload, now))
         .and_each(token.purse().zip(credits).map(|(purse, credits)| credits::open(&purse, credits)))
-        .and_each(budgets.iter().map(|(name, max)| budget::own_max(name, &token.actor_id(), Some(*max))))
+        .and_each(budgets.iter().map(|(name, max)| budget::first_max(name, &token.actor_id(), *max)))
+        .and(once.write(id))
         .and_each(holder.map(|(key, missing)| Write::check(key, "attribute_exists(pk)").or(missing)));
     store.commit(writes).await.map(|()| (token, plain))
 }
@@ -82,17 +88,78 @@ fn describe(token: &Token) -> Value {
     if let Some(models) = &token.models {
         payload["models"] = json!(models);
     }
+    if let Some(plan) = &token.plan {
+        payload["plan"] = json!(plan);
+    }
     payload
 }
 
 /// A token of any kind.
 pub async fn find(store: &Store, id: u64) -> Result<Option<Token>, Problem> {
-    let places = [keys::token(Kind::Admin, id), keys::token(Kind::Service, id)];
-    store.get_many(&places).await?.pop().map(Item::parse).transpose()
+    Ok(among(store, [id].into()).await?.pop())
 }
 
-pub async fn list(store: &Store, list: TokenList, paging: Paging) -> Result<Page<Token>, Problem> {
-    Page::from_rows(store.query(paging.apply(list.query())).await?, Item::parse)
+/// Those of these tokens that exist.
+pub async fn among(store: &Store, ids: BTreeSet<u64>) -> Result<Vec<Token>, Problem> {
+    let places = ids.into_iter().flat_map(|id| [keys::token(Kind::Admin, id), keys::token(Kind::Service, id)]);
+    store.get_many(&Vec::from_iter(places)).await?.into_iter().map(Item::parse).collect()
+}
+
+/// Those that the API may show, with this name and of this tenant.
+pub async fn list(
+    store: &Store,
+    name: Option<&str>,
+    tenant_id: Option<&str>,
+    paging: Paging,
+) -> Result<Page<Token>, Problem> {
+    let is_wanted = |token: &Token| {
+        (name.is_none() || token.name.as_deref() == name)
+            && (tenant_id.is_none() || token.access.tenant_id() == tenant_id)
+    };
+    match name.or(tenant_id) {
+        Some(_) => store.matching(TokenList::Ordinary.query(), paging, is_wanted).await,
+        None => Page::from_rows(store.query(paging.apply(TokenList::Ordinary.query())).await?, Item::parse),
+    }
+}
+
+/// A token and its successors are one member, so all of them get the new terms. Only its end is its own.
+pub async fn change(
+    store: &Store,
+    actor: &Actor,
+    token: &Token,
+    terms: &NewTerms,
+    now: Timestamp,
+) -> Result<Token, Problem> {
+    let vanished = || Problem::internal("a token has vanished");
+    let edit = |stored: Option<Token>| match stored.ok_or_else(vanished)? {
+        Token { revoked_at: Some(_), .. } if token.successor_id.is_none() => {
+            Err(Problem::conflict("The token is revoked."))
+        }
+        old if terms.expires_at.is_given() && !old.is_live(now) => {
+            Err(Problem::conflict("The token has ended, and cannot be brought back."))
+        }
+        old => {
+            let new = terms.applied_to(old);
+            let mut payload = describe(&new);
+            payload["expires_at"] = json!(new.expires_at.map(Rfc3339));
+            let record = actor.record("token.update", new.access.tenant_id(), payload, now);
+            Ok(Edit::Replace(new, record.into()))
+        }
+    };
+    let changed = store.revise(&keys::token(token.access.kind(), token.id), edit).await?;
+    let (shared, mut next) =
+        (NewTerms { expires_at: Change::Keep, ..terms.clone() }, changed.first_id.or(changed.successor_id));
+    while let Some(id) = next {
+        let edit = |stored: Option<Token>| {
+            Ok(Edit::Replace(shared.applied_to(stored.ok_or_else(vanished)?), Transaction::default()))
+        };
+        next = if id == token.id {
+            changed.successor_id
+        } else {
+            store.revise(&keys::token(token.access.kind(), id), edit).await?.successor_id
+        };
+    }
+    Ok(changed)
 }
 
 impl TokenList {

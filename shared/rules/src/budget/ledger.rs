@@ -7,9 +7,9 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use super::config::Budget;
 use crate::Timestamp;
 use crate::money::amount::Amount;
+use crate::money::signed::SignedAmount;
 use crate::time::Rfc3339;
 
 #[derive(Clone, Debug, Default)]
@@ -19,10 +19,20 @@ pub struct Ledger {
     pub holds: BTreeMap<i64, Amount>,
 }
 
+/// What a subject may use in one window.
+#[derive(Clone, Copy, Debug, Serialize, utoipa::ToSchema)]
+#[schema(as = BudgetAllowance)]
+pub struct Allowance {
+    pub max: Amount,
+    /// The sum of this window's adjustments, which adds to `max`.
+    pub adjusted: SignedAmount,
+}
+
 #[derive(Clone, Copy, Debug, Serialize, utoipa::ToSchema)]
 #[schema(as = BudgetState)]
 pub struct State {
-    pub max: Amount,
+    #[serde(flatten)]
+    pub allowance: Allowance,
     pub spent: Amount,
     /// By calls that are still running.
     pub held: Amount,
@@ -37,30 +47,37 @@ pub fn minute_after(end_of_call: Timestamp) -> i64 {
     end_of_call.seconds().div_euclid(60) + 1
 }
 
+impl Allowance {
+    pub fn total(self) -> Amount {
+        self.adjusted.added_to(self.max)
+    }
+}
+
 impl Ledger {
     pub fn lapsed(&self, now: Timestamp) -> impl Iterator<Item = i64> {
         self.holds.range(..minute_after(now)).map(|(minute, _)| *minute)
     }
 
-    pub fn state(&self, budget: &Budget, max: Amount, now: Timestamp) -> State {
+    pub fn state(&self, allowance: Allowance, resets_at: Option<Timestamp>, now: Timestamp) -> State {
         let held = self.holds.range(minute_after(now)..).map(|(_, amount)| *amount).sum();
-        let (spent, remaining) = (self.used.minus(held).unwrap_or_default(), max.minus(self.used).unwrap_or_default());
-        State { max, spent, held, remaining, resets_at: budget.resets_at(now).map(Rfc3339) }
+        let [spent, remaining] =
+            [self.used.minus(held), allowance.total().minus(self.used)].map(Option::unwrap_or_default);
+        State { allowance, spent, held, remaining, resets_at: resets_at.map(Rfc3339) }
     }
 }
 
 impl State {
-    /// For a window that may have ended by now.
-    pub fn of_window_around(self, budget: &Budget, at: Timestamp) -> Self {
-        Self { resets_at: budget.resets_at(at).map(Rfc3339), ..self }
-    }
-
     pub fn is_too_spent_for(&self, bound: Amount) -> bool {
-        self.spent + bound > self.max
+        self.spent + bound > self.allowance.total()
     }
 
     /// What would remain if running calls cost nothing.
     pub fn unspent(&self) -> Amount {
-        self.max.minus(self.spent).unwrap_or_default()
+        self.allowance.total().minus(self.spent).unwrap_or_default()
+    }
+
+    /// Not even in a later window, or with nothing spent.
+    pub fn can_never_hold(&self, bound: Amount) -> bool {
+        bound > self.allowance.max.max(self.allowance.total())
     }
 }

@@ -1,6 +1,7 @@
 //! Budgets: the most money that calls may cost.
 
 pub mod assumptions;
+pub mod calendar;
 pub mod config;
 pub mod ledger;
 pub mod need;

@@ -1,5 +1,6 @@
 //! What a call has to hold, and what its caller is told when a budget cannot.
 
+use crate::money::markup::Markup;
 use http::StatusCode;
 
 use super::ledger::State;
@@ -23,9 +24,16 @@ impl Need {
         Self { total, ..Self::default() }
     }
 
+    /// As a budget with this markup counts it.
+    pub fn marked_up(&self, markup: Markup) -> Self {
+        let [for_input, with_one_token] =
+            [self.for_input, self.with_one_token].map(|cost| cost.map(|cost| markup.charge(cost)));
+        Self { total: markup.charge(self.total), for_input, with_one_token, largest_part: self.largest_part.clone() }
+    }
+
     /// For a budget in which it does not fit. Only a member who `owns` that may know its amounts.
     pub fn refusal(&self, name: &str, state: &State, owns: bool) -> Problem {
-        let (exhausted, can_never_fit) = (state.is_too_spent_for(self.total), self.total > state.max);
+        let (exhausted, can_never_fit) = (state.is_too_spent_for(self.total), state.can_never_hold(self.total));
         let resets_at = state.resets_at.filter(|_| !can_never_fit);
         let mut detail = match (exhausted, resets_at) {
             _ if can_never_fit => format!("The budget {name} could not hold this call even with nothing spent."),

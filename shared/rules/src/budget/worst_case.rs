@@ -1,7 +1,8 @@
 //! The most money that a day and a month can cost. Only a budget or a limit on everyone is a bound: anyone can get more
 //! keys or sessions.
 
-use super::config::{Payer, Window};
+use super::calendar::{Window, Zone};
+use super::config::Payer;
 use crate::Config;
 use crate::limit::worst_day;
 use crate::model::catalog::Entry;
@@ -105,7 +106,9 @@ impl Spender {
     pub fn bound(&self, config: &Config, span: Span) -> Option<(Bound<'_>, Amount)> {
         let by_budget = self.budgets.iter().filter_map(|name| {
             let budget = config.budgets.get(name).filter(|budget| budget.by == Payer::Everyone)?;
-            Some((Bound::Budget(name), budget.max.times(windows(budget.per, span))))
+            // A zone's boundary falls within the UTC day or month.
+            let straddled = u128::from(budget.time_zone != Zone::default());
+            Some((Bound::Budget(name), budget.max.times(windows(budget.per, span) + straddled)))
         });
         let by_limit = worst_day::bound(&config.limits, &self.limits).map(|(name, calls)| {
             (Bound::Limit(name.to_owned()), self.dearest_call.times(calls * windows(Some(Window::Day), span)))

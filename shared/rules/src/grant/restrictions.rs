@@ -5,7 +5,7 @@ use super::token::Grant;
 use crate::Problem;
 use crate::model::demand::{Demand, Feature};
 use crate::model::edits::Script;
-use crate::model::plan::Restrictions;
+use crate::model::outbound::Restrictions;
 
 /// OpenAI refuses JSON mode unless a message asks for JSON.
 const JSON_INSTRUCTION: &str = "Answer with one JSON object.";

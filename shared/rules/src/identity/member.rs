@@ -1,7 +1,9 @@
 //! Who a credential stands for.
 
 use super::config::Auth;
+use super::end_user::EndUser;
 use crate::Problem;
+use crate::plan::Subscription;
 use crate::token::{Access, Purse, Token};
 
 /// With these, a grant or a user is told from a token where any of them can stand.
@@ -25,6 +27,9 @@ pub struct Member {
     pub purse: Option<Purse>,
     /// The only models that a token may call, if it names any.
     pub models: Option<Vec<String>>,
+    pub plan: Subscription,
+    /// The customer's own user, for whom this call is made.
+    pub end_user: Option<EndUser>,
 }
 
 /// What a valid credential says of its identity, before any role or tenant is checked.
@@ -40,6 +45,8 @@ pub struct Identity {
     pub purse: Option<Purse>,
     /// The only models that a token may call, if it names any.
     pub models: Option<Vec<String>>,
+    /// A token's own.
+    pub plan: Option<String>,
 }
 
 /// Who may use a route.
@@ -48,6 +55,18 @@ pub enum Roles<'a> {
     /// Any member of the tenant.
     Any,
     OneOf(&'a [&'a str]),
+}
+
+impl Member {
+    /// No role implies another.
+    pub fn require(&self, roles: Roles) -> Result<(), Problem> {
+        match roles {
+            Roles::OneOf(wanted) if !self.roles.iter().any(|role| wanted.contains(&role.as_str())) => {
+                Err(Problem::forbidden(format!("This route needs one of the roles {}.", wanted.join(", "))))
+            }
+            _ => Ok(()),
+        }
+    }
 }
 
 impl Identity {
@@ -67,16 +86,7 @@ impl Identity {
             roles,
             purse: token.purse(),
             models: token.models.clone(),
-        }
-    }
-
-    /// No role implies another.
-    pub fn require(&self, roles: Roles) -> Result<(), Problem> {
-        match roles {
-            Roles::OneOf(wanted) if !self.roles.iter().any(|role| wanted.contains(&role.as_str())) => {
-                Err(Problem::forbidden(format!("This route needs one of the roles {}.", wanted.join(", "))))
-            }
-            _ => Ok(()),
+            plan: token.plan.clone(),
         }
     }
 
@@ -87,16 +97,19 @@ impl Identity {
         Some([own].into_iter().chain(&self.assigned_tenants).cloned().collect())
     }
 
-    pub fn acting_in(self, auth: &Auth, tenant_id: String) -> Member {
-        let open_tenants = self.open_tenants(auth);
+    pub fn acting_in(self, auth: &Auth, tenant_id: String, plan: Subscription) -> Member {
+        let (open_tenants, mut roles) = (self.open_tenants(auth), self.roles);
+        roles.extend(Vec::from_iter(plan.roles().iter().filter(|role| !roles.contains(role)).cloned()));
         Member {
             id: self.id,
             token_id: self.token_id,
             tenant_id,
             open_tenants,
-            roles: self.roles,
+            roles,
             purse: self.purse,
             models: self.models,
+            plan,
+            end_user: None,
         }
     }
 }

@@ -3,6 +3,7 @@
 pub mod claims;
 pub mod config;
 pub mod credentials;
+pub mod end_user;
 pub mod jwt;
 mod member;
 pub mod outside;

@@ -12,9 +12,18 @@ use super::claims::SignIn;
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(tag = "of", rename_all = "snake_case")]
 pub enum Revocation {
-    Tenant { tenant_id: String },
-    User { user_id: String, below_version: u64 },
-    Family { family: String },
+    Tenant {
+        tenant_id: String,
+    },
+    User {
+        user_id: String,
+        below_version: u64,
+    },
+    Family {
+        family: String,
+    },
+    /// A tenant has been given a plan. Tenants are then read for theirs, even if the file has lost all of its plans.
+    TenantPlans,
 }
 
 #[derive(Default)]
@@ -22,6 +31,7 @@ pub struct Revocations {
     tenants: HashSet<String>,
     lowest_versions: HashMap<String, u64>,
     families: HashSet<String>,
+    pub tenants_have_plans: bool,
 }
 
 impl FromIterator<Revocation> for Revocations {
@@ -31,6 +41,7 @@ impl FromIterator<Revocation> for Revocations {
             match entry {
                 Revocation::Tenant { tenant_id } => drop(all.tenants.insert(tenant_id)),
                 Revocation::Family { family } => drop(all.families.insert(family)),
+                Revocation::TenantPlans => all.tenants_have_plans = true,
                 Revocation::User { user_id, below_version } => {
                     let lowest = all.lowest_versions.entry(user_id).or_default();
                     *lowest = below_version.max(*lowest);

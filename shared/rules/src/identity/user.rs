@@ -16,6 +16,9 @@ pub struct Tenant {
     pub name: String,
     pub is_active: bool,
     pub created_at: Timestamp,
+    /// A name under [plans].
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub plan: Option<String>,
 }
 
 /// Trimmed and in lower case.

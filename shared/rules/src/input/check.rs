@@ -29,9 +29,29 @@ pub fn identifier(value: &(impl AsRef<str> + ?Sized)) -> Validity {
     Err("must be 1 to 128 letters, digits or any of _ - . : @".into())
 }
 
+pub fn secret_name(name: &(impl AsRef<str> + ?Sized)) -> Validity {
+    let name = name.as_ref();
+    match name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
+        && !name.is_empty()
+        && !name.starts_with("whsec_")
+    {
+        true => Ok(()),
+        false => Err("needs a name of letters, digits and _, such as APP_KEY: the secret's name, not its value".into()),
+    }
+}
+
 /// The name of an entry in a section of the configuration.
 pub fn named_under<T>(section: &str, entries: &BTreeMap<String, T>) -> impl Fn(&String) -> Validity {
-    move |name| if entries.contains_key(name) { Ok(()) } else { Err(format!("is not under [{section}]")) }
+    move |name| {
+        let shown = &name[..name.floor_char_boundary(200)];
+        let fault = || {
+            format!(
+                "is {shown:?}, which is not under [{section}]{}",
+                suggestion(shown, entries.keys().map(String::as_str))
+            )
+        };
+        if entries.contains_key(name) { Ok(()) } else { Err(fault()) }
+    }
 }
 
 pub fn within<T: PartialOrd + Display>(range: RangeInclusive<T>) -> impl Fn(&T) -> Validity {

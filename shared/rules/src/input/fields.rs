@@ -1,3 +1,5 @@
+use crate::key::sha256_hex;
+use serde_json::Value;
 use std::collections::{BTreeMap, BTreeSet};
 
 use serde::de::DeserializeOwned;
@@ -23,6 +25,34 @@ pub struct Fields {
     faults: BTreeMap<String, String>,
     /// The names that have been read, if any other is a fault.
     known: Option<BTreeSet<String>>,
+}
+
+/// What a PATCH says of a field that may be absent.
+#[derive(Clone, Debug, Default)]
+pub enum Change<T> {
+    #[default]
+    Keep,
+    Remove,
+    Set(T),
+}
+
+impl<T: Clone> Change<T> {
+    /// A field that was sent as `null` removes what is there.
+    pub fn of(was_sent: bool, value: Option<T>) -> Self {
+        value.map_or(if was_sent { Self::Remove } else { Self::Keep }, Self::Set)
+    }
+
+    pub fn is_given(&self) -> bool {
+        !matches!(self, Self::Keep)
+    }
+
+    pub fn applied_to(&self, current: Option<T>) -> Option<T> {
+        match self {
+            Self::Keep => current,
+            Self::Remove => None,
+            Self::Set(value) => Some(value.clone()),
+        }
+    }
 }
 
 impl Fields {
@@ -68,6 +98,17 @@ impl Fields {
         };
         self.reject(name, reason);
         None
+    }
+
+    /// The same for bodies that differ only in their spacing and order. It leaves out the fields that hold a secret.
+    pub fn fingerprint(&self, secrets: &[&str]) -> String {
+        let public =
+            self.values.iter().filter(|(name, value)| !secrets.contains(&name.as_str()) && value.get() != "null");
+        let mut whole: Value = public
+            .map(|(name, value)| (name.clone(), serde_json::from_str::<Value>(value.get()).unwrap_or_default()))
+            .collect();
+        whole.sort_all_objects();
+        sha256_hex(whole.to_string().as_bytes())
     }
 
     /// Runs a check, and records its fault.

@@ -8,7 +8,7 @@ pub mod lazy;
 mod strings;
 pub(crate) mod unicode;
 
-pub use fields::{Fields, Input};
+pub use fields::{Change, Fields, Input};
 pub use strings::Strings;
 
 /// Declares a request body once: the struct, its OpenAPI schema and how it is read.

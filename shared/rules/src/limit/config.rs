@@ -41,7 +41,7 @@ pub enum Kind {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, schemars::JsonSchema)]
-#[serde(rename_all = "lowercase")]
+#[serde(rename_all = "snake_case")]
 pub enum Scope {
     Address,
     Fingerprint,
@@ -50,6 +50,8 @@ pub enum Scope {
     User,
     Tenant,
     Account,
+    /// A customer's own user. A call that names none skips the limit.
+    EndUser,
     Everyone,
 }
 
@@ -63,6 +65,7 @@ impl Scope {
             Self::User => "user",
             Self::Tenant => "tenant",
             Self::Account => "account",
+            Self::EndUser => "end_user",
             Self::Everyone => "everyone",
         }
     }
@@ -71,6 +74,10 @@ impl Scope {
 impl Limit {
     pub fn is_shared(&self) -> bool {
         self.by.0.contains(&Scope::Everyone)
+    }
+
+    pub fn is_by_end_user(&self) -> bool {
+        self.by.0.contains(&Scope::EndUser)
     }
 
     /// Whether one caller can use it up for others, who have then done no wrong.
@@ -164,6 +171,10 @@ impl Limits {
         self.0.iter().filter(|(_, limit)| limit.is_shared()).map(|(name, _)| name.as_str())
     }
 
+    pub fn any_by_end_user(&self) -> bool {
+        self.0.values().any(Limit::is_by_end_user)
+    }
+
     pub(crate) fn warnings(&self) -> impl Iterator<Item = String> {
         let fixed = self.0.iter().filter(|(_, limit)| limit.kind == Kind::Fixed);
         fixed.filter_map(|(name, limit)| Some(format!("limits.{name}.per {}", limit.per.calendar_warning()?)))
@@ -182,7 +193,12 @@ impl Limits {
     }
 
     fn unknown_scope(&self, name: &str, known: &[Scope]) -> Option<&'static str> {
-        let unknown = self.get(name)?.by.0.iter().find(|scope| **scope != Scope::Everyone && !known.contains(scope));
+        let unknown = self
+            .get(name)?
+            .by
+            .0
+            .iter()
+            .find(|scope| !matches!(scope, Scope::Everyone | Scope::EndUser) && !known.contains(scope));
         unknown.map(|scope| scope.name())
     }
 }

@@ -42,10 +42,10 @@ pub struct Entry<'a> {
 
 impl Entry<'_> {
     /// The paths that serve it, the usual one first.
-    pub fn paths(&self) -> Vec<&'static str> {
+    pub fn paths(&self) -> Vec<String> {
         let work = if self.model.max_output_tokens == 0 { Work::Embeds } else { Work::Generates };
         let operations = self.upstream.protocol().operations();
-        operations.filter(|operation| operation.work() == work).map(|operation| operation.path()).collect()
+        operations.filter(|operation| operation.work() == work).map(|operation| operation.path().to_owned()).collect()
     }
 
     /// Those that an attempt on this model is held in, when the caller has asked for `asked`. Each comes once.

@@ -6,7 +6,7 @@
 //! | Step | Module |
 //! |---|---|
 //! | Read what a request asks for, whichever model serves it | [`request`], [`demand`] |
-//! | Bound it at one model's price, and write that model's request | [`plan`], [`quote`], [`edits`] |
+//! | Bound it at one model's price, and write that model's request | [`outbound`], [`quote`], [`edits`] |
 //! | Read the reply | [`reply`], [`stream`], [`tally`] |
 //! | Decide what a failure means | [`failure`], [`outage`] |
 
@@ -15,6 +15,7 @@ mod capped;
 pub mod catalog;
 pub mod completion;
 pub mod config;
+pub mod costless;
 pub mod demand;
 pub mod edits;
 pub mod failure;
@@ -24,7 +25,7 @@ mod inspect;
 mod node;
 mod openai;
 pub mod outage;
-pub mod plan;
+pub mod outbound;
 pub mod price;
 pub mod protocol;
 pub mod question;

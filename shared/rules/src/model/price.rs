@@ -1,7 +1,8 @@
 //! A model's prices, and what they make of units.
 
+use crate::money::markup::Markup;
 use rust_decimal::Decimal;
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
 use crate::money::amount::Amount;
 use crate::money::cost::Units;
@@ -45,7 +46,39 @@ pub enum Cache {
     Long,
 }
 
+/// A member's prices, with the defaults filled in.
+#[derive(Serialize, utoipa::ToSchema)]
+pub struct ListedPrice {
+    /// For a million tokens.
+    input: Amount,
+    output: Option<Amount>,
+    cache_read: Amount,
+    cache_write: Amount,
+    cache_write_long: Option<Amount>,
+    /// A prompt with more tokens has the next two prices.
+    above_tokens: Option<u32>,
+    above_input: Option<Amount>,
+    above_output: Option<Amount>,
+    /// For one search.
+    search: Option<Amount>,
+}
+
 impl Price {
+    pub fn listed(&self, markup: Markup) -> ListedPrice {
+        let (charge, none) = (|cost| markup.charge(cost), Units::default());
+        ListedPrice {
+            input: charge(self.input),
+            output: self.output.map(charge),
+            cache_read: charge(self.at(None, Units { cache_read: MILLION, ..none })),
+            cache_write: charge(self.at(None, Units { cache_write: MILLION, ..none })),
+            cache_write_long: self.cache_write_long.map(charge),
+            above_tokens: self.above.map(|above| above.tokens),
+            above_input: self.above.map(|above| charge(above.input)),
+            above_output: self.above.map(|above| charge(above.output)),
+            search: self.search.map(charge),
+        }
+    }
+
     pub fn cost(&self, units: Units) -> Amount {
         self.at(self.above.filter(|above| units.prompt() > above.tokens.into()), units)
             + self.of_searches(units.searches)

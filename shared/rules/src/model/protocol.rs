@@ -18,6 +18,10 @@ use crate::{Dialect, Problem};
 pub struct Protocol {
     /// As an upstream's `protocol`.
     pub name: &'static str,
+    /// As OpenTelemetry names it.
+    pub provider: &'static str,
+    /// The paths of the fields that may name the caller's own user. The first that is there counts.
+    pub user_fields: &'static [&'static str],
     /// The gate's own questions go to the first.
     pub endpoints: &'static [&'static dyn Endpoint],
     /// What its own SDKs need after the gate's URL, as their base URL.
@@ -126,6 +130,13 @@ pub struct Operation {
     pub endpoint: &'static dyn Endpoint,
 }
 
+/// In the words of OpenTelemetry's conventions.
+#[derive(Clone, Copy)]
+pub struct ModelCall {
+    pub provider: &'static str,
+    pub operation: &'static str,
+}
+
 impl Protocol {
     pub fn operations(&'static self) -> impl Iterator<Item = Operation> {
         self.endpoints.iter().map(move |&endpoint| Operation { protocol: self, endpoint })
@@ -148,6 +159,13 @@ impl Operation {
 
     pub fn work(self) -> Work {
         self.endpoint.describe().work
+    }
+
+    pub fn in_telemetry(self) -> ModelCall {
+        ModelCall {
+            provider: self.protocol.provider,
+            operation: if self.work() == Work::Embeds { "embeddings" } else { "chat" },
+        }
     }
 
     /// How a stream that has begun tells of a problem.

@@ -53,6 +53,19 @@ impl<'a> ModelRequest<'a> {
         self.operation.endpoint.model(&self.body)
     }
 
+    /// The field that names the caller's own user, and that name.
+    pub fn end_user(&self) -> Option<(&'static str, String)> {
+        self.operation.protocol.user_fields.iter().find_map(|path| {
+            let node = match path.split_once('.') {
+                Some((outer, inner)) => self.body.object(outer).ok()??.get(inner),
+                None => self.body.get(path),
+            };
+            let node = node.ok()??;
+            let name = node.decoded().map(String::from).or_else(|| Some(node.read::<i64>()?.to_string()));
+            Some((*path, name.filter(|name| !name.is_empty())?))
+        })
+    }
+
     pub fn demand(&self) -> Result<Demand, Problem> {
         let demand = self.operation.endpoint.inspect(&self.body)?;
         Ok(Demand { extra_bytes: demand.extra_bytes + self.nfkc_growth, ..demand })

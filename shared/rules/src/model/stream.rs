@@ -1,5 +1,6 @@
 //! Reads a provider's stream for its tally, and decides which of its bytes the caller gets.
 
+use super::costless::without_cost;
 use super::framing::{Content, Decoder, Frame, LARGEST_EVENT};
 use super::protocol::Operation;
 use super::refusal::provider_error;
@@ -11,6 +12,7 @@ use crate::Problem;
 #[derive(Clone, Copy, Default)]
 pub struct Filter {
     pub hides_usage: bool,
+    pub hides_cost: bool,
     /// Anything else may tell of the owner's account, as the provider's words about a failure do.
     pub only_answers: bool,
     /// Output past this many events ends the stream.
@@ -129,7 +131,10 @@ impl Passing {
             return;
         }
         if !filter.only_answers {
-            return self.pass(bytes);
+            return match json.filter(|_| filter.hides_cost).and_then(without_cost) {
+                Some(data) => self.pass(&protocol.framing.encode(name, &data)),
+                None => self.pass(bytes),
+            };
         }
         let answer = json.filter(|_| report.is_answer).map(|json| endpoint.redact_event(json));
         if let Some(data) = answer.as_deref().or(end_marker).filter(|_| self.tally.error.is_none()) {

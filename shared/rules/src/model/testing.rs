@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::edits::Script;
-use super::plan::{Plan, Restrictions};
+use super::outbound::{Outbound, Restrictions};
 use super::price::Cache;
 use super::quote::Quote;
 use super::registry;
@@ -16,7 +16,8 @@ use crate::money::cost::{Billed, Cost};
 
 pub const WINDOW: u64 = 100_000;
 pub const IMAGE: u64 = 5000;
-pub const ONLY_ANSWERS: Filter = Filter { hides_usage: false, only_answers: true, most_output_events: None };
+pub const ONLY_ANSWERS: Filter =
+    Filter { hides_usage: false, hides_cost: false, only_answers: true, most_output_events: None };
 
 /// A small valid request, with `changes` laid over it.
 pub fn request(path: &str, changes: &Value) -> Value {
@@ -34,7 +35,7 @@ pub fn with_part(part: Value) -> Value {
 
 /// The bound on input of a request that holds only its size.
 pub fn by_size(path: &str, changes: &Value) -> u64 {
-    Setup::default().plan(path, changes).unwrap().rendered.body.len() as u64 + 1024
+    Setup::default().prepare(path, changes).unwrap().rendered.body.len() as u64 + 1024
 }
 
 /// A model with a cap of 50, and more settings for it and its upstream.
@@ -46,7 +47,7 @@ pub struct Setup<'a> {
 }
 
 impl Setup<'_> {
-    pub fn plan_text(self, path: &str, body: &str) -> Result<Plan, Problem> {
+    pub fn prepare_text(self, path: &str, body: &str) -> Result<Outbound, Problem> {
         let (Self { upstream, model, is_restricted }, operation) = (self, registry::find(path).unwrap());
         let config = parse(&format!(
             "[upstreams.u]\nurl = 'https://u'\nprotocol = '{}'\n{upstream}
@@ -57,7 +58,7 @@ impl Setup<'_> {
         let script = Script { system_prompt: "Be brief.".into(), wants_json: false };
         let restrictions = is_restricted.then_some(Restrictions { max_tokens: 20, script });
         let (config, request) = (config.unwrap(), ModelRequest::read(operation, body.as_bytes())?);
-        Plan::new(
+        Outbound::new(
             &request,
             &request.demand()?,
             &config.catalog().entry("m").unwrap(),
@@ -66,14 +67,14 @@ impl Setup<'_> {
         )
     }
 
-    pub fn plan(self, path: &str, changes: &Value) -> Result<Plan, Problem> {
-        self.plan_text(path, &request(path, changes).to_string())
+    pub fn prepare(self, path: &str, changes: &Value) -> Result<Outbound, Problem> {
+        self.prepare_text(path, &request(path, changes).to_string())
     }
 
     #[track_caller]
     pub fn assert_sends(self, path: &str, asked: Value, mut sent: Value) {
         sent["model"] = "theirs".into();
-        let body: Value = serde_json::from_slice(&self.plan(path, &asked).unwrap().rendered.body).unwrap();
+        let body: Value = serde_json::from_slice(&self.prepare(path, &asked).unwrap().rendered.body).unwrap();
         assert_eq!(body, request(path, &sent));
     }
 }
@@ -81,7 +82,7 @@ impl Setup<'_> {
 /// The request is refused at `field`, and passes once `allow` has `name`. It never does for a restricted caller.
 #[track_caller]
 pub fn assert_needs_allow(path: &str, changes: &Value, field: &str, name: &str) {
-    let refusal = Setup::default().plan(path, changes).err().unwrap_or_else(|| panic!("{changes} passes"));
+    let refusal = Setup::default().prepare(path, changes).err().unwrap_or_else(|| panic!("{changes} passes"));
     let reason = refusal.member("details").unwrap()[field].as_str().unwrap_or_else(|| panic!("{refusal}"));
     let price = [("cache", "cache_write_long"), ("web_search", "search")]
         .into_iter()
@@ -91,7 +92,8 @@ pub fn assert_needs_allow(path: &str, changes: &Value, field: &str, name: &str) 
     assert!(reason.ends_with(&advice), "{reason}");
     let allowing = Setup { model: &format!("allow = [{name:?}]"), ..Setup::default() };
     assert!(
-        allowing.plan(path, changes).is_ok() && Setup { is_restricted: true, ..allowing }.plan(path, changes).is_err()
+        allowing.prepare(path, changes).is_ok()
+            && Setup { is_restricted: true, ..allowing }.prepare(path, changes).is_err()
     );
 }
 

@@ -14,7 +14,7 @@ use crate::input::check::Validity;
 
 // Within these bounds, the sum of any request's amounts still fits a `Decimal` without rounding.
 const LARGEST: i64 = 1_000_000_000_000_000;
-const MOST_PLACES: u32 = 12;
+pub(super) const MOST_PLACES: u32 = 12;
 const FORM: &str = "must give an amount as a number or a decimal string: not negative, at most 10^15, \
                     and with at most 12 decimal places";
 
@@ -62,6 +62,10 @@ impl Amount {
     /// As people write money: `$50`, `$0.50` or `$0.000125`.
     pub fn dollars(self) -> String {
         if self.0.normalize().scale() == 1 { format!("${self}0") } else { format!("${self}") }
+    }
+
+    pub fn is_zero(&self) -> bool {
+        self.0.is_zero()
     }
 
     pub fn above_zero(&self) -> Validity {

@@ -19,6 +19,8 @@ pub struct Units {
     pub cache_write_long: u64,
     pub output: u64,
     pub searches: u64,
+    /// That were made.
+    pub images: u64,
     /// On the whole call, as for a region.
     pub surcharge_percent: u8,
 }

@@ -2,4 +2,6 @@
 
 pub mod amount;
 pub mod cost;
+pub mod markup;
 pub mod record;
+pub mod signed;

@@ -49,12 +49,17 @@ impl Dialect {
         if matches!(self, Self::Model(_) | Self::Grant) && is_hopeless { problem.without_retry() } else { problem }
     }
 
+    pub fn code(self, problem: &Problem) -> String {
+        if matches!(self, Self::Plain | Self::Mint) { problem.code().to_owned() } else { problem.code().to_uppercase() }
+    }
+
     pub fn body(self, problem: &Problem) -> Value {
         let Parts { status, code, detail, members, .. } = &*problem.0;
-        let (shown_code, error) = match self {
-            Self::Plain => (code.to_string(), json!(code)),
-            Self::Mint => (code.to_string(), mint_error(&problem.0)),
-            _ => (code.to_uppercase(), json!({ "code": code.to_uppercase(), "message": detail })),
+        let shown_code = self.code(problem);
+        let error = match self {
+            Self::Plain => json!(code),
+            Self::Mint => mint_error(&problem.0),
+            _ => json!({ "code": shown_code, "message": detail }),
         };
         let mut body = json!({
             "type": format!("urn:tollgate:error:{code}"),

@@ -182,6 +182,10 @@ impl Problem {
         self.0.code
     }
 
+    pub fn detail(&self) -> &str {
+        &self.0.detail
+    }
+
     pub fn stands_until(&self) -> Option<Timestamp> {
         self.0.stands_until
     }

@@ -34,7 +34,7 @@ pub fn covers(has_models: bool, path: &str) -> bool {
 /// Whether the gate answers it when no route does.
 pub fn answers(has_models: bool, path: &str) -> bool {
     let captures = |own: &&str| own.parse::<PathPattern>().is_ok_and(|own| own.capture(path).is_some());
-    covers(has_models, path) || (has_models && UNLESS_ROUTED.iter().any(captures))
+    path == "/account" || covers(has_models, path) || (has_models && UNLESS_ROUTED.iter().any(captures))
 }
 
 /// For a path that no route has. A model's SDK may have been given the wrong base URL.

@@ -5,4 +5,4 @@ mod findings;
 mod values;
 
 pub use self::findings::{ConfigError, Findings};
-pub use self::values::{Environment, Header, OneOrMany, StatedList};
+pub use self::values::{Destination, Environment, Header, OneOrMany, StatedList};

@@ -84,3 +84,22 @@ impl std::ops::Deref for StatedList {
         &self.names
     }
 }
+
+/// An http(s) URL to which the gate sends something of its own.
+#[derive(Clone, Debug, Deserialize, schemars::JsonSchema)]
+#[serde(try_from = "String")]
+#[schemars(with = "String", inline)]
+pub struct Destination(pub http::Uri);
+
+impl TryFrom<String> for Destination {
+    type Error = &'static str;
+
+    /// The text is not quoted back, since it may be a secret.
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        const FORM: &str = "expected a URL that starts with https:// or http://, with no credentials";
+        let url = url::Url::parse(text.trim()).map_err(|_| FORM)?;
+        let is_plain =
+            matches!(url.scheme(), "http" | "https") && url.username().is_empty() && url.password().is_none();
+        url.as_str().parse().ok().filter(|_| is_plain).map(Self).ok_or(FORM)
+    }
+}

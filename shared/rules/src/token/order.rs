@@ -5,7 +5,6 @@ use std::collections::BTreeMap;
 use uuid::Uuid;
 
 use super::{Access, AdminRole, Kind};
-use crate::budget::config::Payer;
 use crate::input::{Fields, Input, check};
 use crate::money::amount::{Amount, SentAmount};
 use crate::role::check_roles;
@@ -15,7 +14,7 @@ use crate::{Config, Period, Problem, Timestamp};
 /// The most that one call grants. Sums of it stay exact in a JavaScript client for thousands of top-ups.
 pub const MOST_CREDITS: u64 = 1_000_000_000_000;
 /// Of budgets or of models. A token and its budgets are written in one transaction.
-const MOST_NAMES: usize = 50;
+pub(super) const MOST_NAMES: usize = 50;
 const SERVICE_LIFETIME: Period = Period::from_days(90);
 
 crate::input! {
@@ -31,14 +30,16 @@ crate::input! {
         role: Option<AdminRole>,
         /// Required for a client token.
         tenant_id: Option<Uuid>,
-        /// Required for a client token.
-        roles: Option<Vec<String>> => check::optional(check_roles(1)),
+        /// Required for a client token, unless it or its tenant has a plan.
+        roles: Option<Vec<String>> => check::optional(check_roles(0)),
         /// Makes a client token pay each route's cost.
         credits: Option<u64> => check::optional(check::within(0..=MOST_CREDITS)),
         /// For a client token: its own `max` in budgets by token or user.
         budgets: Option<BTreeMap<String, SentAmount>>,
         /// For a client token: narrows the models that its roles reach.
         models: Option<Vec<String>> => check::optional(check::list(0..=MOST_NAMES, check::text(1..=200))),
+        /// For a client token: a name under [plans].
+        plan: Option<String>,
         expires_at: Option<Rfc3339>,
     }
 }
@@ -50,6 +51,7 @@ pub struct Order {
     pub credits: Option<u64>,
     pub budgets: BTreeMap<String, Amount>,
     pub models: Option<Vec<String>>,
+    pub plan: Option<String>,
     pub expires_at: Option<Timestamp>,
 }
 
@@ -80,13 +82,23 @@ impl Order {
             Kind::Reporter => Access::Reporter { reporter_id: new.reporter_id? },
             Kind::Consumer => Access::Consumer { consumer_id: new.consumer_id? },
             Kind::Admin => Access::Admin { role: new.role? },
-            Kind::Client => {
-                Access::Client { tenant_id: tenant_id?, roles: new.roles?, has_credits: new.credits.is_some() }
-            }
+            Kind::Client => Access::Client {
+                tenant_id: tenant_id?,
+                roles: new.roles.unwrap_or_default(),
+                has_credits: new.credits.is_some(),
+            },
             Kind::Service => Access::Service { tenant_id },
         };
         let budgets = new.budgets.into_iter().flatten().map(|(name, max)| (name, max.0)).collect();
-        Some(Self { name: new.name, access, credits: new.credits, budgets, models: new.models, expires_at })
+        Some(Self {
+            name: new.name,
+            access,
+            credits: new.credits,
+            budgets,
+            models: new.models,
+            plan: new.plan,
+            expires_at,
+        })
     }
 }
 
@@ -94,8 +106,17 @@ impl NewToken {
     fn check_names(&self, config: Option<&Config>, fields: &mut Fields) {
         let budgets: Vec<_> = self.budgets.iter().flat_map(BTreeMap::keys).cloned().collect();
         fields.passes("budgets", &budgets, check::list(0..=MOST_NAMES, check::identifier));
+        let has_roles = self.roles.as_ref().is_some_and(|roles| !roles.is_empty());
+        if self.kind == Kind::Client
+            && !has_roles
+            && self.plan.is_none()
+            && config.is_none_or(|config| config.plans.is_empty())
+        {
+            fields.reject("roles", "is required for this kind of token");
+        }
         let Some(config) = config else { return };
-        let is_own = |name: &&String| config.budgets.get(*name).is_some_and(|budget| budget.by <= Payer::User);
+        fields.passes("plan", &self.plan, check::optional(check::named_under("plans", &config.plans)));
+        let is_own = |name: &&String| config.budgets.get(*name).is_some_and(|budget| budget.by.is_member());
         if let Some(name) = budgets.iter().find(|name| !is_own(name)) {
             fields.reject("budgets", format!("names {name:?}, which is no budget by token or user"));
         }
@@ -112,10 +133,10 @@ fn check_fields_of(kind: Kind, fields: &mut Fields) {
         Kind::Reporter => (&["reporter_id"], &[]),
         Kind::Consumer => (&["consumer_id"], &[]),
         Kind::Admin => (&["role"], &[]),
-        Kind::Client => (&["tenant_id", "roles"], &["credits", "budgets", "models"]),
-        Kind::Service => (&[], &["tenant_id", "budgets", "models"]),
+        Kind::Client => (&["tenant_id"], &["roles", "credits", "budgets", "models", "plan"]),
+        Kind::Service => (&[], &["tenant_id", "budgets", "models", "plan"]),
     };
-    for name in ["reporter_id", "consumer_id", "role", "tenant_id", "roles", "credits", "budgets", "models"] {
+    for name in ["reporter_id", "consumer_id", "role", "tenant_id", "roles", "credits", "budgets", "models", "plan"] {
         let is_given = fields.read::<Option<serde::de::IgnoredAny>>(name).flatten().is_some();
         match (is_given, required.contains(&name)) {
             (false, true) => fields.reject(name, "is required for this kind of token"),

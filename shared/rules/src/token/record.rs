@@ -77,6 +77,9 @@ pub struct Token {
     /// Narrows the models that its roles reach.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub models: Option<Vec<String>>,
+    /// A name under [plans].
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub plan: Option<String>,
     pub prefix: String,
     pub hash: HashedToken,
     pub created_at: Timestamp,

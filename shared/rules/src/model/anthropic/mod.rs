@@ -23,6 +23,8 @@ use crate::{Dialect, Problem};
 
 pub static PROTOCOL: Protocol = Protocol {
     name: "anthropic",
+    provider: "anthropic",
+    user_fields: &["metadata.user_id"],
     endpoints: &[&Messages, &CountTokens],
     base_path: "",
     dialect: Dialect::Model(&ErrorShape { complete: add_types, request_id_header: Some("request-id") }),

@@ -111,7 +111,7 @@ fn units(usage: View, earlier: Option<Units>) -> Option<Units> {
             cache_write_long: sum.cache_write_long + pass.cache_write_long,
             output: sum.output + pass.output,
             surcharge_percent,
-            searches: 0,
+            ..sum
         })
     })
 }

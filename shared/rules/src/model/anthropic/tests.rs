@@ -65,14 +65,14 @@ fn only_what_has_no_size_holds_the_window() {
         (with_edit("clear_tool_uses_20250919"), true),
     ] {
         let expected = if has_size { by_size(MESSAGES, &changes) } else { WINDOW };
-        assert_eq!(Setup::default().plan(MESSAGES, &changes).unwrap().quote.input, expected, "{changes}");
+        assert_eq!(Setup::default().prepare(MESSAGES, &changes).unwrap().quote.input, expected, "{changes}");
     }
 }
 
 #[test]
 fn the_bound_allows_for_the_us_unless_the_request_rules_that_out() {
     for (changes, percent) in [(json!({}), 110), (json!({ "inference_geo": "global" }), 100)] {
-        let quote = Setup::default().plan(MESSAGES, &changes).unwrap().quote;
+        let quote = Setup::default().prepare(MESSAGES, &changes).unwrap().quote;
         assert_eq!(quote.bound().exact(), rust_decimal::Decimal::new((quote.input as i64 + 50) * percent, 8));
     }
 }

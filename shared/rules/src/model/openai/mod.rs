@@ -14,6 +14,8 @@ use crate::Dialect;
 
 pub static PROTOCOL: Protocol = Protocol {
     name: "openai",
+    provider: "openai",
+    user_fields: &["safety_identifier", "user"],
     endpoints: &[
         &chat::Chat,
         &responses::Responses,

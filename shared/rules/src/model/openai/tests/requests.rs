@@ -61,7 +61,7 @@ fn a_restricted_caller_gets_the_script_and_its_cap() {
         json!({ "instructions": "Be brief.", "input": [turns[1]], "store": false, "max_output_tokens": 20 }),
     );
     for (path, prompt) in [(CHAT, r#"{"role":"system","content":"Be brief."},"#.len() as u64), (EMBEDDINGS, 0)] {
-        assert_eq!(restricted.plan(path, &json!({})).unwrap().quote.input, by_size(path, &json!({})) + prompt);
+        assert_eq!(restricted.prepare(path, &json!({})).unwrap().quote.input, by_size(path, &json!({})) + prompt);
     }
 }
 
@@ -109,7 +109,7 @@ fn what_has_no_bound_is_refused_by_name_unless_it_is_allowed() {
 #[test]
 fn no_second_spelling_or_odd_type_gets_past_the_cap() {
     let setup = Setup { model: "allow = ['MAX_TOKENS', 'N']", ..Setup::default() };
-    let passes = |more: &str| setup.plan_text(CHAT, &format!(r#"{{"model": "m", "messages": [], {more}}}"#)).is_ok();
+    let passes = |more: &str| setup.prepare_text(CHAT, &format!(r#"{{"model": "m", "messages": [], {more}}}"#)).is_ok();
     let deep = |levels: usize| format!(r#""metadata": {}{}"#, "[".repeat(levels), "]".repeat(levels));
     let wide: String = (0..200).map(|key| format!(r#""{key}": 0,"#)).collect();
     for more in [
@@ -142,7 +142,7 @@ fn a_list_that_is_too_long_to_inspect_is_refused() {
         (EMBEDDINGS, json!({ "input": vec!["a"; 2049] }), "at most 2048"),
         (EMBEDDINGS, json!({ "input": vec!["a"; 100_002] }), "at most 2048"),
     ] {
-        assert!(Setup::default().plan(path, &changes).err().unwrap().to_string().contains(reason));
+        assert!(Setup::default().prepare(path, &changes).err().unwrap().to_string().contains(reason));
     }
 }
 
@@ -166,7 +166,12 @@ fn the_bound_counts_bytes_images_and_answers_and_the_window_for_what_has_no_size
         (RESPONSES, json!({ "input": file_url }), WINDOW),
         (EMBEDDINGS, json!({ "input": ["a".repeat(150_000), "b".repeat(150_000)] }), 2 * WINDOW),
     ] {
-        assert_eq!(Setup::default().plan(path, &changes).unwrap().quote.input, tokens, "{:.200}", changes.to_string());
+        assert_eq!(
+            Setup::default().prepare(path, &changes).unwrap().quote.input,
+            tokens,
+            "{:.200}",
+            changes.to_string()
+        );
     }
-    assert_eq!(Setup::default().plan(CHAT, &json!({ "n": 3, "max_tokens": 900 })).unwrap().quote.output(), 150);
+    assert_eq!(Setup::default().prepare(CHAT, &json!({ "n": 3, "max_tokens": 900 })).unwrap().quote.output(), 150);
 }

@@ -20,7 +20,7 @@ pub struct Restrictions {
     pub script: Script,
 }
 
-pub struct Plan {
+pub struct Outbound {
     pub rendered: Rendered,
     pub quote: Quote,
     /// The gate asks for a stream's usage, and the caller did not.
@@ -33,7 +33,7 @@ pub struct Plan {
     input_reason: String,
 }
 
-/// What has been learnt since a request was first planned.
+/// What has been learnt since a request was first bounded.
 #[derive(Clone, Copy, Default)]
 pub struct Tightening {
     /// The provider's count of its input.
@@ -50,7 +50,7 @@ pub fn ensure_served(operation: Operation, entry: &Entry) -> Result<(), Problem>
     Err(Problem::invalid("model", format!("is {}, which is served at {}", entry.name, entry.paths().join(" or "))))
 }
 
-impl Plan {
+impl Outbound {
     pub fn new(
         request: &ModelRequest,
         demand: &Demand,

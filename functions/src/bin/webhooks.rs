@@ -1,0 +1,4 @@
+#[cfg(not(test))]
+fn main() -> std::process::ExitCode {
+    tollgate_platform::lambda::run(&tollgate_functions::webhooks::WEBHOOKS)
+}
