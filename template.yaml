@@ -831,6 +831,7 @@ Resources:
                 - bedrock:InvokeModel
                 - bedrock:InvokeModelWithResponseStream
                 - bedrock:ApplyGuardrail
+                - bedrock:CountTokens
                 - bedrock-mantle:CreateInference
                 - bedrock-mantle:CountTokens
               Resource: !Ref BedrockModelArns

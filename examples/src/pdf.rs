@@ -1,5 +1,6 @@
 //! Plain text on A4 pages, in a font that every reader has.
 
+use encoding_rs::WINDOWS_1252;
 use pdf_writer::{Content, Finish, Name, Pdf, Rect, Ref, Str};
 
 const COLUMNS: usize = 78;
@@ -7,7 +8,8 @@ const LINES_PER_PAGE: usize = 48;
 const FONT: Name = Name(b"F1");
 
 pub fn render(title: &str, text: &str, footer: &str) -> Vec<u8> {
-    let lines: Vec<_> = [title, ""].into_iter().chain(text.lines()).flat_map(wrap).collect();
+    let lines: Vec<_> =
+        [title, ""].into_iter().chain(text.lines()).flat_map(|paragraph| textwrap::wrap(paragraph, COLUMNS)).collect();
     let (catalog, tree, font) = (Ref::new(1), Ref::new(2), Ref::new(3));
     let mut next = Ref::new(4);
     let (mut pdf, mut pages) = (Pdf::new(), Vec::new());
@@ -23,9 +25,15 @@ pub fn render(title: &str, text: &str, footer: &str) -> Vec<u8> {
         let mut content = Content::new();
         content.begin_text().set_font(FONT, 10.0).next_line(64.0, 790.0);
         for line in lines {
-            content.next_line(0.0, -14.5).show(Str(&latin1(line)));
+            content.next_line(0.0, -14.5).show(Str(&win_ansi(line)));
         }
-        content.end_text().begin_text().set_font(FONT, 8.0).next_line(64.0, 40.0).show(Str(&latin1(footer))).end_text();
+        content
+            .end_text()
+            .begin_text()
+            .set_font(FONT, 8.0)
+            .next_line(64.0, 40.0)
+            .show(Str(&win_ansi(footer)))
+            .end_text();
         pdf.stream(content_id, &content.finish());
         pages.push(page_id);
     }
@@ -33,19 +41,21 @@ pub fn render(title: &str, text: &str, footer: &str) -> Vec<u8> {
     pdf.finish()
 }
 
-fn wrap(paragraph: &str) -> Vec<String> {
-    let (mut lines, mut line) = (Vec::new(), String::new());
-    for word in paragraph.split_whitespace() {
-        if !line.is_empty() && line.chars().count() + word.chars().count() > COLUMNS {
-            lines.push(std::mem::take(&mut line));
-        }
-        line.extend([word, " "]);
-    }
-    lines.push(line);
-    lines
+/// The built-in fonts have no other letters.
+fn win_ansi(text: &str) -> Vec<u8> {
+    let byte = |character: char| match *WINDOWS_1252.encode(character.encode_utf8(&mut [0; 4])).0 {
+        [byte] => byte,
+        _ => b'?',
+    };
+    text.chars().map(byte).collect()
 }
 
-/// The built-in fonts have no other letters.
-fn latin1(text: &str) -> Vec<u8> {
-    text.chars().map(|character| u8::try_from(character).unwrap_or(b'?')).collect()
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn typographic_signs_are_kept_and_a_long_word_is_wrapped() {
+        assert_eq!(super::win_ansi("It’s €5… 語"), b"It\x92s \x805\x85 ?");
+        let pdf = String::from_utf8_lossy(&super::render("", &"x".repeat(100), "")).into_owned();
+        assert!(pdf.contains(&format!("({})", "x".repeat(super::COLUMNS))));
+    }
 }

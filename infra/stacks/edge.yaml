@@ -188,7 +188,7 @@ Resources:
                   AndStatement:
                     Statements:
                       - RegexMatchStatement:
-                          RegexString: ^(/live)?/v1/(execute|chat/completions|responses(/compact|/input_tokens)?|embeddings|messages(/count_tokens)?|models(/.+)?)$
+                          RegexString: ^(/live)?/(v1/(execute|chat/completions|responses(/compact|/input_tokens)?|embeddings|messages(/count_tokens)?|images/generations|models(/.+)?)|v1beta/models/.+|model/.+/[a-z-]+)$
                           FieldToMatch: {UriPath: {}}
                           TextTransformations: [{Priority: 0, Type: URL_DECODE}, {Priority: 1, Type: NORMALIZE_PATH}]
                       - OrStatement: # Only grants are counted. On /v1/execute, the grant is in the body.
@@ -208,6 +208,10 @@ Resources:
                             - RegexMatchStatement:
                                 RegexString: (^|[^A-Za-z0-9_.-])tgg\.
                                 FieldToMatch: {SingleHeader: {Name: api-key}}
+                                TextTransformations: [{Priority: 0, Type: NONE}]
+                            - RegexMatchStatement:
+                                RegexString: (^|[^A-Za-z0-9_.-])tgg\.
+                                FieldToMatch: {SingleHeader: {Name: x-goog-api-key}}
                                 TextTransformations: [{Priority: 0, Type: NONE}]
                       - NotStatement: {Statement: {LabelMatchStatement: {Scope: LABEL, Key: preflight}}}
             Action:

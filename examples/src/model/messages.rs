@@ -5,6 +5,12 @@ use serde_json::{Value, json};
 use super::{Answer, paced, tokens_in, typed};
 
 pub async fn answer(Json(request): Json<Value>) -> Response {
+    let (message, events) = reply_to(&request);
+    if request["stream"] == true { paced(events.iter().map(typed).collect()) } else { Json(message).into_response() }
+}
+
+/// Whole, and as the events of a stream.
+pub fn reply_to(request: &Value) -> (Value, Vec<Value>) {
     let Answer { words, is_cut, input_tokens } =
         Answer::to(&request["system"], &request["messages"], &request["max_tokens"], false);
     let stop_reason = if is_cut { "max_tokens" } else { "end_turn" };
@@ -15,10 +21,6 @@ pub async fn answer(Json(request): Json<Value>) -> Response {
             "usage": { "input_tokens": input_tokens, "output_tokens": output_tokens },
         })
     };
-    if request["stream"] != true {
-        let content = json!([{ "type": "text", "text": words.concat() }]);
-        return Json(message(content, Some(stop_reason), words.len())).into_response();
-    }
     let mut events = vec![
         json!({ "type": "message_start", "message": message(json!([]), None, 0) }),
         json!({ "type": "content_block_start", "index": 0, "content_block": { "type": "text", "text": "" } }),
@@ -32,7 +34,7 @@ pub async fn answer(Json(request): Json<Value>) -> Response {
         json!({ "type": "message_delta", "delta": ending, "usage": { "output_tokens": words.len() } }),
         json!({ "type": "message_stop" }),
     ]);
-    paced(events.iter().map(typed).collect())
+    (message(json!([{ "type": "text", "text": words.concat() }]), Some(stop_reason), words.len()), events)
 }
 
 pub async fn count_tokens(Json(request): Json<Value>) -> Json<Value> {

@@ -1,11 +1,15 @@
 //! `example:model` is a stand-in, not a language model. It speaks each protocol that the gate does, says what it is, and
 //! repeats the gist of the last message. One word counts as one token.
 
+mod bedrock;
 mod chat;
 mod embeddings;
+mod gemini;
+mod images;
 mod messages;
 mod responses;
 
+use futures_util::Stream;
 use std::convert::Infallible;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
@@ -29,6 +33,10 @@ pub fn router() -> Router {
         .route("/embeddings", post(embeddings::embed))
         .route("/messages", post(messages::answer))
         .route("/messages/count_tokens", post(messages::count_tokens))
+        .route("/images/generations", post(images::generate))
+        .route("/model/{model}/{operation}", post(bedrock::answer))
+        .route("/v1beta/models/{call}", post(gemini::answer))
+        .route("/v1/models/{call}", post(gemini::answer))
         .layer(axum::extract::DefaultBodyLimit::disable())
 }
 
@@ -62,7 +70,9 @@ fn text_of(value: &Value) -> String {
     match value {
         Value::String(text) => text.clone(),
         Value::Array(parts) => parts.iter().map(text_of).collect::<Vec<_>>().join("\n"),
-        Value::Object(part) => part.get("text").or(part.get("content")).map(text_of).unwrap_or_default(),
+        Value::Object(part) => {
+            part.get("text").or(part.get("content")).or(part.get("parts")).map(text_of).unwrap_or_default()
+        }
         _ => String::new(),
     }
 }
@@ -81,9 +91,12 @@ fn typed(data: &Value) -> Event {
 }
 
 fn paced(events: Vec<Event>) -> Response {
-    let events = stream::iter(events).then(|event| async {
+    Sse::new(one_by_one(events)).into_response()
+}
+
+fn one_by_one<T>(pieces: Vec<T>) -> impl Stream<Item = Result<T, Infallible>> {
+    stream::iter(pieces).then(|piece| async {
         tokio::time::sleep(WORD_INTERVAL).await;
-        Ok::<_, Infallible>(event)
-    });
-    Sse::new(events).into_response()
+        Ok(piece)
+    })
 }

@@ -8,9 +8,11 @@ use tollgate_platform::model::{self, Callers};
 use tollgate_platform::{App, Function, Reply, Request};
 use tollgate_rules::grant::token;
 use tollgate_rules::identity::jwt;
+use tollgate_rules::model::edits::MODEL_IN_PATH;
 use tollgate_rules::model::protocol::{Operation, Work};
 use tollgate_rules::model::registry;
 use tollgate_rules::model::request::LARGEST_BODY;
+use tollgate_rules::route::own;
 use tollgate_rules::token::PlainToken;
 use tollgate_rules::{Dialect, Problem};
 
@@ -32,7 +34,9 @@ async fn chat(app: &App, request: &Request) -> Reply {
 }
 
 async fn serve(app: &App, request: &Request, callers: Callers) -> Reply {
-    let operation = registry::find(&request.path).ok_or_else(Problem::no_route)?;
+    let is_served =
+        |_: &Operation| request.path == CHAT_PATH || own::operation(app.config.catalog(), &request.path).is_some();
+    let operation = registry::find(&request.path).filter(is_served).ok_or_else(Problem::no_route)?;
     // A grant's errors have the same codes on every endpoint.
     let is_grant =
         callers == Callers::Grants || request.api_key(&app.config).is_some_and(|key| key.starts_with(token::PREFIX));
@@ -44,13 +48,16 @@ async fn serve(app: &App, request: &Request, callers: Callers) -> Reply {
 pub(crate) fn describe(operation: Operation) -> Value {
     let object = json!({ "schema": { "type": "object" } });
     let mut content = json!({ "application/json": object });
-    if operation.work() == Work::Generates {
+    let name = json!({ "name": "model", "in": "path", "required": true, "schema": { "type": "string" } });
+    let parameters = Vec::from_iter(operation.path().contains(MODEL_IN_PATH).then_some(name));
+    if matches!(operation.work(), Work::Generates | Work::Draws) {
         content[operation.protocol.framing.media_type()] = json!({ "schema": { "type": "string" } });
     }
     json!({
         "tags": ["models"],
         "summary": operation.endpoint.describe().summary,
         "description": "A member gets the provider's own 400, 404, 413 and 422.",
+        "parameters": parameters,
         "requestBody": { "content": { "application/json": object }, "required": true },
         "responses": { "200": { "description": "The provider's own reply", "content": content } },
         "security": [{ "member": [] }, { "service_key": [] }, { "grant": [] }],

@@ -46,7 +46,7 @@ pub fn statement<'a>(caller: &'a Caller, request: &'a Request) -> Statement<'a> 
 pub async fn admit(app: &App, request: &Request, mut caller: Caller, route: &Route) -> Result<Reservation, Problem> {
     let recorder = route
         .price
-        .map(|_| Recorder::new(app, request, &caller, own::dialect(app.config.has_models(), &request.path), None));
+        .map(|_| Recorder::new(app, request, &caller, own::dialect(app.config.catalog(), &request.path), None));
     let admitted = async {
         recorder.iter().for_each(|recorder| recorder.note_product(&route.name()));
         identity::note_end_user(app, request, &mut caller, None)?;

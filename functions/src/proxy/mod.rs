@@ -33,10 +33,8 @@ function! {
 }
 
 async fn proxy(app: &App, request: &Request) -> Reply {
-    let route::Match { route, params, .. } =
-        route::find(&app.config, &request.method, &request.path).map_err(|miss| {
-            own::explain_miss(app.config.has_models(), &request.path, &request.gate_url()).unwrap_or(miss)
-        })?;
+    let route::Match { route, params, .. } = route::find(&app.config, &request.method, &request.path)
+        .map_err(|miss| own::explain_miss(app.config.catalog(), &request.path, &request.gate_url()).unwrap_or(miss))?;
     let request = &request.with_params(params);
     let scope = RefusalScope { name: &route.name(), with_body: route.caller == CallerKind::Member };
     let admit = async {

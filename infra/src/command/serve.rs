@@ -18,7 +18,7 @@ use super::CONFIG_FILE;
 use crate::local::folder::{DataFolder, LAST_CONFIG};
 use crate::local::gateway::Gateway;
 use crate::local::instance::Host;
-use crate::local::{examples, store};
+use crate::local::{examples, store, tls};
 use crate::template::Template;
 
 const DEFAULT_CONFIG: &str = include_str!("../../tollgate.toml");
@@ -40,6 +40,9 @@ pub struct Serve {
     /// Use this DynamoDB in place of the embedded one, and create missing tables in it
     #[arg(long, value_name = "URL")]
     dynamodb_endpoint: Option<String>,
+    /// Also speak HTTPS on that port, with a certificate for loopback in the data folder
+    #[arg(long)]
+    tls: bool,
     /// Add POST /_test/clock and the header X-Test-Source-Ip
     #[arg(long)]
     test_controls: bool,
@@ -71,11 +74,19 @@ impl Serve {
         let host = Host::new(config, stage, folder.clone(), &store, Some(examples));
         super::token::ensure_admin_token(&host.unrestricted(), &folder).await?;
         let gateway = Gateway::new(&template, &host, self.test_controls)?;
+        let acceptor = self.tls.then(|| tls::acceptor(&folder)).transpose()?;
         drop(starting);
+        let (url, trust) = match self.tls {
+            true => (
+                url.replacen("http", "https", 1),
+                format!("\nTo make clients trust its certificate:\n{}", tls::exports(&folder)?),
+            ),
+            false => (url, String::new()),
+        };
 
         let mut signals = StopSignals::listen()?;
         let banner = format!(
-            "Tollgate is serving {source} at {url}\nIts data and admin-token are in {}\n\nTry:\n  {}\n",
+            "Tollgate is serving {source} at {url}\nIts data and admin-token are in {}\n{trust}\nTry:\n  {}\n",
             self.data.display(),
             hints.join("\n  "),
         );
@@ -92,7 +103,7 @@ impl Serve {
             signals.next().await;
         };
         tokio::select! {
-            () = gateway.serve(listener, stopped.map(drop)) => {}
+            () = gateway.serve(listener, acceptor, stopped.map(drop)) => {}
             () = stop_twice => {}
         }
         Ok(())

@@ -9,3 +9,4 @@ mod jobs;
 mod permissions;
 pub mod secrets;
 pub mod store;
+pub mod tls;

@@ -72,12 +72,15 @@ pub struct Signer {
 }
 
 impl Signer {
-    /// Signs for the region that `url` names, as in `id.lambda-url.eu-west-1.on.aws`, or else for the function's own.
-    pub async fn new(service: &str, url: &str) -> Result<Self, Problem> {
+    /// Without a region, it signs for the function's own.
+    pub async fn new(service: &str, other_region: Option<&str>) -> Result<Self, Problem> {
         let credentials = EnvironmentVariableCredentialsProvider::new().provide_credentials().await;
         let credentials =
             credentials.map_err(|_| Problem::unavailable("SigV4 needs AWS_ACCESS_KEY_ID and its secret"))?;
-        let region = region_in(url).or_else(region).ok_or_else(|| Problem::unavailable("SigV4 needs AWS_REGION"))?;
+        let region = other_region
+            .map(str::to_owned)
+            .or_else(region)
+            .ok_or_else(|| Problem::unavailable("SigV4 needs AWS_REGION"))?;
         Ok(Self::with(credentials, service, &region))
     }
 
@@ -108,26 +111,5 @@ impl Signer {
         let signature = aws_sigv4::http_request::sign(signable.map_err(Problem::internal)?, &params.into());
         signature.map_err(Problem::internal)?.into_parts().0.apply_to_request_http1x(request);
         Ok(())
-    }
-}
-
-fn region_in(url: &str) -> Option<String> {
-    let url = url::Url::parse(url).ok()?;
-    let host = url.host_str()?;
-    let name =
-        [".on.aws", ".api.aws", ".amazonaws.com"].iter().find_map(|end| host.strip_suffix(end))?.rsplit('.').next()?;
-    (name.contains('-') && name.ends_with(|last: char| last.is_ascii_digit())).then(|| name.to_owned())
-}
-
-#[cfg(test)]
-mod tests {
-    use super::region_in;
-
-    #[test]
-    fn an_upstream_in_another_region_is_signed_for_that_region() {
-        assert_eq!(region_in("https://abc.lambda-url.eu-west-1.on.aws").unwrap(), "eu-west-1");
-        assert_eq!(region_in("https://abc.execute-api.us-east-2.amazonaws.com/prod").unwrap(), "us-east-2");
-        assert_eq!(region_in("https://bedrock-mantle.us-west-2.api.aws/v1").unwrap(), "us-west-2");
-        assert_eq!(region_in("https://api.example"), None);
     }
 }

@@ -50,7 +50,7 @@ impl<'a> Upstream<'a> {
             upstream.secret = Some((secret.header.0.clone(), keys::for_upstream(app, secret).await?));
         }
         if let Some(service) = &settings.sigv4 {
-            upstream.signer = Some(aws::Signer::new(service, base).await?);
+            upstream.signer = Some(aws::Signer::new(service, settings.signing_region()).await?);
         }
         Ok(upstream)
     }

@@ -158,9 +158,16 @@ fn check_pattern(config: &Config, text: &str) -> Validity {
             config.routes.iter().flat_map(|route| &route.patterns.0).any(|known| known.path.includes(&pattern.path))
         }
     };
+    let mut there = own::endpoints_at(config.catalog(), &pattern.path);
+    let is_own = there.iter().any(|own| pattern.method.as_ref().is_none_or(|method| own.allows(method)));
     // One with a parameter may span many routes, and is taken at its word.
-    match is_forwarded || own::answers(config.has_models(), &path) || path.contains('{') {
-        true => Ok(()),
-        false => Err("matches no route".into()),
+    if is_forwarded || is_own || path.contains('{') {
+        return Ok(());
+    }
+    let routes = config.routes.iter().flat_map(|route| &route.patterns.0);
+    there.extend(routes.filter(|known| known.path.includes(&pattern.path)).cloned());
+    match Vec::from_iter(there.iter().map(Pattern::to_string)).join(", ") {
+        others if others.is_empty() => Err("matches no route".into()),
+        others => Err(format!("matches no route. That path has {others}")),
     }
 }

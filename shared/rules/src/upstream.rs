@@ -60,6 +60,8 @@ pub struct Upstream {
     /// Signs calls for this AWS service: "lambda" for a function URL, "execute-api" for an IAM-protected API, or
     /// "bedrock" or "bedrock-mantle".
     pub sigv4: Option<String>,
+    /// The region that `sigv4` signs for. The default is the one that the host names, or else the gate's own.
+    pub region: Option<String>,
     /// A header with which the gate proves itself to the upstream.
     pub secret: Option<SecretHeader>,
     /// Whether its pages are kept from the gate's origin, where the console has its token and members have their cookies.
@@ -186,6 +188,13 @@ impl Upstream {
         self.bills_failures.unwrap_or(self.is_at(AZURE))
     }
 
+    /// As it is set, or as the host names it: `id.lambda-url.eu-west-1.on.aws`.
+    pub fn signing_region(&self) -> Option<&str> {
+        let Location::Url { host, .. } = &self.url else { return self.region.as_deref() };
+        let within_aws = [".on.aws", ".api.aws", ".amazonaws.com"].iter().find_map(|end| host.strip_suffix(end));
+        self.region.as_deref().or(within_aws.and_then(|rest| rest.rsplit('.').take(2).find(|label| is_region(label))))
+    }
+
     /// `None` for a server that is not known.
     pub fn max_tokens_field(&self) -> Option<MaxTokensField> {
         let newer = (self.is_at(OPENAI) || self.is_at(AZURE)).then_some(MaxTokensField::MaxCompletionTokens);
@@ -207,6 +216,14 @@ impl Upstream {
     }
 }
 
+fn is_region(name: &str) -> bool {
+    name.rsplit_once('-').is_some_and(|(area, number)| {
+        area.contains('-')
+            && area.bytes().all(|byte| matches!(byte, b'a'..=b'z' | b'-'))
+            && number.parse::<u8>().is_ok()
+    })
+}
+
 pub fn fits_gateway_timeout(timeout: Period) -> Validity {
     match timeout <= LONGEST_TIMEOUT {
         true => Ok(()),
@@ -220,6 +237,7 @@ pub(crate) fn check(upstreams: &Upstreams, findings: &mut Findings) {
         let own_settings = [
             ("stream_usage", !upstream.stream_usage),
             ("max_tokens_field", upstream.max_tokens_field == Some(MaxTokensField::MaxCompletionTokens)),
+            ("service_tiers", upstream.service_tiers == Some(true)),
         ];
         for (key, is_set) in own_settings {
             let protocol = upstream.protocol();
@@ -231,6 +249,14 @@ pub(crate) fn check(upstreams: &Upstreams, findings: &mut Findings) {
         findings.check(&["upstreams", name, "pass_headers"], check::list(0..=50, passes)(&upstream.pass_headers));
         if let Some(service) = &upstream.sigv4 {
             findings.check(&["upstreams", name, "sigv4"], check::identifier(service));
+        }
+        if let Some(region) = &upstream.region {
+            findings.require(upstream.sigv4.is_some(), &["upstreams", name, "region"], "needs sigv4");
+            findings.require(
+                is_region(region),
+                &["upstreams", name, "region"],
+                "must be a region, such as \"eu-west-1\"",
+            );
         }
         if let Some(secret) = &upstream.secret {
             let path = ["upstreams", name, "secret"];
@@ -245,6 +271,20 @@ pub(crate) fn check(upstreams: &Upstreams, findings: &mut Findings) {
 mod tests {
     use super::MaxTokensField::{MaxCompletionTokens, MaxTokens};
     use super::*;
+
+    #[test]
+    fn a_call_is_signed_for_the_region_that_is_set_or_that_the_host_names() {
+        for (settings, region) in [
+            ("url = 'https://abc.lambda-url.eu-west-1.on.aws'", Some("eu-west-1")),
+            ("url = 'https://abc.execute-api.us-east-2.amazonaws.com/prod'", Some("us-east-2")),
+            ("url = 'https://bedrock-mantle.us-west-2.api.aws/v1'", Some("us-west-2")),
+            ("url = 'https://vpce-0a.bedrock-runtime.us-gov-west-1.vpce.amazonaws.com'", Some("us-gov-west-1")),
+            ("url = 'https://api.eu-west-1.example'", None),
+            ("url = 'https://api.example'\nregion = 'eu-north-1'", Some("eu-north-1")),
+        ] {
+            assert_eq!(toml::from_str::<Upstream>(settings).unwrap().signing_region(), region, "{settings}");
+        }
+    }
 
     #[test]
     fn defaults_follow_the_host_and_a_setting_wins() {

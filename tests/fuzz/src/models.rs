@@ -7,7 +7,7 @@ use tollgate_rules::Config;
 use tollgate_rules::input::json;
 use tollgate_rules::input::lazy::Document;
 use tollgate_rules::model::catalog::Entry;
-use tollgate_rules::model::edits::Script;
+use tollgate_rules::model::edits::{MODEL_IN_PATH, Script};
 use tollgate_rules::model::outbound::{Outbound, Restrictions};
 use tollgate_rules::model::protocol::{Operation, Work};
 use tollgate_rules::model::registry::{self, PROTOCOLS};
@@ -18,13 +18,24 @@ use tollgate_rules::model::tally::Tally;
 use tollgate_rules::money::amount::Amount;
 use tollgate_rules::money::cost::Units;
 
-const CAPS: [&str; 3] = ["max_tokens", "max_completion_tokens", "max_output_tokens"];
-const READ_BY_MODELS: [&str; 5] = ["messages", "input", "system", "instructions", "tools"];
+/// Each place from which some provider takes a cap, and a number of answers.
+#[rustfmt::skip]
+const CAPS: [&str; 10] = [
+    "/max_tokens", "/max_completion_tokens", "/max_output_tokens", "/inferenceConfig/maxTokens",
+    "/additionalModelRequestFields/max_tokens", "/additionalModelRequestFields/inferenceConfig/max_new_tokens",
+    "/generationConfig/maxOutputTokens", "/generationConfig/max_output_tokens", "/generation_config/maxOutputTokens",
+    "/generation_config/max_output_tokens",
+];
+const ANSWERS: [&str; 3] = ["/n", "/generationConfig/candidateCount", "/generationConfig/candidate_count"];
+const READ_BY_MODELS: [&str; 8] =
+    ["messages", "input", "system", "instructions", "tools", "contents", "toolConfig", "prompt"];
 
 static CONFIG: LazyLock<Config> = LazyLock::new(|| {
     let file = r#"
         upstreams.openai = { url = "example:model", service_tiers = true }
         upstreams.anthropic = { url = "example:model", protocol = "anthropic" }
+        upstreams.bedrock = { url = "example:model", protocol = "bedrock" }
+        upstreams.gemini = { url = "example:model", protocol = "gemini" }
         [models]
         embedder = { upstream = "openai", price = { input = 1 }, max_input_tokens = 9000, framing_tokens = 0 }
     "#;
@@ -66,20 +77,26 @@ fn check_bound(
     outbound: &Outbound,
 ) {
     let (body, bound) = (&outbound.rendered.body, outbound.quote.bound());
-    assert_eq!(ModelRequest::read(operation, body).and_then(|sent| sent.model()).ok().as_deref(), Some(&**name));
+    let named = ModelRequest::read(operation, body).unwrap().model().ok();
+    match operation.path().contains(MODEL_IN_PATH) {
+        true => assert_eq!((named, &outbound.rendered.path), (None, &operation.path().replace(MODEL_IN_PATH, name))),
+        false => assert_eq!(named.as_deref(), Some(&**name)),
+    }
     // Only serde's own limit on depth can refuse it now.
     let Ok(sent) = serde_json::from_slice::<Value>(body) else { return };
     if operation.work() == Work::Free {
         return assert_eq!(bound, Amount::ZERO);
     }
-    let mut caps: Vec<_> = CAPS.iter().filter_map(|name| sent.get(name)).map(|cap| cap.as_u64().unwrap()).collect();
+    let at = |pointer: &&str| sent.pointer(pointer).filter(|value| !value.is_null()).map(|it| it.as_u64().unwrap());
+    let (mut caps, answers) = (Vec::from_iter(CAPS.iter().filter_map(at)), ANSWERS.iter().find_map(at).unwrap_or(1));
     caps.dedup();
     let most = grant.map_or(model.max_output_tokens, |grant| grant.max_tokens).into();
     let output = match caps[..] {
         [] if name == "embedder" => 0,
         _ if operation.work() == Work::Compacts => most,
-        [0] if operation.protocol.name == "anthropic" => 0,
-        [cap] if (1..=most).contains(&cap) => cap * sent["n"].as_u64().unwrap_or(1),
+        [] if operation.work() == Work::Draws => most * answers,
+        [0] if sent.get("max_tokens").is_some() && operation.protocol.name != "openai" => 0,
+        [cap] if (1..=most).contains(&cap) => cap * answers,
         _ => panic!("the caps are {caps:?}"),
     };
     let bytes: usize = READ_BY_MODELS.iter().map(|field| text_bytes(&sent[field])).sum();
@@ -104,22 +121,27 @@ pub fn usage(body: &[u8]) {
     for protocol in PROTOCOLS {
         let _ = (protocol.read_answer)(document.view());
     }
+    let others = ["/model/m/converse", "/v1/models/m:generateContent", "/v1/images/generations"];
     let operations =
         ["/v1/chat/completions", "/v1/responses", "/v1/messages"].map(|path| registry::find(path).unwrap());
-    let [chat, responses, messages] = operations.map(|operation| {
+    let units_of = |operation| {
         let reply = WholeReply::read(operation, body, true);
         assert!(reply.redacted.is_none_or(|redacted| Document::read(redacted.as_bytes()).is_some()));
         let (units, price) = (reply.tally.final_usage()?, CONFIG.models["openai"].price);
         assert!(price.cost(units) >= price.cost(Units { output: units.output, ..Units::default() }));
         Some(units)
-    });
+    };
+    let [converse, gemini, images] = others.map(|path| units_of(registry::find(path).unwrap()));
+    let [chat, responses, messages] = operations.map(units_of);
     let Some(parsed) = json::lenient::<Value>(body) else { return };
     let usage = &parsed["usage"];
-    for (tokens, input, output) in [
-        (chat, "prompt_tokens", "completion_tokens"),
-        (responses, "input_tokens", "output_tokens"),
+    for (tokens, usage, input, output) in [
+        (chat, usage, "prompt_tokens", "completion_tokens"),
+        (responses, usage, "input_tokens", "output_tokens"),
+        (converse, usage, "inputTokens", "outputTokens"),
+        (gemini, &parsed["usageMetadata"], "promptTokenCount", "candidatesTokenCount"),
         // Its passes, if it lists them, are believed before its totals.
-        (messages.filter(|_| usage["iterations"].is_null()), "input_tokens", "output_tokens"),
+        (messages.filter(|_| usage["iterations"].is_null()), usage, "input_tokens", "output_tokens"),
     ] {
         let stated = |name: &str| usage[name].as_u64().unwrap_or(0);
         let is_plain = usage.as_object().is_some_and(|counts| counts.len() == 2)
@@ -127,6 +149,7 @@ pub fn usage(body: &[u8]) {
         assert!(tokens.is_some() || !is_plain, "{usage} was not read");
         assert!(tokens.is_none_or(|tokens| tokens.prompt() >= stated(input) && tokens.output >= stated(output)));
     }
+    assert!(images.is_none_or(|units| units.images == parsed["data"].as_array().map_or(0, Vec::len) as u64));
     let last_chunk = format!("data: {{\"choices\":[],\"usage\":{usage}}}\n\n");
     let streamed = read(operations[0], Filter::default(), [last_chunk.as_bytes()]).unwrap().0.final_usage();
     assert!(streamed == chat || !usage.is_object());
@@ -134,9 +157,26 @@ pub fn usage(body: &[u8]) {
 
 /// Cut at any one byte, or at all of them, a stream is passed on and charged just as the whole one is.
 pub fn stream(bytes: &[u8]) {
-    for operation in registry::operations().filter(|operation| operation.work() == Work::Generates) {
+    #[rustfmt::skip]
+    let paths = ["/v1/chat/completions", "/v1/responses", "/v1/messages", "/v1/models/m:streamGenerateContent", "/v1/images/generations"];
+    check_stream(&paths, bytes, true);
+}
+
+/// The same for AWS's frames. A fuzzer finds no checksum, so each line is also made the event of a sound frame.
+pub fn frames(bytes: &[u8]) {
+    let paths = ["/model/m/converse-stream", "/model/m/invoke-with-response-stream"];
+    check_stream(&paths, bytes, false);
+    let framing = registry::find(paths[0]).unwrap().protocol.framing;
+    let sound = Vec::from_iter(String::from_utf8_lossy(bytes).lines().flat_map(|line| framing.encode("", line)));
+    check_stream(&paths, &sound, true);
+}
+
+/// Unless it `is_whole`, its last frame may be left out.
+fn check_stream(paths: &[&str], bytes: &[u8], is_whole: bool) {
+    for operation in paths.iter().map(|path| registry::find(path).unwrap()) {
         let Some(whole) = read(operation, Filter::default(), [bytes]) else { continue };
-        assert_eq!(whole.1, bytes, "a stream is not passed on as it came");
+        let passed = if is_whole { bytes } else { &bytes[..whole.1.len()] };
+        assert_eq!(whole.1, passed, "a stream is not passed on as it came");
         assert_eq!(read(operation, Filter::default(), bytes.chunks(1)).as_ref(), Some(&whole));
 
         let filter = Filter { hides_cost: false, hides_usage: true, only_answers: true, most_output_events: None };

@@ -15,8 +15,8 @@ use tollgate_rules::input::Fields;
 use tollgate_rules::key::Key;
 use tollgate_rules::money::amount::Amount;
 use tollgate_rules::reputation::network::{Address, Network};
+use tollgate_rules::route::path;
 use tollgate_rules::route::pattern::Pattern;
-use tollgate_rules::route::{self, path};
 use tollgate_rules::session::config::Protocol;
 use tollgate_rules::session::proof::Payload;
 use tollgate_rules::session::token::SessionToken;
@@ -36,6 +36,7 @@ pub fn check(input: &[u8]) {
         b'j' => json(bytes),
         b'n' => amounts(text),
         b's' => models::stream(bytes),
+        b'f' => models::frames(bytes),
         b'u' => models::usage(bytes),
         b'm' => models::request(bytes),
         _ => {}
@@ -76,7 +77,7 @@ fn paths(raw: &str) {
     assert_eq!(decoded.matches('/').count(), canonical.matches('/').count());
     assert!(!decoded.contains("//") && !decoded.split('/').any(|segment| segment == "." || segment == ".."));
     assert!(canonical.bytes().all(|byte| byte.is_ascii_graphic() && !b"?#\\".contains(&byte)));
-    route::own::covers(true, &canonical);
+    tollgate_rules::model::registry::find(&canonical);
 }
 
 fn patterns(text: &str) {

@@ -6,6 +6,7 @@ mod failures;
 mod fallbacks;
 mod grants;
 mod holds;
+mod native;
 mod outages;
 mod ownership;
 mod provider;

@@ -148,7 +148,7 @@ async fn a_healthy_call_pays_no_store_call_and_a_failing_store_loses_no_call() {
         (of_outages.len(), calls.iter().filter(|call| call.is_write()).count())
     };
     // The hold, its settlement and usage. The health comes with the switches.
-    assert_eq!([operations().await, operations().await], [(1, 3), (0, 3)]);
+    assert_eq!([operations().await, operations().await], [(1, 7), (0, 7)]);
 
     provider.set("500");
     gate.store.inject(|call: &StoreCall| (call.is_write() && call.touches("outages")).then_some(Fault::Error));

@@ -54,7 +54,14 @@ async fn what_has_no_bound_is_refused_by_name_before_anything_is_taken_unless_it
         let reason = reply.json["details"][field].as_str().unwrap_or_else(|| panic!("{}", reply.text()));
         assert!(reason.contains(&format!("{name:?}")) && reason.ends_with(".allow"), "{reason}");
     }
-    assert!(provider.count() == 0 && gate.store.take_calls().iter().all(|call| !call.is_write()));
+    assert!(
+        provider.count() == 0
+            && gate
+                .store
+                .take_calls()
+                .iter()
+                .all(|call| !call.is_write() || call.body["TableName"] == "tollgate-calls")
+    );
 
     let allow = format!("allow = {:?}\nroles", rows.iter().map(|row| row.3).collect::<Vec<_>>());
     gate.redeploy(config(&provider.url).replace("roles", &allow)).await;

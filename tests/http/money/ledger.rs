@@ -111,6 +111,7 @@ impl World {
         let [spent, held] = self.this_month();
         let expected = json!({
             "max": self.max().to_string(),
+            "adjusted": "0",
             "spent": spent.to_string(),
             "held": held.to_string(),
             "remaining": self.max().saturating_sub(spent + held).to_string(),

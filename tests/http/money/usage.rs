@@ -17,7 +17,7 @@ async fn usage_is_grouped_filtered_and_bounded_by_days() {
     gate.spend(&first.key, 9, "use 2").await.expect(200);
     gate.spend(&second.key, 9, "no usage").await.expect(200);
 
-    let total = json!({ "calls": 2, "input_tokens": 7, "cache_read_tokens": 0, "cache_write_tokens": 0, "output_tokens": 2, "cost": "11", "estimated_cost": "9" });
+    let total = json!({ "calls": 2, "input_tokens": 7, "cache_read_tokens": 0, "cache_write_tokens": 0, "output_tokens": 2, "cost": "11", "estimated_cost": "9", "charge": "11" });
     assert_eq!(gate.usage("").await, [total]);
     let now = gate.advance_alone(0.0).await;
     let day = |ago: i64| tollgate_rules::Timestamp::from_seconds(now - ago * 86_400).utc_day();
@@ -72,7 +72,8 @@ async fn a_name_stays_text_in_the_export_and_the_command_prints_the_same() {
 
     let export = gate.as_admin("GET", "/usage?group_by=model&format=csv").await.expect(200);
     assert_eq!(export.header("content-type"), Some("text/csv; charset=utf-8"));
-    let headings = "model,calls,input_tokens,cache_read_tokens,cache_write_tokens,output_tokens,cost,estimated_cost";
+    let headings =
+        "model,calls,input_tokens,cache_read_tokens,cache_write_tokens,output_tokens,cost,estimated_cost,charge";
     assert_eq!(export.text(), format!("{headings}\r\n\"'=SUM(1,\"\"2\"\");'@x\",1,7,0,0,4,4,0,4\r\n"));
 
     let usage = async |more: &[&str]| {

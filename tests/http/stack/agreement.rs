@@ -69,7 +69,7 @@ fn the_proxy_forwards_no_path_of_another_function() {
     let config = tollgate_rules::Config::parse(b"", &|_| None).unwrap();
     for spec in Template::built_in().unwrap().functions.iter().filter(|spec| spec.binary != "proxy") {
         for route in &spec.routes {
-            assert!(own::shadowed_by(config.has_models(), &route.pattern.path).is_some(), "{}", spelt(&route.pattern));
+            assert!(own::shadowed_by(config.catalog(), &route.pattern.path).is_some(), "{}", spelt(&route.pattern));
         }
     }
 }

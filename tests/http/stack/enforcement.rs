@@ -29,7 +29,7 @@ fn verify_with(edit: fn(&mut Statement)) -> u16 {
         let gateway = Gateway::new(&template, &Host::new(config, Stage::Local, folder, &store, None), false).unwrap();
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let url = format!("http://{}/api/session", listener.local_addr().unwrap());
-        tokio::spawn(gateway.serve(listener, std::future::pending()));
+        tokio::spawn(gateway.serve(listener, None, std::future::pending()));
 
         let client = HttpClient::new().unwrap();
         let challenge = Call::new(&client, "GET", &format!("{url}/challenge")).await.expect(200).json;

@@ -4,6 +4,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 use std::{env, fs};
+use tollgate_rules::model::registry;
 
 use serde_json::{Value, json};
 use tollgate_functions::web::openapi;
@@ -61,11 +62,15 @@ fn the_list_of_own_paths_is_the_committed_one() {
     let reserved = own::RESERVED.map(|path| path.parse::<PathPattern>().unwrap());
     let mut lines = BTreeSet::new();
     for function in tollgate_functions::ALL {
-        let condition = if function.forward.is_some() { own::WITH_MODELS } else { "" };
-        let paths = function.routes().unwrap().into_iter().map(|(pattern, _)| pattern.path);
-        let paths = paths.filter(|path| !reserved.iter().any(|own| own.includes(path)));
-        let paths = paths.filter(|path| !own::UNLESS_ROUTED.contains(&&*path.to_string()));
-        lines.extend(paths.map(|path| format!("{path}{condition}\n")));
+        let patterns = function.routes().unwrap().into_iter().map(|(pattern, _)| pattern);
+        for pattern in patterns.filter(|pattern| !reserved.iter().any(|own| own.includes(&pattern.path))) {
+            let is_of_proxy = registry::operations().any(|operation| operation.path() == pattern.path.to_string())
+                || own::OF_PROXY.iter().any(|(own, _)| *own == pattern.to_string());
+            match function.forward {
+                Some(_) => assert!(is_of_proxy, "the proxy would never serve {pattern}"),
+                None => drop(lines.insert(format!("{pattern}\n"))),
+            }
+        }
     }
     compare_with_committed("shared/rules/data/own-paths.txt", &String::from_iter(lines));
 }

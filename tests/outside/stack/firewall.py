@@ -13,13 +13,13 @@ ACL = yaml_parse(Path("infra/stacks/edge.yaml").read_text())["Resources"]["WebAc
 BROWSER_PATHS = yaml_parse(Path("template.yaml").read_text())["Parameters"]["BrowserPaths"]["Default"]
 RULES = [rule["Fn::If"][1] if "Fn::If" in rule else rule for rule in ACL["Rules"]]
 MODEL_CALLS = [
-    (method.upper(), path.removeprefix("/v1/"))
+    (method.upper(), path)
     for path, operations in json.loads(Path("docs/openapi.json").read_text())["paths"].items()
     for method, operation in operations.items()
     if operation["tags"] == ["models"]
 ]
-assert ("POST", "messages") in MODEL_CALLS
-MODEL_CALLS.append(("POST", "./%72esponses"))
+assert ("POST", "/v1/messages") in MODEL_CALLS
+MODEL_CALLS.append(("POST", "/v1/./%72esponses"))
 GRANT = "tgg.e30.c2lnbmVk"
 # A JWT's part can end in the letters that begin a grant.
 MEMBERS = ["tg_cli_2_0123456789abcdef", "eyJhbGciOiJFZERTQSJ9.e30.c2ln", "eyJhbGtgg.eyJzdWIi-tgg.c2ln"]
@@ -64,7 +64,7 @@ def met(line, headers=("origin",), listed=False):
 
 
 def carrying(key):
-    return [{"authorization": f"Bearer {key}"}, {"authorization": f"bearer  {key}"}, {"x-api-key": key}, {"api-key": key}]
+    return [{"authorization": f"Bearer {key}"}, {"authorization": f"bearer  {key}"}, *({name: key} for name in ("x-api-key", "api-key", "x-goog-api-key"))]
 
 
 for stage in ("", "/live"):
@@ -73,10 +73,10 @@ for stage in ("", "/live"):
     for headers in ({}, *carrying(GRANT), *carrying(MEMBERS[0])):
         assert met(f"POST {stage}/v1/execute", headers) == ["model-calls", "bot-control"], headers
     for method, path in MODEL_CALLS:
-        line = f"{method} {stage}/v1/{path}"
+        line = f"{method} {stage}{path}"
         for headers in (*carrying(GRANT), {"authorization": "Bearer unused", "x-api-key": GRANT}):
             assert met(line, headers) == ["model-calls"], (line, headers)
-            assert met(f"OPTIONS {stage}/v1/{path}", headers) == [], (line, headers)
+            assert met(f"OPTIONS {stage}{path}", headers) == [], (line, headers)
         for headers in ({}, *(headers for key in MEMBERS for headers in carrying(key))):
             assert met(line, headers) == [], (line, headers)
     assert met(f"POST {stage}/v1/other", carrying(GRANT)[0]) == []

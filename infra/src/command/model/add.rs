@@ -17,6 +17,10 @@ use super::price_list::PriceList;
 use super::providers::Provider;
 use crate::command::{parse_config, print, read_file};
 
+const LIMITS_OF_IMAGES: &str = "max_input_tokens = 128000
+max_output_tokens = 32000 # Not from the list. Lower it to the most that one image takes, for a smaller hold.
+";
+
 #[derive(clap::Args)]
 pub struct Add {
     /// As the price list names it, such as anthropic/claude-sonnet-5-5
@@ -41,6 +45,7 @@ impl Add {
         let config = parse_config(&before, &shown)?;
 
         let (provider, id) = source.split_once('/').unwrap_or_default();
+        let (pin, id) = if listing.price.image.is_some() { pinned(id) } else { (String::new(), id) };
         let name = self.name.as_deref().unwrap_or(id);
         ensure!(!config.models.contains_key(name), "{shown} has a model {name:?}; choose another name with --as");
         listing.price.search.take_if(|_| !Provider::named(provider).is_some_and(|provider| provider.searches));
@@ -50,7 +55,7 @@ impl Add {
             "id = {}\nsource = {}\n{}{}",
             Value::from(id),
             Value::from(&**source),
-            terms(&listing),
+            terms(&listing) + &pin,
             access(&config)
         );
 
@@ -80,15 +85,29 @@ fn key(name: &str) -> String {
     toml_writer::TomlKeyBuilder::new(name).as_default().to_toml_key()
 }
 
-fn terms(Listing { price, max_input_tokens, max_output_tokens }: &Listing) -> String {
+fn terms(Listing { price, limits }: &Listing) -> String {
     let mut prices: Vec<_> = listing::prices(price).map(|(key, amount)| format!("{key} = {amount}")).collect();
     prices.extend(price.above.map(|LongPrompt { tokens, input, output }| {
         format!("above = {{ tokens = {tokens}, input = {input}, output = {output} }}")
     }));
-    format!(
-        "price = {{ {} }}\nmax_input_tokens = {max_input_tokens}\nmax_output_tokens = {max_output_tokens}\n",
-        prices.join(", ")
-    )
+    let limits = match limits {
+        Some([input, output]) => format!("max_input_tokens = {input}\nmax_output_tokens = {output}\n"),
+        None if price.image.is_some() => String::new(),
+        None => LIMITS_OF_IMAGES.into(),
+    };
+    format!("price = {{ {} }}\n{limits}", prices.join(", "))
+}
+
+/// The `pin` of a price for each image, and the model's id. The list writes `low/1024-x-1024/gpt-image-1`.
+fn pinned(listed: &str) -> (String, &str) {
+    let Some((before, id)) = listed.rsplit_once('/').filter(|(before, _)| before.contains("-x-")) else {
+        return (String::new(), listed);
+    };
+    let setting = |part: &str| match part.contains("-x-") {
+        true => format!("size = {}", Value::from(part.replace("-x-", "x"))),
+        false => format!("quality = {}", Value::from(part)),
+    };
+    (format!("pin = {{ {} }}\n", Vec::from_iter(before.split('/').map(setting)).join(", ")), id)
 }
 
 /// Who may call it is copied only where all other models agree.

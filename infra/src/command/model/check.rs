@@ -81,14 +81,17 @@ impl Drift {
         }
         if let Some(theirs) = listed.price.above.filter(|above| above.tokens < model.max_input_tokens) {
             let own = model.price.above.filter(|own| own.tokens <= theirs.tokens);
-            let [input, output] =
-                own.map_or([model.price.input, model.price.output.unwrap_or_default()], |it| [it.input, it.output]);
+            let [input, output] = own
+                .map_or([model.price.input, model.price.output].map(Option::unwrap_or_default), |it| {
+                    [it.input, it.output]
+                });
             self.compare_price(&format!("the price of input above {} tokens", theirs.tokens), input, theirs.input);
             self.compare_price(&format!("the price of output above {} tokens", theirs.tokens), output, theirs.output);
         }
+        let Some([input, output]) = listed.limits else { return };
         let limits = [
-            ("max_input_tokens", model.max_input_tokens, listed.max_input_tokens),
-            ("max_output_tokens", model.max_output_tokens, listed.max_output_tokens),
+            ("max_input_tokens", model.max_input_tokens, input),
+            ("max_output_tokens", model.max_output_tokens, output),
         ];
         let changed = limits.into_iter().filter(|(_, own, theirs)| own != theirs);
         self.findings.extend(changed.map(|(key, own, theirs)| format!("{key} is {own}, and the list has {theirs}")));

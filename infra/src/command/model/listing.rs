@@ -20,8 +20,8 @@ pub struct Fields(BTreeMap<String, Box<RawValue>>);
 
 pub struct Listing {
     pub price: Price,
-    pub max_input_tokens: u32,
-    pub max_output_tokens: u32,
+    /// `max_input_tokens` and `max_output_tokens`. The list has none for images.
+    pub limits: Option<[u32; 2]>,
 }
 
 impl Fields {
@@ -54,6 +54,9 @@ impl Fields {
 
     pub fn listing(&self) -> Result<Listing> {
         let mode = self.text("mode").unwrap_or("chat".into());
+        if mode == "image_generation" {
+            return self.of_images();
+        }
         ensure!(
             ["chat", "responses", "embedding"].contains(&&*mode),
             "it is for {mode:?}, which the gate does not serve"
@@ -65,18 +68,31 @@ impl Fields {
         let input = base.price(INPUT, MILLION)?.with_context(|| no_price("input"))?;
         let output = if embeds { None } else { Some(base.output()?.with_context(|| no_price("output"))?) };
         let price = Price {
-            input,
+            input: Some(input),
             output,
             cache_read: base.price("cache_read_input_token_cost", MILLION)?,
             cache_write: base.price("cache_creation_input_token_cost", MILLION)?,
             cache_write_long: base.price("cache_creation_input_token_cost_above_1hr", MILLION)?,
             above: self.long_prompt(&tiers, input, output.unwrap_or_default())?,
             search: self.search_fee()?,
+            image: None,
         };
         let limit =
             |name| self.tokens(name)?.or(self.tokens("max_tokens")?).with_context(|| format!("it has no {name}"));
         let max_output_tokens = if embeds { 0 } else { limit("max_output_tokens")? };
-        Ok(Listing { price, max_input_tokens: limit("max_input_tokens")?, max_output_tokens })
+        Ok(Listing { price, limits: Some([limit("max_input_tokens")?, max_output_tokens]) })
+    }
+
+    fn of_images(&self) -> Result<Listing> {
+        let price = match (self.price(INPUT, MILLION)?, self.price("output_cost_per_image_token", MILLION)?) {
+            (input @ Some(_), output @ Some(_)) => Price { input, output, ..Price::default() },
+            _ => Price {
+                image: self.price("output_cost_per_image", 1)?.max(self.price("input_cost_per_image", 1)?),
+                ..Price::default()
+            },
+        };
+        ensure!(price.output.or(price.image).is_some(), "it has no price for an image or for its tokens");
+        Ok(Listing { price, limits: None })
     }
 
     /// The gate has one tier, so several become the lowest threshold with the highest prices.
@@ -116,12 +132,13 @@ fn decimal(raw: &str) -> Option<Decimal> {
 /// Each price that is set, by its key.
 pub fn prices(price: &Price) -> impl Iterator<Item = (&'static str, Amount)> {
     let all = [
-        ("input", Some(price.input)),
+        ("input", price.input),
         ("output", price.output),
         ("cache_read", price.cache_read),
         ("cache_write", price.cache_write),
         ("cache_write_long", price.cache_write_long),
         ("search", price.search),
+        ("image", price.image),
     ];
     all.into_iter().filter_map(|(key, amount)| Some((key, amount?)))
 }

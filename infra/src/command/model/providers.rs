@@ -1,6 +1,9 @@
 //! The providers whose upstream `model add` can write.
 
+use tollgate_platform::aws;
 use tollgate_rules::upstream::{Location, Upstream};
+
+const DEFAULT_REGION: &str = "us-east-1";
 
 pub struct Provider {
     pub name: &'static str,
@@ -16,6 +19,8 @@ pub struct Provider {
 enum Credential {
     Bearer,
     Header(&'static str),
+    /// The gate's own role signs for this service.
+    Role(&'static str),
 }
 
 const fn compatible(name: &'static str, host: &'static str, path: &'static str) -> Provider {
@@ -31,6 +36,16 @@ const PROVIDERS: &[Provider] = &[
         ..compatible("anthropic", "api.anthropic.com", "/v1")
     },
     Provider { credential: Credential::Header("api-key"), ..compatible("azure", "*.openai.azure.com", "/openai/v1") },
+    Provider {
+        protocol: "bedrock",
+        credential: Credential::Role("bedrock"),
+        ..compatible("bedrock", "bedrock-runtime.*.amazonaws.com", "")
+    },
+    Provider {
+        protocol: "gemini",
+        credential: Credential::Header("X-Goog-Api-Key"),
+        ..compatible("gemini", "generativelanguage.googleapis.com", "")
+    },
     compatible("cerebras", "api.cerebras.ai", "/v1"),
     compatible("deepinfra", "api.deepinfra.com", "/v1/openai"),
     compatible("deepseek", "api.deepseek.com", "/v1"),
@@ -61,6 +76,11 @@ impl Provider {
                 format!(r#"secret = {{ name = "{secret}", header = "Authorization", prefix = "Bearer " }}"#)
             }
             Credential::Header(header) => format!(r#"secret = {{ name = "{secret}", header = "{header}" }}"#),
+            Credential::Role(service) => format!(r#"sigv4 = "{service}""#),
+        };
+        let host = match self.credential {
+            Credential::Role(_) => host.replace('*', &aws::region().unwrap_or(DEFAULT_REGION.into())),
+            _ => host.to_string(),
         };
         (!host.contains('*'))
             .then(|| format!("url = \"https://{host}{path}\"\nprotocol = \"{protocol}\"\n{credential}\n"))

@@ -48,13 +48,16 @@ pub fn unpack(head: &Parts, body: Vec<u8>) -> Result<Vec<u8>, Problem> {
     }
 }
 
-pub fn event(head: &Parts, body: &[u8], source: IpAddr) -> Event {
+pub fn event(head: &Parts, body: &[u8], source: IpAddr, uses_tls: bool) -> Event {
     let text = |(name, value): (&HeaderName, &HeaderValue)| (name.to_string(), event::header_text(value.as_bytes()));
     let (hops, mut headers): (Vec<_>, Vec<_>) =
         head.headers.iter().map(text).partition(|(name, _)| name == "x-forwarded-for");
     let hops: Vec<_> = hops.into_iter().map(|(_, hop)| hop).chain([source.to_string()]).collect();
     headers.retain(|(name, _)| name != "x-forwarded-proto");
-    headers.extend([("x-forwarded-for".into(), hops.join(", ")), ("x-forwarded-proto".into(), "http".into())]);
+    headers.extend([
+        ("x-forwarded-for".into(), hops.join(", ")),
+        ("x-forwarded-proto".into(), if uses_tls { "https" } else { "http" }.into()),
+    ]);
 
     let query = head.uri.query().map(|query| Pairs(form_urlencoded::parse(query.as_bytes()).into_owned().collect()));
     Event {

@@ -3,9 +3,10 @@
 mod convert;
 mod server;
 
-use std::net::SocketAddr;
+use self::server::Peer;
 use std::sync::Arc;
 use std::time::Duration;
+use tokio_rustls::TlsAcceptor;
 
 use anyhow::Result;
 use axum::extract::Request;
@@ -64,7 +65,7 @@ impl Gateway {
     }
 
     /// Returns after `stop`, once the calls that were running have been settled.
-    pub async fn serve(self, listener: TcpListener, stop: impl Future<Output = ()>) {
+    pub async fn serve(self, listener: TcpListener, tls: Option<TlsAcceptor>, stop: impl Future<Output = ()>) {
         let gateway = Arc::new(self);
         let scheduler = gateway.clone();
         tokio::spawn(async move {
@@ -74,23 +75,23 @@ impl Gateway {
             }
         });
         let serving = gateway.clone();
-        server::serve(listener, stop, move |peer, request| serving.clone().handle(peer, request)).await;
+        server::serve(listener, tls, stop, move |peer, request| serving.clone().handle(peer, request)).await;
         for route in &gateway.routes {
             background::finished(&route.instance.app).await;
         }
     }
 
-    async fn handle(self: Arc<Self>, peer: SocketAddr, request: Request) -> axum::response::Response {
+    async fn handle(self: Arc<Self>, peer: Peer, request: Request) -> axum::response::Response {
         match self.dispatch(peer, request).await {
             Ok((response, streams)) => convert::response(response, streams).await,
             Err(problem) => convert::response(Response::problem(&problem, Dialect::Plain), false).await,
         }
     }
 
-    async fn dispatch(&self, peer: SocketAddr, request: Request) -> Result<(Response, bool), Problem> {
+    async fn dispatch(&self, peer: Peer, request: Request) -> Result<(Response, bool), Problem> {
         let (mut head, body) = request.into_parts();
         let body = convert::unpack(&head, convert::read_body(body).await?)?;
-        let mut source = peer.ip();
+        let mut source = peer.address.ip();
         if self.test_controls {
             if head.method == Method::POST && head.uri.path() == "/_test/clock" {
                 return Ok((self.advance_clock(&body).await?, false));
@@ -105,7 +106,8 @@ impl Gateway {
             method.as_ref().is_none_or(|method| method == head.method) && path.capture(head.uri.path()).is_some()
         };
         let route = self.routes.iter().find(serves).ok_or_else(Problem::no_route)?;
-        let (instance, streams, event) = (route.instance.clone(), route.streams, convert::event(&head, &body, source));
+        let (instance, streams, event) =
+            (route.instance.clone(), route.streams, convert::event(&head, &body, source, peer.uses_tls));
         // A task of its own, because Lambda goes on when the client hangs up.
         let invocation = background::spawn(&route.instance.app, async move {
             instance.function.serve(&instance.app, event, streams).await

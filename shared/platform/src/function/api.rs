@@ -51,11 +51,16 @@ impl Function {
         let context = self.log_context(app, &id);
         let reply =
             context.clone().around(without_panic(self.answer(app, &id, event, headers, streams, &mut seen))).await;
-        let dialect = self.dialect.unwrap_or_else(|| own::dialect(app.config.has_models(), &seen.path));
+        let dialect = self.dialect.unwrap_or_else(|| own::dialect(app.config.catalog(), &seen.path));
         let reply = reply.map_err(|problem| dialect.translate(problem));
         context.during(|| log_request(&seen, &reply, started));
 
         let mut response = reply.unwrap_or_else(|problem| Response::problem(&problem, dialect));
+        if let Dialect::Model(shape) = dialect
+            && !response.status.is_success()
+        {
+            (shape.headers)(response.status, &mut response.headers);
+        }
         cors::decorate(&app.config, origin, &mut response.headers);
         if let Ok(id) = HeaderValue::try_from(id) {
             if let Dialect::Model(ErrorShape { request_id_header: Some(name), .. }) = dialect {
@@ -100,7 +105,7 @@ impl Function {
     }
 
     fn route(&self, app: &App, request: &mut Request) -> Result<Handler, Problem> {
-        if let Some(forward) = self.forward.filter(|_| !own::answers(app.config.has_models(), &request.path)) {
+        if let Some(forward) = self.forward.filter(|_| !own::answers(app.config.catalog(), &request.path)) {
             return Ok(forward);
         }
         let patterns = app.memory.of::<Patterns>();

@@ -75,7 +75,7 @@ impl<'a> Call<'a> {
         let within_cap = |bytes| profile.filter(|_| !is_own).map_or(Ok(()), |it| within_input_cap("body", bytes, it));
         // Before it is read, since anyone can get a grant, and a refusal takes none of its requests.
         within_cap(body.len() as u64)?;
-        let body = ModelRequest::read(operation, body)?;
+        let body = ModelRequest::read(operation, body)?.sent_to(request.param("model"), &request.query)?;
         let asked = access::asked_model(app, &caller, &body);
         recorder.note_product(
             &asked.as_ref().map_or_else(|_| body.model().unwrap_or_default(), |entry| entry.name.to_string()),

@@ -1,6 +1,7 @@
 //! Makes an attempt's hold smaller: by the provider's count of its input, and then by a shorter answer.
 
 use std::time::Duration;
+use tollgate_rules::model::edits::Rendered;
 
 use async_trait::async_trait;
 use http::HeaderMap;
@@ -74,11 +75,12 @@ impl<'a> Draft<'a> {
     async fn count(&self) -> Result<u64, Problem> {
         let Call { app, request, caller, operation, .. } = self.call;
         let counter = operation.endpoint.counter().ok_or_else(|| Problem::internal("there is no counter"))?;
-        let body = self.outbound.count_request(counter.fields).unwrap_or_default();
-        let outgoing = self.request(counter.path, body)?.within(TIME_TO_COUNT);
+        let counted = self.outbound.count_request(counter, &self.entry);
+        let Rendered { path, body } = counted.ok_or_else(|| Problem::internal("the request is no object"))?;
+        let outgoing = self.request(&path, body)?.within(TIME_TO_COUNT);
         let reservation = Admission::without_limits(app, caller).reserve(None).await?;
         let reply = reservation.call(request, outgoing).await?.whole(LARGEST_ANSWER).await?;
-        let count = Document::read(reply.body()).and_then(|reply| reply.view().get("input_tokens").count());
+        let count = Document::read(reply.body()).and_then(|reply| reply.view().get(counter.count_field).count());
         let count = count.filter(|count| *count > 0 && reply.status().is_success());
         count.ok_or_else(|| provider_error(format!("the counter answered {} with no count", reply.status())))
     }

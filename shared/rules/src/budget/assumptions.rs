@@ -3,6 +3,7 @@
 use crate::Config;
 use crate::model::catalog::Entry;
 use crate::model::config::UnknownFields;
+use crate::model::protocol::Work;
 
 pub fn all(config: &Config) -> Vec<String> {
     let of_routes = config.routes.iter().filter_map(|route| {
@@ -25,6 +26,8 @@ fn of_model(Entry { name, model, upstream, .. }: &Entry) -> Vec<String> {
             .then(|| format!("leaves out what `allow` passes: any fee for {allowed}, and any tokens beyond the hold")),
         (model.unknown_fields == UnknownFields::Pass).then(|| "relies on unknown_fields costing nothing".into()),
         search_tokens.map(|tokens| format!("relies on a search adding at most its search_tokens, {tokens}")),
+        (model.work(name) == Work::Draws && model.price.image.is_none())
+            .then(|| format!("relies on an image taking at most its max_output_tokens, {}", model.max_output_tokens)),
     ];
     let for_all = [
         upstream

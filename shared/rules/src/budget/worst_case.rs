@@ -6,7 +6,7 @@ use super::config::Payer;
 use crate::Config;
 use crate::limit::worst_day;
 use crate::model::catalog::Entry;
-use crate::model::demand::{MOST_ANSWERS, MOST_PROMPTS};
+use crate::model::demand::{MOST_ANSWERS, MOST_IMAGES, MOST_PROMPTS};
 use crate::money::amount::Amount;
 
 const LONGEST_MONTH_DAYS: u128 = 31;
@@ -46,7 +46,10 @@ pub fn spenders(config: &Config) -> Vec<Spender> {
     };
     for (name, _) in config.models.iter().filter(|(_, model)| !model.roles.is_empty()) {
         add(format!("models.{name}"), catalog.entry(name), &[], &|entry| {
-            let output = u64::from(entry.model.max_output_tokens) * u64::from(MOST_ANSWERS);
+            let output = match entry.model.price.image {
+                Some(_) => MOST_IMAGES.into(),
+                None => u64::from(entry.model.max_output_tokens) * u64::from(MOST_ANSWERS),
+            };
             dearest_answer(entry, output).max(dearest_search(entry)).max(dearest_embeddings(entry, u64::MAX))
         });
     }

@@ -14,7 +14,7 @@ pub const REFRESH_COOKIE: &str = "__Host-tollgate_refresh";
 pub const CSRF_HEADER: HeaderName = HeaderName::from_static("x-csrf-token");
 pub const API_KEY_HEADER: HeaderName = HeaderName::from_static("x-api-key");
 /// Where the SDKs of models put their key, besides `Authorization`.
-pub const KEY_HEADERS: [&str; 2] = ["x-api-key", "api-key"];
+pub const KEY_HEADERS: [&str; 3] = ["x-api-key", "api-key", "x-goog-api-key"];
 const ABUSEIPDB_HEADER: HeaderName = HeaderName::from_static("key");
 const CSRF_PREFIX: &str = "tg_csrf_";
 

@@ -1,5 +1,8 @@
 //! The models of a configuration, with the sections that they refer to.
 
+use super::edits::{MODEL_IN_PATH, with_model};
+use super::protocol::Operation;
+use crate::input::json::loosely_equal;
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 
@@ -19,6 +22,8 @@ use crate::upstream::{LONGEST_BUFFERED_TIMEOUT, Location, Upstream, Upstreams};
 
 const LONGEST_NAME: usize = 200;
 const MOST_FALLBACKS: usize = 3;
+/// The gate reads or sets these itself.
+const NEVER_PINNED: [&str; 5] = ["model", "n", "partial_images", "prompt", "stream"];
 /// Of a slow model.
 const TOKENS_IN_HALF_A_MINUTE: u32 = 1000;
 
@@ -43,9 +48,17 @@ pub struct Entry<'a> {
 impl Entry<'_> {
     /// The paths that serve it, the usual one first.
     pub fn paths(&self) -> Vec<String> {
-        let work = if self.model.max_output_tokens == 0 { Work::Embeds } else { Work::Generates };
-        let operations = self.upstream.protocol().operations();
-        operations.filter(|operation| operation.work() == work).map(|operation| operation.path().to_owned()).collect()
+        let operations = self.upstream.protocol().operations().filter(|operation| operation.work() == self.work());
+        operations.map(|operation| with_model(operation.path(), &self.name)).collect()
+    }
+
+    /// The provider's name for it.
+    pub fn id(&self) -> &str {
+        self.model.id.as_deref().unwrap_or(&self.name)
+    }
+
+    pub fn work(&self) -> Work {
+        self.model.work(&self.name)
     }
 
     /// Those that an attempt on this model is held in, when the caller has asked for `asked`. Each comes once.
@@ -136,7 +149,7 @@ impl<'a> Catalog<'a> {
             findings.check(&["models", name], check::text(1..=LONGEST_NAME)(name));
             findings.refer(&at("upstream"), &model.upstream, "upstreams", self.upstreams.keys());
             findings.check(&at("id"), check::optional(check::text(1..=2048))(&model.id));
-            findings.check(&at("max_input_tokens"), check::within(1..=MOST_TOKENS)(&model.max_input_tokens));
+            findings.check(&at("max_input_tokens"), check::within(0..=MOST_TOKENS)(&model.max_input_tokens));
             findings.check(&at("max_output_tokens"), check::within(0..=MOST_TOKENS)(&model.max_output_tokens));
             findings.check(&at("image_tokens"), check::optional(check::within(1..=MOST_TOKENS))(&model.image_tokens));
             findings.check(
@@ -152,12 +165,7 @@ impl<'a> Catalog<'a> {
             self.check_aliases(name, model, findings);
             self.check_base_url(&model.upstream, findings);
             findings.check(&at("roles"), check_roles(0)(&model.roles));
-            let only_embeds = model.price.output.is_none_or(|price| price == Amount::ZERO)
-                && self.entry(name).is_none_or(|entry| !entry.paths().is_empty());
-            let has_cap = model.max_output_tokens > 0 || only_embeds;
-            findings.require(has_cap, &at("max_output_tokens"), "is required, and above 0");
-            let has_price = model.max_output_tokens == 0 || model.price.output.is_some();
-            findings.require(has_price, &["models", name, "price", "output"], "is required");
+            self.check_work(name, model, findings);
             model.price.check(&at("price"), findings);
             budget::check_use(self.budgets, &model.budgets, &at("budgets"), findings);
             if !model.roles.is_empty() && !model.budgets.is_stated {
@@ -170,6 +178,31 @@ impl<'a> Catalog<'a> {
                 self.check_fallbacks(&entry, findings);
             }
         }
+    }
+
+    /// What a model needs follows from what it is for.
+    fn check_work(self, name: &str, model: &Model, findings: &mut Findings) {
+        let (at, work) = (|key| ["models", name, key], model.work(name));
+        let is_served = self.entry(name).is_none_or(|entry| !entry.paths().is_empty());
+        findings.require(is_served || work != Work::Draws, &at("upstream"), "has a protocol that makes no images");
+        for (field, value) in &model.pin {
+            let is_setting = !NEVER_PINNED.iter().any(|own| loosely_equal(own, field));
+            let is_plain = value.is_string() || value.is_number() || value.is_boolean();
+            let reason = "must be a setting of the image, with a string, a number or a boolean";
+            findings.require(is_setting && is_plain, &["models", name, "pin", field], reason);
+        }
+        let windows = [("max_input_tokens", model.max_input_tokens), ("max_output_tokens", model.max_output_tokens)];
+        if model.price.image.is_some() {
+            let cure =
+                r#"has a price for each image, so it needs a `pin`, such as { size = "1024x1024", quality = "low" }"#;
+            return findings.require(!model.pin.is_empty(), &["models", name], cure);
+        }
+        let only_embeds = work == Work::Embeds && is_served && model.price.output.is_none_or(|it| it == Amount::ZERO);
+        for (key, tokens) in &windows[..if only_embeds { 1 } else { 2 }] {
+            findings.require(*tokens > 0, &at(key), "is required, and above 0");
+        }
+        let has_price = model.max_output_tokens == 0 || model.price.output.is_some();
+        findings.require(has_price, &["models", name, "price", "output"], "is required");
     }
 
     fn check_aliases(self, name: &str, model: &Model, findings: &mut Findings) {
@@ -188,8 +221,14 @@ impl<'a> Catalog<'a> {
 
     /// The gate adds each endpoint's path.
     fn check_base_url(self, name: &str, findings: &mut Findings) {
-        let Some(Upstream { url: Location::Url { base, .. }, .. }) = self.upstreams.get(name) else { return };
-        let paths = registry::operations().map(|operation| operation.endpoint.describe().upstream_path);
+        let Some(upstream @ Upstream { url: Location::Url { base, .. }, .. }) = self.upstreams.get(name) else {
+            return;
+        };
+        let path_of = |operation: Operation| operation.endpoint.describe().upstream_path;
+        // Such as the version, in a protocol whose paths have it.
+        let starts = upstream.protocol().operations().map(path_of).filter(|path| path.contains(MODEL_IN_PATH));
+        let paths =
+            registry::operations().map(path_of).chain(starts.filter_map(|path| path.get(..=path[1..].find('/')?)));
         if let Some(shorter) = paths.filter_map(|path| base.strip_suffix(path)).find(|rest| !rest.ends_with('/')) {
             findings.add(
                 &["upstreams", name, "url"],
@@ -213,8 +252,10 @@ impl<'a> Catalog<'a> {
                 findings.add(&path, format!("names {name:?} twice"));
             } else if own != theirs {
                 findings.add(&path, format!("names {name:?}, whose protocol is {theirs} and not {own}"));
-            } else if asked.model.max_output_tokens > 0 && fallback.model.max_output_tokens == 0 {
+            } else if asked.work() != Work::Embeds && fallback.work() == Work::Embeds {
                 findings.add(&path, format!("names {name:?}, which only makes embeddings"));
+            } else if asked.work() != Work::Draws && fallback.model.price.image.is_some() {
+                findings.add(&path, format!("names {name:?}, which only makes images"));
             } else if !asked.model.roles.is_empty() {
                 self.limits.check_use(&fallback.model.limits, MEMBER, &path, findings);
             }

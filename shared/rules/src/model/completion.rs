@@ -28,7 +28,7 @@ pub struct Completion {
     pub usage: Option<Units>,
 }
 
-fn finish(reason: View) -> Result<Option<Finish>, Problem> {
+pub(super) fn finish(reason: View) -> Result<Option<Finish>, Problem> {
     Ok(Some(match reason.text().to_ascii_lowercase().as_str() {
         // Some servers give no reason in a reply that is whole.
         _ if reason.is_null() => Finish::Stop,
@@ -36,7 +36,16 @@ fn finish(reason: View) -> Result<Option<Finish>, Problem> {
         "stop" | "stop_sequence" | "end_turn" | "eos" | "eos_token" | "complete" | "completed" | "done" | "end"
         | "finished" | "normal" | "tool_calls" | "function_call" | "tool_use" => Finish::Stop,
         "length" | "max_tokens" | "model_length" | "model_context_window_exceeded" => Finish::Length,
-        "content_filter" | "refusal" | "safety" | "sensitive" | "guardrail_intervened" => Finish::ContentFilter,
+        "content_filter"
+        | "refusal"
+        | "safety"
+        | "sensitive"
+        | "guardrail_intervened"
+        | "content_filtered"
+        | "recitation"
+        | "blocklist"
+        | "prohibited_content"
+        | "spii" => Finish::ContentFilter,
         _ => return Err(provider_error("the answer ended for a reason that is no success")),
     }))
 }

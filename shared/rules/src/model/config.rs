@@ -1,6 +1,8 @@
 //! The `[models]` section.
 
+use super::protocol::Work;
 use serde::Deserialize;
+use std::collections::BTreeMap;
 
 use super::price::Price;
 use crate::identity::Member;
@@ -23,9 +25,10 @@ pub struct Model {
     /// Its PROVIDER/MODEL in the price list, for `tollgate model check`.
     pub source: Option<String>,
     pub price: Price,
-    /// The model's context window.
+    /// The model's context window. A model with a price for each image has none.
+    #[serde(default)]
     pub max_input_tokens: u32,
-    /// The most output of one answer. A model that only makes embeddings has none.
+    /// The most output of one answer, or of one image. A model for embeddings, or with a price for each image, has none.
     #[serde(default)]
     pub max_output_tokens: u32,
     /// Near the end of a caller's own budget, the cap is lowered as far as this before a call is refused.
@@ -57,6 +60,9 @@ pub struct Model {
     /// Up to three other names under [models], with the same protocol. They are tried in order when this model fails.
     #[serde(default)]
     pub fallbacks: Vec<String>,
+    /// Fields of a request for images, such as `size`. The gate sets each, and refuses other values.
+    #[serde(default)]
+    pub pin: BTreeMap<String, serde_json::Value>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, schemars::JsonSchema)]
@@ -82,6 +88,16 @@ impl Model {
             // For the classifier. A grant gets nothing from `allow`.
             allow: vec!["video_url".into()],
             ..Self::default()
+        }
+    }
+
+    /// What it is chiefly for. With prices for tokens, only its name or a `pin` shows that it makes images.
+    pub fn work(&self, name: &str) -> Work {
+        let is_named_so = self.id.as_deref().unwrap_or(name).contains("gpt-image");
+        match self.max_output_tokens {
+            _ if self.price.image.is_some() || !self.pin.is_empty() || is_named_so => Work::Draws,
+            0 => Work::Embeds,
+            _ => Work::Generates,
         }
     }
 

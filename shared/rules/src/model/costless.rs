@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use crate::input::lazy::View;
 
 /// Where a reply or an event keeps its usage.
-const HOLDERS: [&str; 3] = ["message", "response", "usage"];
+const HOLDERS: [&str; 5] = ["message", "metadata", "response", "usage", "usageMetadata"];
 
 /// `None` if it shows no cost.
 pub fn without_cost(reply: View) -> Option<String> {

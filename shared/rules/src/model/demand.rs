@@ -3,6 +3,7 @@
 use super::price::Cache;
 
 pub const MOST_ANSWERS: u32 = 128;
+pub const MOST_IMAGES: u32 = 10;
 pub const MOST_PROMPTS: u32 = 2048;
 
 #[derive(Debug, Default)]
@@ -27,6 +28,10 @@ pub struct Demand {
     pub answers: u32,
     /// The caller's own cap on each answer.
     pub cap: Option<u32>,
+    /// Output that each answer has besides the cap, as an image's previews are.
+    pub extra_output: u32,
+    /// Its values of the fields that a model may pin.
+    pub settings: Vec<(String, serde_json::Value)>,
     pub streams: bool,
     /// It asks for an event that has only the stream's usage.
     pub wants_usage: bool,
@@ -79,4 +84,6 @@ pub enum Cure {
     LongCachePrice,
     SearchPrice,
     UnknownFields,
+    /// Prices for tokens, since its cost shows in those.
+    TokenPrice,
 }

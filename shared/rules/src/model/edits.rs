@@ -1,13 +1,16 @@
 //! What the gate changes in a request. The rest is sent on as it was spelt.
 
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::node::Object;
 use crate::Problem;
+
+pub const MODEL_IN_PATH: &str = "{model}";
 
 pub struct Edits<'a> {
     /// The provider's name for it.
@@ -22,6 +25,8 @@ pub struct Edits<'a> {
     /// For a request with a search tool that has a price.
     pub most_searches: Option<u32>,
     pub script: Option<&'a Script>,
+    /// The fields that a price for each image is for.
+    pub pin: &'a BTreeMap<String, Value>,
 }
 
 /// For a caller who does not choose how the model is instructed. The provider is also told to store nothing.
@@ -49,10 +54,9 @@ impl MaxTokensField {
 
 /// The provider's request, while a protocol is writing it.
 pub struct Draft<'a> {
-    pub(super) path: String,
     pub(super) body: &'a Object<'a>,
     /// As JSON text. `None` removes a field.
-    changes: BTreeMap<&'static str, Option<String>>,
+    changes: BTreeMap<String, Option<String>>,
 }
 
 pub struct Rendered {
@@ -61,13 +65,34 @@ pub struct Rendered {
     pub body: Vec<u8>,
 }
 
+/// Puts a model's name in the place of [`MODEL_IN_PATH`], as one segment.
+pub fn with_model(path: &str, model: &str) -> String {
+    const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_');
+    path.replace(MODEL_IN_PATH, &utf8_percent_encode(model, ESCAPED).to_string())
+}
+
 impl<'a> Draft<'a> {
-    pub(super) fn new(path: &str, body: &'a Object<'a>) -> Self {
-        Self { path: path.to_owned(), body, changes: BTreeMap::new() }
+    pub(super) fn new(body: &'a Object<'a>) -> Self {
+        Self { body, changes: BTreeMap::new() }
     }
 
-    pub(super) fn set(&mut self, name: &'static str, value: impl Serialize) {
-        self.changes.insert(name, serde_json::to_string(&value).ok());
+    pub(super) fn set(&mut self, name: &str, value: impl Serialize) {
+        self.changes.insert(name.into(), serde_json::to_string(&value).ok());
+    }
+
+    /// Changes the object in a field, which is added if it is missing.
+    pub(super) fn within(
+        &mut self,
+        name: &str,
+        change: impl FnOnce(&mut Draft) -> Result<(), Problem>,
+    ) -> Result<(), Problem> {
+        let object = self.body.section(name)?;
+        let mut inner = Draft::new(&object);
+        change(&mut inner)?;
+        if !inner.changes.is_empty() {
+            self.changes.insert(name.into(), Some(inner.json()));
+        }
+        Ok(())
     }
 
     /// Sets a field in each object of a list that `is_meant`.
@@ -80,16 +105,16 @@ impl<'a> Draft<'a> {
         let (mut entries, all) = (Vec::<Cow<str>>::new(), self.body.require(list)?);
         for entry in all.list()? {
             let object = entry.object()?;
-            let mut changed = Draft::new("", &object);
+            let mut changed = Draft::new(&object);
             changed.set(name, value);
             entries.push(if is_meant(&object)? { changed.json().into() } else { entry.raw.get().into() });
         }
-        self.changes.insert(list, Some(format!("[{}]", entries.join(","))));
+        self.changes.insert(list.into(), Some(format!("[{}]", entries.join(","))));
         Ok(())
     }
 
     pub(super) fn remove(&mut self, name: &'static str) {
-        self.changes.insert(name, None);
+        self.changes.insert(name.into(), None);
     }
 
     pub(super) fn set_unless_empty(&mut self, name: &'static str, text: &str) {
@@ -120,22 +145,20 @@ impl<'a> Draft<'a> {
         if !first.is_empty() {
             kept.insert(0, json!({ "role": "system", "content": first }).to_string().into());
         }
-        self.changes.insert(field, Some(format!("[{}]", kept.join(","))));
+        self.changes.insert(field.into(), Some(format!("[{}]", kept.join(","))));
         Ok(())
     }
 
-    pub(super) fn finish(self) -> Rendered {
-        Rendered { body: self.json().into_bytes(), path: self.path }
-    }
-
-    fn json(&self) -> String {
-        let unchanged = self.body.members.iter().filter(|(name, _)| !self.changes.contains_key(name.as_str()));
-        let changed = self.changes.iter().filter_map(|(name, json)| Some((*name, json.as_deref()?)));
+    pub(super) fn json(&self) -> String {
+        let is_changed = |spelt: &str| self.changes.keys().any(|name| self.body.spells(spelt, name));
+        let unchanged = self.body.members.iter().filter(|(spelt, _)| !is_changed(spelt));
+        let changed = self.changes.iter().filter_map(|(name, json)| Some((name.as_str(), json.as_deref()?)));
         let members: Vec<_> = changed.chain(unchanged.map(|(name, raw)| (name.as_str(), raw.get()))).collect();
         let mut body =
-            String::with_capacity(members.iter().map(|(name, json)| name.len() + json.len() + 4).sum::<usize>() + 1);
+            String::with_capacity(members.iter().map(|(name, json)| name.len() + json.len() + 4).sum::<usize>() + 2);
+        body.push('{');
         for (name, json) in members {
-            body.extend([if body.is_empty() { "{" } else { "," }, &json!(name).to_string(), ":", json]);
+            body.extend([if body.len() > 1 { "," } else { "" }, &json!(name).to_string(), ":", json]);
         }
         body + "}"
     }

@@ -58,7 +58,8 @@ impl Failure {
         let failure = match status.as_u16() {
             _ if fault == Some(Fault::OutOfCredit) => return out_of_credit(&cause),
             402 => return out_of_credit(&cause),
-            401 | 403 => return Self { cause: Cause::Credential, problem: provider_error(cause).without_retry() },
+            _ if fault == Some(Fault::BadKey) => return bad_key(&cause),
+            401 | 403 => return bad_key(&cause),
             400 | 404 | 413 | 422 => Self { cause: Cause::Request, problem: provider_error(cause).without_retry() },
             429 => rate_limited(),
             503 | OVERLOADED => overloaded(status, &cause),
@@ -79,6 +80,7 @@ impl Failure {
             Fault::Overloaded => overloaded(StatusCode::from_u16(OVERLOADED).unwrap_or_default(), cause),
             Fault::RateLimited => rate_limited(),
             Fault::OutOfCredit => out_of_credit(cause),
+            Fault::BadKey => bad_key(cause),
             Fault::BadRequest => Self { cause: Cause::Request, problem: provider_error(cause).without_retry() },
             Fault::Other => provider_error(cause).into(),
         }
@@ -88,6 +90,10 @@ impl Failure {
 fn out_of_credit(cause: &str) -> Failure {
     let problem = provider_error(format!("{cause}: the account is out of credit")).without_retry();
     Failure { cause: Cause::Credit, problem }
+}
+
+fn bad_key(cause: &str) -> Failure {
+    Failure { cause: Cause::Credential, problem: provider_error(cause).without_retry() }
 }
 
 fn rate_limited() -> Failure {

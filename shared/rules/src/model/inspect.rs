@@ -2,7 +2,7 @@
 
 use super::capped::MOST_ENTRIES;
 use super::demand::{Cure, Demand, Feature, Reference, Search, Unbounded};
-use super::node::{Node, Object, shown};
+use super::node::{Node, Object};
 use super::price::Cache;
 use crate::Problem;
 use crate::input::data_url::InlineMedia;
@@ -14,6 +14,7 @@ const DEEPEST_PART: usize = 8;
 const MOST_UNBOUNDED: usize = 256;
 /// Each is a read.
 const MOST_REFERENCES: usize = 2000;
+const TOO_DEEP: &str = "has parts that are nested too deep";
 pub const UNSIZED: &str = "input of unknown size";
 /// Top-level fields that raise the cost or the cap on some host, or in another protocol.
 #[rustfmt::skip]
@@ -22,7 +23,7 @@ const COSTLY_ELSEWHERE: &[&str] = &[
     "container", "conversation", "data_sources", "deployment_id", "documents", "enable_code_interpreter", "enable_search",
     "extra_body", "extra_headers", "fallbacks", "generation_config", "google", "inference_geo", "max_completion_tokens",
     "max_gen_len", "max_length", "max_new_tokens", "max_output_tokens", "max_tokens", "max_tokens_to_sample", "mcp_servers",
-    "min_tokens", "modalities", "models", "multi_agent", "n", "n_cmpl", "n_predict", "num_predict", "num_return_sequences",
+    "min_tokens", "modalities", "model", "model_id", "models", "multi_agent", "n", "n_cmpl", "n_predict", "num_predict", "num_return_sequences",
     "options", "plugins", "preset", "previous_response_id", "provider", "route", "sampling_params", "search_mode",
     "search_options", "search_parameters", "search_settings", "service_tier", "speed", "thinking_budget", "tools",
     "use_beam_search", "web_search", "web_search_options",
@@ -53,6 +54,13 @@ pub struct Inspector {
     parts: usize,
 }
 
+impl Default for Inspector {
+    /// For a protocol whose parts have no `type`.
+    fn default() -> Self {
+        Self::new(|_, _| Ok(Part::Unsized))
+    }
+}
+
 impl Inspector {
     pub fn new(classify: Classify) -> Self {
         Self { demand: Demand { prompts: 1, ..Demand::default() }, classify, parts: 0 }
@@ -76,8 +84,13 @@ impl Inspector {
 
     /// Notes something that a model passes only if its `allow` has `name`.
     pub fn unbounded(&mut self, path: &str, name: &str, what: &'static str) -> Result<(), Problem> {
+        self.curable(path, name, what, Cure::None)
+    }
+
+    /// Like [`Self::unbounded`], for something that a model with the `cure` passes too.
+    pub fn curable(&mut self, path: &str, name: &str, what: &'static str, cure: Cure) -> Result<(), Problem> {
         self.beyond_text(path, what);
-        self.note_unbounded(path, name, what, Cure::None)
+        self.note_unbounded(path, name, what, cure)
     }
 
     fn note_unbounded(&mut self, path: &str, name: &str, what: &'static str, cure: Cure) -> Result<(), Problem> {
@@ -135,21 +148,19 @@ impl Inspector {
         self.demand.beyond_text.get_or_insert_with(|| Feature { path: path.to_owned(), what });
     }
 
-    /// Notes each top-level field that is in neither list, and each of `unbounded` that is not empty.
+    /// Notes each field that is in neither list, and each of `unbounded` that is not empty.
     pub fn fields(&mut self, body: &Object, known: &[&str], unbounded: &[(&str, &'static str)]) -> Result<(), Problem> {
-        let is_listed = |name: &str| known.contains(&name) || unbounded.iter().any(|(field, _)| *field == name);
-        for (name, _) in body.members.iter().filter(|(name, value)| !is_listed(name) && value.get() != "null") {
+        for name in body.others(known).filter(|spelt| !unbounded.iter().any(|(name, _)| body.spells(spelt, name))) {
             let mut familiar = known.iter().chain(unbounded.iter().map(|(field, _)| field)).chain(COSTLY_ELSEWHERE);
             let (what, cure) = match familiar.any(|field| loosely_equal(field, name)) {
                 true => ("a field with which some servers do more work", Cure::None),
                 false => ("a field that this protocol does not define", Cure::UnknownFields),
             };
-            self.beyond_text(shown(name), what);
-            self.note_unbounded(shown(name), name, what, cure)?;
+            self.curable(&body.path_of(name), name, what, cure)?;
         }
         for (name, what) in unbounded {
-            if body.get(name)?.is_some_and(|node| !matches!(node.raw.get(), "false" | "[]")) {
-                self.unbounded_input(name, name, what)?;
+            if let Some(node) = body.get(name)?.filter(|node| !matches!(node.raw.get(), "false" | "[]")) {
+                self.unbounded_input(&node.path, name, what)?;
             }
         }
         Ok(())
@@ -161,20 +172,53 @@ impl Inspector {
             [("cache_control", "5m"), ("prompt_cache_options", "30m"), ("prompt_cache_breakpoint", "30m")]
         {
             let Some(cache) = object.object(field)? else { continue };
-            let is_long = cache.text("ttl")?.is_some_and(|ttl| ttl != short);
-            if is_long {
-                let what = "a long-lived cache";
-                self.note_unbounded(&cache.path_of("ttl"), field, what, Cure::LongCachePrice)?;
-            }
-            self.demand.cache = self.demand.cache.max(if is_long { Cache::Long } else { Cache::Short });
+            self.cache(&cache, field, short)?;
         }
         Ok(())
+    }
+
+    /// Notes the cache in `field`, which is long-lived unless its `ttl` is `short`.
+    pub fn cache(&mut self, cache: &Object, field: &str, short: &str) -> Result<(), Problem> {
+        let is_long = cache.text("ttl")?.is_some_and(|ttl| ttl != short);
+        if is_long {
+            self.note_unbounded(&cache.path_of("ttl"), field, "a long-lived cache", Cure::LongCachePrice)?;
+        }
+        self.demand.cache = self.demand.cache.max(if is_long { Cache::Long } else { Cache::Short });
+        Ok(())
+    }
+
+    /// Notes how many answers `field` asks for.
+    pub fn answers(&mut self, body: &Object, field: &str, most: u32) -> Result<(), Problem> {
+        let Some(node) = body.get(field)? else { return Ok(()) };
+        let answers = node.read().filter(|answers| (1..=most).contains(answers));
+        self.demand.answers =
+            answers.ok_or_else(|| node.invalid(format!("must be a whole number from 1 to {most}")))?;
+        if self.demand.answers > 1 {
+            self.beyond_text(&node.path, "more than one answer");
+        }
+        Ok(())
+    }
+
+    /// Bounds the work of reading a request.
+    pub fn count_part(&mut self, part: &Object, depth: usize) -> Result<(), Problem> {
+        self.parts += 1;
+        if self.parts > MOST_ENTRIES {
+            return Err(part.invalid(format!("is past the {MOST_ENTRIES} parts that a request may have")));
+        }
+        if depth > DEEPEST_PART { Err(part.invalid(TOO_DEEP)) } else { Ok(()) }
+    }
+
+    /// For an image whose `data` takes this much of the body.
+    pub fn image_of(&mut self, path: &str, data: Option<&Node>) {
+        self.beyond_text(path, "an image");
+        self.demand.images += 1;
+        self.demand.image_bytes += data.map_or(0, |data| data.raw.get().len() as u64);
     }
 
     /// Text, a part, or a list of either.
     pub fn content(&mut self, content: Option<Node>, depth: usize) -> Result<(), Problem> {
         match content {
-            Some(node) if depth > DEEPEST_PART => Err(node.invalid("has parts that are nested too deep")),
+            Some(node) if depth > DEEPEST_PART => Err(node.invalid(TOO_DEEP)),
             Some(node) if node.is_list() => node.list()?.try_for_each(|part| self.content(Some(part), depth + 1)),
             Some(node) if !node.is_text() => self.part(&node.object()?, depth + 1),
             _ => Ok(()),
@@ -183,10 +227,7 @@ impl Inspector {
 
     pub fn part(&mut self, part: &Object, depth: usize) -> Result<(), Problem> {
         let (kind, path) = (part.text("type")?.unwrap_or_default(), part.path_of("type"));
-        self.parts += 1;
-        if self.parts > MOST_ENTRIES {
-            return Err(Problem::invalid(&path, format!("is past the {MOST_ENTRIES} parts that a request may have")));
-        }
+        self.count_part(part, 0)?;
         self.caches(part)?;
         // Protocols put a file's or an image's own fields in the part, or in one of these.
         let inner =
@@ -240,7 +281,6 @@ impl Inspector {
     }
 
     fn image(&mut self, part: &Object, inner: &[Object], path: &str) -> Result<(), Problem> {
-        self.beyond_text(path, "an image");
         let mut data = vec![part.get("image_url")?.filter(Node::is_text)];
         for object in inner {
             data.extend([object.get("url")?, object.get("data")?]);
@@ -248,8 +288,7 @@ impl Inspector {
         if holds_no_image(data.iter().flatten(), inner)? {
             self.hold_window(path, "a document");
         } else {
-            self.demand.images += 1;
-            self.demand.image_bytes += data.iter().flatten().map(|node| node.raw.get().len() as u64).max().unwrap_or(0);
+            self.image_of(path, data.iter().flatten().max_by_key(|node| node.raw.get().len()));
         }
         Ok(())
     }

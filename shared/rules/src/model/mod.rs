@@ -11,6 +11,7 @@
 //! | Decide what a failure means | [`failure`], [`outage`] |
 
 mod anthropic;
+mod bedrock;
 mod capped;
 pub mod catalog;
 pub mod completion;
@@ -18,8 +19,10 @@ pub mod config;
 pub mod costless;
 pub mod demand;
 pub mod edits;
+mod event_stream;
 pub mod failure;
 pub mod framing;
+mod gemini;
 pub mod headers;
 mod inspect;
 mod node;

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 
+use heck::ToSnakeCase;
 use serde::Deserialize;
 use serde_json::value::RawValue;
 use serde_json::{Map, Value};
@@ -15,17 +16,27 @@ use crate::input::unicode::nfkc_growth;
 const LONGEST_SHOWN_NAME: usize = 100;
 const LARGEST_OPTIONS: usize = 4096;
 
+/// How a provider reads the name of a field, at any depth.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Spelling {
+    Exact,
+    /// In camel case, as the gate writes it, or in snake case. An object also stands for a list of one.
+    Protobuf,
+}
+
 #[derive(Clone)]
 pub struct Node<'a> {
     pub raw: &'a RawValue,
     /// Such as `messages.0.content`.
     pub path: String,
+    spelling: Spelling,
 }
 
 #[derive(Clone)]
 pub struct Object<'a> {
     pub members: BTreeMap<String, &'a RawValue>,
     path: String,
+    spelling: Spelling,
 }
 
 /// A caller's name, short enough for an error.
@@ -62,7 +73,7 @@ impl<'a> Node<'a> {
 
     pub fn object(&self) -> Result<Object<'a>, Problem> {
         let Members(members) = self.require("an object")?;
-        Object { members, path: self.path.clone() }.within_bounds(&self.path)
+        Object { members, path: self.path.clone(), spelling: self.spelling }.within_bounds(&self.path)
     }
 
     /// A small object, whole, for the gate to change.
@@ -74,22 +85,24 @@ impl<'a> Node<'a> {
     }
 
     pub fn list(&self) -> Result<impl Iterator<Item = Self>, Problem> {
-        let Entries(entries) = self.require("a list")?;
+        let is_one = self.spelling == Spelling::Protobuf && !self.is_list();
+        let Entries(entries) = if is_one { Entries(vec![self.raw]) } else { self.require("a list")? };
         if entries.len() > MOST_ENTRIES {
             return Err(self.invalid(format!("must have at most {MOST_ENTRIES} entries")));
         }
-        Ok(entries
-            .into_iter()
-            .enumerate()
-            .map(|(position, raw)| Self { raw, path: format!("{}.{position}", self.path) }))
+        Ok(entries.into_iter().enumerate().map(|(position, raw)| Self {
+            raw,
+            path: format!("{}.{position}", self.path),
+            spelling: self.spelling,
+        }))
     }
 }
 
 impl<'a> Object<'a> {
-    pub fn root(json: &'a str) -> Result<Self, Problem> {
+    pub fn root(json: &'a str, spelling: Spelling) -> Result<Self, Problem> {
         let Members(members) =
             serde_json::from_str(json).map_err(|_| Problem::invalid("body", "must be a JSON object"))?;
-        Self { members, path: String::new() }.within_bounds("body")
+        Self { members, path: String::new(), spelling }.within_bounds("body")
     }
 
     fn within_bounds(self, name: &str) -> Result<Self, Problem> {
@@ -109,17 +122,48 @@ impl<'a> Object<'a> {
         Ok(bytes as u64)
     }
 
+    pub fn invalid(&self, reason: impl Into<String>) -> Problem {
+        Problem::invalid(&self.path, reason)
+    }
+
     pub fn path_of(&self, name: &str) -> String {
         if self.path.is_empty() { shown(name).to_owned() } else { format!("{}.{}", self.path, shown(name)) }
     }
 
     /// `None` for null too. Another spelling of the name is refused, since the provider might read that one.
     pub fn get(&self, name: &str) -> Result<Option<Node<'a>>, Problem> {
-        if let Some(twin) = self.members.keys().find(|other| *other != name && loosely_equal(other, name)) {
-            return Err(Problem::invalid(&self.path_of(twin), format!("is another spelling of {name}")));
+        let mut found = None;
+        for (spelt, raw) in self.members.iter().filter(|(spelt, _)| loosely_equal(spelt, name)) {
+            if !self.spells(spelt, name) || found.replace((spelt, *raw)).is_some() {
+                return Err(Problem::invalid(&self.path_of(spelt), format!("is another spelling of {name}")));
+            }
         }
-        let raw = self.members.get(name).filter(|raw| raw.get() != "null");
-        Ok(raw.map(|raw| Node { raw, path: self.path_of(name) }))
+        let found = found.filter(|(_, raw)| raw.get() != "null");
+        Ok(found.map(|(spelt, raw)| Node { raw, path: self.path_of(spelt), spelling: self.spelling }))
+    }
+
+    /// Whether the provider reads `spelt` as `name`.
+    pub fn spells(&self, spelt: &str, name: &str) -> bool {
+        spelt == name
+            || (self.spelling == Spelling::Protobuf && loosely_equal(spelt, name) && spelt == name.to_snake_case())
+    }
+
+    /// The names of its members that are not null, and none of the `known`.
+    pub fn others(&self, known: &[&str]) -> impl Iterator<Item = &str> {
+        let present = self.members.iter().filter(|(_, value)| value.get() != "null").map(|(spelt, _)| spelt.as_str());
+        present.filter(|spelt| !known.iter().any(|name| self.spells(spelt, name)))
+    }
+
+    pub fn has_only(&self, known: &[&str]) -> Result<(), Problem> {
+        let unknown =
+            |other| Problem::invalid(&self.path_of(other), format!("cannot be beside {}", known.join(" or ")));
+        self.others(known).next().map(unknown).map_or(Ok(()), Err)
+    }
+
+    /// A member that is an object, or else an empty one in its place.
+    pub fn section(&self, name: &str) -> Result<Self, Problem> {
+        let empty = || Self { members: BTreeMap::new(), path: self.path_of(name), spelling: self.spelling };
+        Ok(self.object(name)?.unwrap_or_else(empty))
     }
 
     pub fn require(&self, name: &str) -> Result<Node<'a>, Problem> {

@@ -3,14 +3,14 @@
 use super::catalog::Entry;
 use super::config::UnknownFields;
 use super::demand::{Cure, Demand, Unbounded};
-use super::edits::{Edits, Rendered, Script};
+use super::edits::{Edits, Rendered, Script, with_model};
 use super::node::shown;
-use super::protocol::{Operation, Work};
+use super::protocol::{Counter, Operation, Work};
 use super::quote::{Quote, Searches};
 use super::request::ModelRequest;
 use crate::Problem;
 use crate::budget::need::Need;
-use crate::input::json::compact_length;
+use crate::input::json::{compact_length, loosely_equal};
 use crate::input::lazy::Document;
 use crate::input::unicode::nfkc_growth;
 
@@ -43,7 +43,11 @@ pub struct Tightening {
 }
 
 pub fn ensure_served(operation: Operation, entry: &Entry) -> Result<(), Problem> {
-    let can_answer = !matches!(operation.work(), Work::Generates | Work::Compacts) || entry.model.max_output_tokens > 0;
+    let can_answer = match operation.work() {
+        work if entry.model.price.image.is_some() => work == Work::Draws,
+        Work::Embeds | Work::Free => true,
+        _ => entry.model.max_output_tokens > 0,
+    };
     if can_answer && operation.protocol.name == entry.upstream.protocol().name {
         return Ok(());
     }
@@ -58,12 +62,18 @@ impl Outbound {
         restrictions: Option<&Restrictions>,
         tightening: Tightening,
     ) -> Result<Self, Problem> {
-        let (Entry { name, model, upstream, .. }, work) = (entry, request.operation.work());
+        let (Entry { model, upstream, .. }, work) = (entry, request.operation.work());
         ensure_served(request.operation, entry)?;
-        demand.unbounded.iter().try_for_each(|unbounded| ensure_allowed(unbounded, entry, restrictions.is_some()))?;
+        ensure_as_pinned(demand, entry)?;
+        let mut unpinned =
+            demand.unbounded.iter().filter(|it| work != Work::Draws || !model.pin.contains_key(&it.name));
+        unpinned.try_for_each(|unbounded| ensure_allowed(unbounded, entry, restrictions.is_some()))?;
 
         let caps = [demand.cap, restrictions.map(|restrictions| restrictions.max_tokens), tightening.cap];
-        let cap = caps.into_iter().flatten().fold(model.max_output_tokens, u32::min);
+        let cap = match model.price.image {
+            Some(_) => 1,
+            None => caps.into_iter().flatten().fold(model.max_output_tokens, u32::min) + demand.extra_output,
+        };
         let window = u64::from(model.max_input_tokens);
         let searches = demand.search.filter(|_| model.price.search.is_some()).map(|search| Searches {
             most: search.most.unwrap_or(u32::MAX).min(model.max_searches()),
@@ -73,13 +83,14 @@ impl Outbound {
         });
         let script = restrictions.map(|restrictions| &restrictions.script);
         let rendered = request.render(&Edits {
-            model: model.id.as_deref().unwrap_or(name),
+            model: entry.id(),
             cap,
             cap_field: upstream.max_tokens_field(),
             asks_for_standard_tier: upstream.has_tiers(),
             asks_for_usage: upstream.stream_usage,
             most_searches: searches.map(|searches| searches.most),
             script,
+            pin: &model.pin,
         })?;
 
         // No tokenizer makes more tokens than bytes.
@@ -130,6 +141,7 @@ impl Outbound {
             Some(Searches { most, .. }) if without_searches.times(2) < total => {
                 format!("what up to {most} searches may add")
             }
+            _ if quote.price.image.is_some() => format!("its {} images", quote.answers),
             _ if for_input.times(2) >= total => self.input_reason.clone(),
             _ => format!("its answer, of up to {} tokens", quote.output()),
         };
@@ -137,10 +149,20 @@ impl Outbound {
         Need { total, for_input: Some(for_input), with_one_token, largest_part: Some(largest_part) }
     }
 
-    /// The body for the provider's counter.
-    pub fn count_request(&self, fields: &[&str]) -> Option<Vec<u8>> {
-        Some(Document::read(&self.rendered.body)?.view().only(fields).into_owned().into_bytes())
+    pub fn count_request(&self, counter: Counter, entry: &Entry) -> Option<Rendered> {
+        let body = (counter.request)(Document::read(&self.rendered.body)?.view(), entry.id()).into();
+        Some(Rendered { path: with_model(counter.path, entry.id()), body })
     }
+}
+
+fn ensure_as_pinned(demand: &Demand, entry: &Entry) -> Result<(), Problem> {
+    for (field, value) in &demand.settings {
+        let mut pins = entry.model.pin.iter().filter(|(name, _)| loosely_equal(name, field));
+        if let Some((name, pinned)) = pins.find(|pin| *pin != (field, value)) {
+            return Err(Problem::invalid(shown(field), format!("is fixed for {}: {name} is {pinned}", entry.name)));
+        }
+    }
+    Ok(())
 }
 
 fn ensure_allowed(
@@ -151,6 +173,7 @@ fn ensure_allowed(
     let (model, key) = (&entry.model, format!("models.{}", entry.name));
     let is_cured = match cure {
         Cure::None => false,
+        Cure::TokenPrice => model.price.image.is_none() && !is_restricted,
         Cure::LongCachePrice => model.price.cache_write_long.is_some(),
         Cure::SearchPrice => model.price.search.is_some() && !is_restricted,
         Cure::UnknownFields => model.unknown_fields == UnknownFields::Pass && !is_restricted,
@@ -161,6 +184,9 @@ fn ensure_allowed(
     let advice = match cure {
         _ if is_restricted => "It is not open to this caller".to_owned(),
         Cure::LongCachePrice => format!("The gate's owner can serve it by setting {key}.price.cache_write_long"),
+        Cure::TokenPrice => {
+            format!("The gate's owner can serve it with prices for tokens, in place of {key}.price.image")
+        }
         Cure::SearchPrice => format!("The gate's owner can serve it by setting {key}.price.search"),
         _ => format!("The gate's owner can pass it on by adding {:?} to {key}.allow", shown(name)),
     };

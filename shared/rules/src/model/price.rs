@@ -14,8 +14,9 @@ const MILLION: u64 = 1_000_000;
 #[derive(Clone, Copy, Debug, Default, Deserialize, schemars::JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Price {
-    pub input: Amount,
-    /// Required unless the model only makes embeddings.
+    /// Required unless the price is for each image.
+    pub input: Option<Amount>,
+    /// Required unless the model only makes embeddings, or the price is for each image.
     pub output: Option<Amount>,
     /// The default is `input`.
     pub cache_read: Option<Amount>,
@@ -26,6 +27,8 @@ pub struct Price {
     pub above: Option<LongPrompt>,
     /// The fee for one web search. With it, members may use that tool.
     pub search: Option<Amount>,
+    /// For one image, in place of prices for tokens. The model's `pin` says which kind of image.
+    pub image: Option<Amount>,
 }
 
 /// The prices of a whole call whose prompt has more than `tokens`. The cache's prices rise as `input` does.
@@ -61,13 +64,15 @@ pub struct ListedPrice {
     above_output: Option<Amount>,
     /// For one search.
     search: Option<Amount>,
+    /// For one image.
+    image: Option<Amount>,
 }
 
 impl Price {
     pub fn listed(&self, markup: Markup) -> ListedPrice {
         let (charge, none) = (|cost| markup.charge(cost), Units::default());
         ListedPrice {
-            input: charge(self.input),
+            input: charge(self.input.unwrap_or_default()),
             output: self.output.map(charge),
             cache_read: charge(self.at(None, Units { cache_read: MILLION, ..none })),
             cache_write: charge(self.at(None, Units { cache_write: MILLION, ..none })),
@@ -76,6 +81,7 @@ impl Price {
             above_input: self.above.map(|above| charge(above.input)),
             above_output: self.above.map(|above| charge(above.output)),
             search: self.search.map(charge),
+            image: self.image.map(charge),
         }
     }
 
@@ -84,13 +90,18 @@ impl Price {
             + self.of_searches(units.searches)
     }
 
+    /// What is paid for of a call's output: its images, or its tokens.
+    pub fn output_in(&self, units: Units) -> u64 {
+        if self.image.is_some() { units.images } else { units.output }
+    }
+
     pub fn of_searches(&self, searches: u64) -> Amount {
         self.search.unwrap_or_default().times(searches.into())
     }
 
-    /// The most that a prompt of up to `input` tokens can cost, with up to `output` in answer.
+    /// The most that a prompt of up to `input` tokens can cost, with up to `output` tokens or images in answer.
     pub fn bound(&self, input: u64, cache: Cache, output: u64, surcharge_percent: u8) -> Amount {
-        let none = Units { output, surcharge_percent, ..Units::default() };
+        let none = Units { output, images: output, surcharge_percent, ..Units::default() };
         let readings = [
             (Cache::None, Units { input, ..none }),
             (Cache::None, Units { cache_read: input, ..none }),
@@ -106,7 +117,10 @@ impl Price {
     }
 
     fn at(&self, above: Option<LongPrompt>, units: Units) -> Amount {
-        let input = self.input.exact();
+        if let Some(each) = self.image {
+            return each.times(units.images.into());
+        }
+        let input = self.input.unwrap_or_default().exact();
         let or_times = |price: Option<Amount>, percent| price.map_or(input * Decimal::new(percent, 2), Amount::exact);
         let mut cached = Decimal::from(units.cache_read) * or_times(self.cache_read, 100)
             + Decimal::from(units.cache_write) * or_times(self.cache_write, 125)
@@ -115,8 +129,10 @@ impl Price {
         if let Some(above) = above.filter(|_| !input.is_zero()) {
             cached = (cached * above.input.exact()).checked_div(input).unwrap_or(Decimal::MAX);
         }
-        let (input, output) =
-            above.map_or((self.input, self.output.unwrap_or_default()), |above| (above.input, above.output));
+        let (input, output) = above
+            .map_or((self.input.unwrap_or_default(), self.output.unwrap_or_default()), |above| {
+                (above.input, above.output)
+            });
         let plain = Decimal::from(units.input) * input.exact() + Decimal::from(units.output) * output.exact();
         let factor = Decimal::new(100 + i64::from(units.surcharge_percent), 2);
         Amount::cost((cached.saturating_add(plain) / Decimal::from(MILLION)).saturating_mul(factor))
@@ -124,16 +140,20 @@ impl Price {
 
     pub(super) fn check(&self, path: &[&str], findings: &mut Findings) {
         let above = self.above.into_iter().flat_map(|above| [above.input, above.output]);
-        let mut all = [Some(self.input), self.output, self.cache_read, self.cache_write, self.cache_write_long]
+        let mut all = [self.input, self.output, self.cache_read, self.cache_write, self.cache_write_long]
             .into_iter()
             .flatten()
             .chain(above);
+        let is_only_for_images = all.clone().next().is_none() && self.search.is_none();
+        findings.require(self.image.is_none() || is_only_for_images, path, "is either for each image or for tokens");
+        findings.require(self.image.or(self.input).is_some(), &[path, &["input"]].concat(), "is required");
+        findings.require(self.image.is_none_or(|each| each <= 100.into()), path, "is for one image, and at most 100");
         findings.require(
             all.all(|price| price <= MILLION.into()),
             path,
             "is for a million tokens, and at most 1000000",
         );
-        let usual = [Some(self.input), self.output, self.above.map(|it| it.input), self.above.map(|it| it.output)];
+        let usual = [self.input, self.output, self.above.map(|it| it.input), self.above.map(|it| it.output)];
         let of_cache = [self.cache_read, self.cache_write, self.cache_write_long];
         // No provider asks less for a million, and none as much for one.
         let floors = usual

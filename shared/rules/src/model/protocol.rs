@@ -8,7 +8,7 @@ use super::completion::Completion;
 use super::demand::Demand;
 use super::edits::{Draft, Edits};
 use super::framing::Framing;
-use super::node::Object;
+use super::node::{Object, Spelling};
 use super::question::Question;
 use super::report::Report;
 use crate::input::lazy::View;
@@ -22,6 +22,7 @@ pub struct Protocol {
     pub provider: &'static str,
     /// The paths of the fields that may name the caller's own user. The first that is there counts.
     pub user_fields: &'static [&'static str],
+    pub spelling: Spelling,
     /// The gate's own questions go to the first.
     pub endpoints: &'static [&'static dyn Endpoint],
     /// What its own SDKs need after the gate's URL, as their base URL.
@@ -46,13 +47,24 @@ pub struct Protocol {
 }
 
 pub struct Description {
-    /// On the gate. Its method is `POST`.
+    /// On the gate. Its method is `POST`. Without `{model}`, the body's `model` names the model.
     pub path: &'static str,
-    /// Below the upstream's URL.
+    /// Below the upstream's URL. The gate fills in `{model}`.
     pub upstream_path: &'static str,
     /// For the OpenAPI file.
     pub summary: &'static str,
     pub work: Work,
+    pub served: Served,
+}
+
+/// When a path is the gate's, and not left to the owner's routes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Served {
+    WithModels,
+    /// With models, unless a route matches.
+    UnlessRouted,
+    /// With a model in this protocol.
+    WithProtocol,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -62,23 +74,27 @@ pub enum Work {
     /// It has output, but takes no cap and does not stream.
     Compacts,
     Embeds,
+    /// It makes images, and takes no cap.
+    Draws,
     Free,
 }
 
-/// Its reply has the count in `input_tokens`.
 #[derive(Clone, Copy)]
 pub struct Counter {
-    /// Below the upstream's URL.
+    /// As [`Description::upstream_path`].
     pub path: &'static str,
-    /// It refuses any other field.
-    pub fields: &'static [&'static str],
+    /// Its body, from the request to be counted and the provider's name for the model.
+    pub request: fn(View, &str) -> String,
+    /// Of its reply.
+    pub count_field: &'static str,
 }
 
 pub trait Endpoint: Sync {
     fn describe(&self) -> &'static Description;
 
-    fn model(&self, body: &Object) -> Result<String, Problem> {
-        body.require("model")?.require("a string")
+    /// A pair of the query without which the provider would answer in a form that the gate does not read.
+    fn required_query(&self) -> Option<(&'static str, &'static str)> {
+        None
     }
 
     /// What a request asks for, whoever sends it and whichever model serves it.
@@ -164,7 +180,11 @@ impl Operation {
     pub fn in_telemetry(self) -> ModelCall {
         ModelCall {
             provider: self.protocol.provider,
-            operation: if self.work() == Work::Embeds { "embeddings" } else { "chat" },
+            operation: match self.work() {
+                Work::Embeds => "embeddings",
+                Work::Draws => "generate_content",
+                _ => "chat",
+            },
         }
     }
 

@@ -10,7 +10,7 @@ pub struct Quote {
     pub price: Price,
     /// The most tokens of input, before any search.
     pub input: u64,
-    /// Of each answer.
+    /// Of each answer. At a price for each image it is 1, and output counts images.
     pub cap: u32,
     pub answers: u32,
     pub searches: Option<Searches>,
@@ -71,7 +71,9 @@ impl Quote {
 
     /// `billed` is what the provider bills if the reply has no whole usage and reports no error of its own.
     pub fn cost(&self, tally: &Tally, billed: Billed) -> Cost {
-        if let Some(usage) = tally.final_usage() {
+        // A count of images says nothing of what their tokens cost.
+        let is_priced = |usage: &Units| usage.images == 0 || self.price.output_in(*usage) > 0;
+        if let Some(usage) = tally.final_usage().filter(is_priced) {
             return Cost::Reported(self.price_of(Units { searches: self.searches_in(tally), ..usage }));
         }
         let may_have_searched = tally.error.is_none() || tally.searches() != Some(0);
@@ -79,7 +81,7 @@ impl Quote {
             return Cost::Estimated(self.bound());
         }
         let so_far = tally.usage_so_far();
-        let at_least_reported = |output: u64| output.max(so_far.map_or(0, |usage| usage.output));
+        let at_least_reported = |output: u64| output.max(so_far.map_or(0, |usage| self.price.output_in(usage)));
         let input = so_far.filter(|usage| usage.prompt() > 0);
         match billed {
             Billed::Nothing => Cost::Nothing,
@@ -98,7 +100,7 @@ impl Quote {
     /// The input that was reported, or else its bound, with this much output.
     fn with_output(&self, reported: Option<Units>, output: u64) -> Amount {
         match reported {
-            Some(usage) => self.price_of(Units { output, ..usage }),
+            Some(usage) => self.price_of(Units { output, images: output, ..usage }),
             None => self.price.bound(self.input, self.cache, output, self.surcharge_percent),
         }
     }

@@ -2,21 +2,30 @@
 
 use std::borrow::Cow;
 use std::fmt;
+use std::sync::LazyLock;
 
 use serde::{Deserialize, Deserializer, de};
 
 use super::protocol::{Operation, Protocol};
-use super::{anthropic, openai};
+use super::{anthropic, bedrock, gemini, openai};
+use crate::route::pattern::PathPattern;
 
 /// The first is the default.
-pub static PROTOCOLS: &[&Protocol] = &[&openai::PROTOCOL, &anthropic::PROTOCOL];
+pub static PROTOCOLS: &[&Protocol] = &[&openai::PROTOCOL, &anthropic::PROTOCOL, &bedrock::PROTOCOL, &gemini::PROTOCOL];
 
 pub fn operations() -> impl Iterator<Item = Operation> {
     PROTOCOLS.iter().flat_map(|protocol| protocol.operations())
 }
 
+/// Each operation with the pattern of its path.
+pub fn patterns() -> &'static [(PathPattern, Operation)] {
+    static PATTERNS: LazyLock<Vec<(PathPattern, Operation)>> =
+        LazyLock::new(|| operations().filter_map(|it| Some((it.path().parse().ok()?, it))).collect());
+    &PATTERNS
+}
+
 pub fn find(path: &str) -> Option<Operation> {
-    operations().find(|operation| operation.path() == path)
+    patterns().iter().find(|(pattern, _)| pattern.capture(path).is_some()).map(|(_, operation)| *operation)
 }
 
 /// A protocol, as the configuration names it.

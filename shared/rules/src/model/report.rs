@@ -34,8 +34,8 @@ pub struct Report {
 
 impl Report {
     /// Of a counter's reply.
-    pub fn of_count(reply: View) -> Self {
-        let [count, error, kind, object] = reply.pick(["input_tokens", "error", "type", "object"]);
+    pub fn of_count(reply: View, field: &str) -> Self {
+        let [count, error, kind, object] = reply.pick([field, "error", "type", "object"]);
         Self {
             is_answer: count.count().is_some(),
             error: Fault::reported(reply, [error, kind, object]),
@@ -66,6 +66,8 @@ pub enum Fault {
     RateLimited,
     /// The owner's account with the provider cannot pay.
     OutOfCredit,
+    /// The provider does not know the gate's key, and says so with a status that would blame the request.
+    BadKey,
     /// It would fail on any try.
     BadRequest,
     Other,

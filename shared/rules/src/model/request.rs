@@ -6,7 +6,7 @@ use http::header::CONTENT_ENCODING;
 use ruzstd::decoding::{BlockDecodingStrategy, FrameDecoder};
 
 use super::demand::Demand;
-use super::edits::{Draft, Edits, Rendered};
+use super::edits::{Draft, Edits, Rendered, with_model};
 use super::node::Object;
 use super::protocol::Operation;
 use crate::Problem;
@@ -37,6 +37,7 @@ pub fn unpacked(headers: &HeaderMap, mut body: &[u8]) -> Result<Option<Vec<u8>>,
 pub struct ModelRequest<'a> {
     pub operation: Operation,
     body: Object<'a>,
+    named_in_path: Option<String>,
     /// As it came.
     bytes: u64,
     nfkc_growth: u64,
@@ -46,11 +47,26 @@ impl<'a> ModelRequest<'a> {
     pub fn read(operation: Operation, body: &'a [u8]) -> Result<Self, Problem> {
         let mut growth = 0;
         let text = json::strict_within(body, DEEPEST, |text| growth += nfkc_growth(text))?;
-        Ok(Self { operation, body: Object::root(text)?, bytes: text.len() as u64, nfkc_growth: growth as u64 })
+        Ok(Self {
+            operation,
+            body: Object::root(text, operation.protocol.spelling)?,
+            named_in_path: None,
+            bytes: text.len() as u64,
+            nfkc_growth: growth as u64,
+        })
+    }
+
+    /// With what its URL says: the parameter `model` of its path, and its query.
+    pub fn sent_to(self, model: Option<&str>, query: &[(String, String)]) -> Result<Self, Problem> {
+        let is_missing = |(name, value): &(&str, &str)| !query.iter().any(|sent| (&*sent.0, &*sent.1) == (name, value));
+        match self.operation.endpoint.required_query().filter(is_missing) {
+            Some((name, value)) => Err(Problem::invalid(name, format!("must be {value:?}, in the query"))),
+            None => Ok(Self { named_in_path: model.map(str::to_owned), ..self }),
+        }
     }
 
     pub fn model(&self) -> Result<String, Problem> {
-        self.operation.endpoint.model(&self.body)
+        self.named_in_path.clone().map_or_else(|| self.body.require("model")?.require("a string"), Ok)
     }
 
     /// The field that names the caller's own user, and that name.
@@ -78,8 +94,8 @@ impl<'a> ModelRequest<'a> {
 
     pub(super) fn render(&self, edits: &Edits) -> Result<Rendered, Problem> {
         let endpoint = self.operation.endpoint;
-        let mut draft = Draft::new(endpoint.describe().upstream_path, &self.body);
+        let mut draft = Draft::new(&self.body);
         endpoint.render(&mut draft, edits)?;
-        Ok(draft.finish())
+        Ok(Rendered { path: with_model(endpoint.describe().upstream_path, edits.model), body: draft.json().into() })
     }
 }

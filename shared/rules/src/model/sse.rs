@@ -11,7 +11,15 @@ use crate::input::lazy::Document;
 
 const STARTS: [&[u8]; 5] = [b"data:", b"event:", b":", b"id:", b"retry:"];
 
-pub struct ServerSentEvents;
+pub struct ServerSentEvents {
+    keep_alive: &'static [u8],
+}
+
+impl ServerSentEvents {
+    pub const WITH_COMMENTS: Self = Self { keep_alive: b": keep-alive\n\n" };
+    /// For clients that would read a comment as JSON.
+    pub const WITHOUT_COMMENTS: Self = Self { keep_alive: b"\n" };
+}
 
 impl Framing for ServerSentEvents {
     fn media_type(&self) -> &'static str {
@@ -35,7 +43,7 @@ impl Framing for ServerSentEvents {
     }
 
     fn keep_alive(&self) -> &'static [u8] {
-        b": keep-alive\n\n"
+        self.keep_alive
     }
 
     fn separator(&self, last_bytes: &[u8]) -> &'static [u8] {
@@ -176,7 +184,7 @@ mod tests {
     #[test]
     fn a_stream_is_known_by_its_first_bytes() {
         let starts = ["\u{feff}\ndata: {", ": a", "{\"id\": 1", "<html>", "dat", "\n \n"];
-        let known = starts.map(|start| ServerSentEvents.recognises(start.as_bytes()));
+        let known = starts.map(|start| ServerSentEvents::WITH_COMMENTS.recognises(start.as_bytes()));
         assert_eq!(known, [Some(true), Some(true), Some(false), Some(false), None, None]);
     }
 }

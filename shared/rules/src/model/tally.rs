@@ -53,7 +53,7 @@ impl Tally {
             (self.is_usage_stale, self.is_usage_complete) = (true, false);
         }
         // Some servers fill in zeros where they count nothing, and no call has no tokens.
-        let usage = report.usage.filter(|usage| usage.prompt() + usage.output > 0);
+        let usage = report.usage.filter(|usage| usage.prompt() + usage.output + usage.images > 0);
         if usage.is_some() {
             (self.usage, self.is_usage_stale) = (usage, false);
         }

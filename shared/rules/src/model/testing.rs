@@ -23,6 +23,12 @@ pub const ONLY_ANSWERS: Filter =
 pub fn request(path: &str, changes: &Value) -> Value {
     let mut body = match path {
         "/v1/responses" | "/v1/embeddings" => json!({ "model": "m", "input": "Hello." }),
+        "/v1/images/generations" => json!({ "model": "m", "prompt": "A cat." }),
+        _ if path.contains(':') => json!({ "contents": [{ "role": "user", "parts": [{ "text": "Hello." }] }] }),
+        _ if path.contains("/converse") => {
+            json!({ "messages": [{ "role": "user", "content": [{ "text": "Hello." }] }] })
+        }
+        _ if path.ends_with("/count-tokens") => json!({}),
         _ => json!({ "model": "m", "messages": [{ "role": "user", "content": "Hello." }] }),
     };
     body.as_object_mut().unwrap().extend(changes.as_object().unwrap().clone());
@@ -49,9 +55,10 @@ pub struct Setup<'a> {
 impl Setup<'_> {
     pub fn prepare_text(self, path: &str, body: &str) -> Result<Outbound, Problem> {
         let (Self { upstream, model, is_restricted }, operation) = (self, registry::find(path).unwrap());
+        let price = if model.contains("price.image") { "" } else { "price.input = 1\nprice.output = 1" };
         let config = parse(&format!(
             "[upstreams.u]\nurl = 'https://u'\nprotocol = '{}'\n{upstream}
-            [models.m]\nupstream = 'u'\nid = 'theirs'\nprice.input = 1\nprice.output = 1
+            [models.m]\nupstream = 'u'\nid = 'theirs'\n{price}
             max_input_tokens = {WINDOW}\nmax_output_tokens = 50\nimage_tokens = {IMAGE}\n{model}",
             operation.protocol.name
         ));
@@ -74,8 +81,19 @@ impl Setup<'_> {
     #[track_caller]
     pub fn assert_sends(self, path: &str, asked: Value, mut sent: Value) {
         sent["model"] = "theirs".into();
-        let body: Value = serde_json::from_slice(&self.prepare(path, &asked).unwrap().rendered.body).unwrap();
-        assert_eq!(body, request(path, &sent));
+        assert_eq!(self.sent(path, &asked), request(path, &sent));
+    }
+
+    #[track_caller]
+    pub fn sent(self, path: &str, asked: &Value) -> Value {
+        serde_json::from_slice(&self.prepare(path, asked).unwrap().rendered.body).unwrap()
+    }
+
+    /// The field that the refusal names.
+    #[track_caller]
+    pub fn refused_at(self, path: &str, asked: &Value) -> String {
+        let refusal = self.prepare(path, asked).err().unwrap_or_else(|| panic!("{asked} passes"));
+        refusal.member("details").and_then(Value::as_object).unwrap().keys().cloned().collect()
     }
 }
 
@@ -86,7 +104,7 @@ pub fn assert_needs_allow(path: &str, changes: &Value, field: &str, name: &str) 
     let reason = refusal.member("details").unwrap()[field].as_str().unwrap_or_else(|| panic!("{refusal}"));
     let price = [("cache", "cache_write_long"), ("web_search", "search")]
         .into_iter()
-        .find(|(word, _)| name.contains(word) && name != "web_search_options");
+        .find(|(word, _)| name.contains(word) && !["cachedContent", "web_search_options"].contains(&name));
     let advice =
         price.map_or(format!("adding {name:?} to models.m.allow"), |(_, key)| format!("setting models.m.price.{key}"));
     assert!(reason.ends_with(&advice), "{reason}");
@@ -120,26 +138,36 @@ fn quote() -> Quote {
 
 /// Of a reply or a stream with the status 200. An estimate begins with `~`.
 pub fn cost(path: &str, reply: &str) -> String {
-    cost_of(path, reply, false, quote())
+    cost_of(path, reply.as_bytes(), false, quote())
+}
+
+/// Of a stream with these events, in the protocol's own framing.
+pub fn cost_of_events(path: &str, events: &[Value]) -> String {
+    cost_of(path, &framed(path, events), false, quote())
+}
+
+pub fn framed(path: &str, events: &[Value]) -> Vec<u8> {
+    let framing = registry::find(path).unwrap().protocol.framing;
+    events.iter().flat_map(|event| framing.encode("", &event.to_string())).collect()
 }
 
 pub fn cost_if_broken(path: &str, stream: &str) -> String {
-    cost_of(path, stream, true, quote())
+    cost_of(path, stream.as_bytes(), true, quote())
 }
 
 pub fn cost_with_long_cache(path: &str, reply: &str) -> String {
-    cost_of(path, reply, false, Quote { writes_long: true, ..quote() })
+    cost_of(path, reply.as_bytes(), false, Quote { writes_long: true, ..quote() })
 }
 
-fn cost_of(path: &str, reply: &str, has_broken: bool, quote: Quote) -> String {
+pub fn cost_of(path: &str, reply: &[u8], has_broken: bool, quote: Quote) -> String {
     let operation = registry::find(path).unwrap();
-    let tally = if reply.starts_with('{') {
-        WholeReply::read(operation, reply.as_bytes(), false).tally
+    let tally = if reply.starts_with(b"{") {
+        WholeReply::read(operation, reply, false).tally
     } else {
         let mut reader = StreamReader::new(operation, 1, Filter::default());
-        reader.read(reply.as_bytes()).unwrap();
+        reader.read(reply).unwrap();
         let (ready, (tally, rest)) = (reader.take_ready(), reader.close(has_broken));
-        assert_eq!([ready, rest].concat(), reply.as_bytes());
+        assert_eq!([ready, rest].concat(), reply);
         tally
     };
     match quote.cost(&tally, Billed::InDoubt) {
@@ -150,9 +178,13 @@ fn cost_of(path: &str, reply: &str, has_broken: bool, quote: Quote) -> String {
 
 /// What passes a filter. For a stream that is no whole answer, it is an error with what has passed before that showed.
 pub fn filtered(path: &str, stream: &str, filter: Filter) -> Result<String, String> {
-    let mut reader = StreamReader::new(registry::find(path).unwrap(), 1, filter);
-    reader.read(stream.as_bytes()).unwrap();
-    let (ready, (tally, rest)) = (reader.take_ready(), reader.close(false));
     let text = |bytes| String::from_utf8(bytes).unwrap();
-    if tally.is_whole() { Ok(text([ready, rest].concat())) } else { Err(text(ready)) }
+    filtered_bytes(path, stream.as_bytes(), filter).map(text).map_err(text)
+}
+
+pub fn filtered_bytes(path: &str, stream: &[u8], filter: Filter) -> Result<Vec<u8>, Vec<u8>> {
+    let mut reader = StreamReader::new(registry::find(path).unwrap(), 1, filter);
+    reader.read(stream).unwrap();
+    let (ready, (tally, rest)) = (reader.take_ready(), reader.close(false));
+    if tally.is_whole() { Ok([ready, rest].concat()) } else { Err(ready) }
 }

@@ -1,6 +1,6 @@
 //! The forms of an error's body. Each function declares the one that its callers understand.
 
-use http::StatusCode;
+use http::{HeaderMap, StatusCode};
 use serde_json::{Value, json};
 
 use super::error::{Parts, Problem, Refusal};
@@ -26,12 +26,15 @@ pub enum Dialect {
 pub struct ErrorShape {
     /// Adds to an error's body.
     pub complete: fn(StatusCode, &mut Value),
+    /// Adds to the headers of any reply with this status of failure, the provider's own too.
+    pub headers: fn(StatusCode, &mut HeaderMap),
     /// Where its clients look for a request's id, if that is not `X-Request-Id`.
     pub request_id_header: Option<&'static str>,
 }
 
 impl Dialect {
-    pub const MODEL: Self = Self::Model(&ErrorShape { complete: |_, _| (), request_id_header: None });
+    pub const MODEL: Self =
+        Self::Model(&ErrorShape { complete: |_, _| (), headers: |_, _| (), request_id_header: None });
 
     /// Gives a problem the status and code that it has in this dialect.
     pub fn translate(self, mut problem: Problem) -> Problem {

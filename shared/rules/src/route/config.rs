@@ -119,7 +119,7 @@ pub(crate) fn check(routes: &[Route], catalog: Catalog, credits: &Credits, findi
         findings.require(!route.patterns.0.is_empty(), &at("match"), "must not be empty");
         for (position, pattern) in route.patterns.0.iter().enumerate() {
             let path = ["routes", &index, "match", &position.to_string()];
-            if let Some(own) = own::shadowed_by(!catalog.models.is_empty(), &pattern.path) {
+            if let Some(own) = own::shadowed_by(catalog, &pattern.path) {
                 findings.add(&path, format!("\"{pattern}\" would shadow the gate's own {own}"));
             }
             if let Some(twin) = earlier.iter().find(|other| other.same_as(pattern)) {

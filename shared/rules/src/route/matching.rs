@@ -14,7 +14,7 @@ pub struct Match<'a> {
 
 /// The most specific route for a canonical path.
 pub fn find<'a>(config: &'a Config, method: &Method, path: &str) -> Result<Match<'a>, Problem> {
-    if own::covers(config.has_models(), path) {
+    if own::covers(config.catalog(), path) {
         return Err(Problem::no_route());
     }
     if path.contains("%2F") {

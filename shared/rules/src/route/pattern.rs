@@ -15,6 +15,8 @@ pub type Params = Vec<(String, String)>;
 enum Segment {
     Literal(String),
     Param(String),
+    /// A parameter with a custom method after it, as in `{model}:generateContent`. The colon belongs to the method.
+    Custom(String, String),
     /// One or more segments, up to the end.
     Rest(String),
 }
@@ -37,7 +39,7 @@ impl FromStr for PathPattern {
                 _ => {}
             }
             let segment = Segment::parse(part)?;
-            if matches!(&segment, Segment::Param(name) | Segment::Rest(name) if pattern.has_param(name)) {
+            if segment.name().is_some_and(|name| pattern.has_param(name)) {
                 return Err(format!("{part} appears twice"));
             }
             pattern.0.push(segment);
@@ -49,6 +51,10 @@ impl FromStr for PathPattern {
 impl Segment {
     fn parse(part: &str) -> Result<Self, String> {
         let is_name = |name: &str| !name.is_empty() && name.bytes().all(|b| b.is_ascii_alphanumeric() || b == b'_');
+        let custom = part.strip_prefix('{').and_then(|part| part.split_once("}:"));
+        if let Some((name, method)) = custom.filter(|(name, method)| is_name(name) && is_name(method)) {
+            return Ok(Self::Custom(name.into(), format!(":{method}")));
+        }
         let braced = part.strip_prefix('{').and_then(|part| part.strip_suffix('}'));
         match (braced, braced.and_then(|name| name.strip_prefix('*'))) {
             (_, Some(name)) if is_name(name) => Ok(Self::Rest(name.into())),
@@ -67,10 +73,22 @@ impl Segment {
     fn generality(&self) -> u8 {
         match self {
             Self::Literal(_) => 0,
-            Self::Param(_) => 1,
-            Self::Rest(_) => 2,
+            Self::Custom(..) => 1,
+            Self::Param(_) => 2,
+            Self::Rest(_) => 3,
         }
     }
+
+    fn name(&self) -> Option<&str> {
+        match self {
+            Self::Literal(_) => None,
+            Self::Param(name) | Self::Custom(name, _) | Self::Rest(name) => Some(name),
+        }
+    }
+}
+
+fn before_method(part: &str, method: &str) -> Option<String> {
+    path::decode(part).strip_suffix(method).filter(|value| !value.is_empty()).map(str::to_owned)
 }
 
 impl PathPattern {
@@ -91,6 +109,7 @@ impl PathPattern {
                 Segment::Param(name) | Segment::Rest(name) if !part.is_empty() => {
                     params.push((name.clone(), path::decode(part)));
                 }
+                Segment::Custom(name, method) => params.push((name.clone(), before_method(part, method)?)),
                 _ => return None,
             }
             remaining = after;
@@ -107,13 +126,16 @@ impl PathPattern {
                 .next()
                 .is_some_and(|part| part == literal || path::plain_segment(part) == path::plain_segment(literal)),
             Segment::Param(_) => parts.next().is_some(),
+            Segment::Custom(_, method) => parts.next().is_some_and(|part| {
+                before_method(part, method).is_some() || path::plain_segment(part).ends_with(&method.to_lowercase())
+            }),
             Segment::Rest(_) => parts.by_ref().count() > 0,
         });
         fits && parts.next().is_none()
     }
 
     pub fn has_param(&self, wanted: &str) -> bool {
-        self.0.iter().any(|segment| matches!(segment, Segment::Param(name) | Segment::Rest(name) if name == wanted))
+        self.0.iter().any(|segment| segment.name() == Some(wanted))
     }
 
     /// Of two patterns that match a path, the lesser is the more specific.
@@ -129,7 +151,9 @@ impl PathPattern {
                 (Segment::Param(_) | Segment::Rest(_), Segment::Literal(literal)) if literal.is_empty() => {
                     return false;
                 }
-                (Segment::Param(_), Segment::Rest(_)) => return false,
+                (Segment::Custom(_, ours), Segment::Custom(_, theirs)) if ours == theirs => {}
+                (Segment::Custom(_, method), Segment::Literal(part)) if before_method(part, method).is_some() => {}
+                (Segment::Custom(..), _) | (Segment::Param(_), Segment::Rest(_)) => return false,
                 (Segment::Rest(_), _) => return true,
                 _ => {}
             }
@@ -143,6 +167,7 @@ impl fmt::Display for PathPattern {
         self.0.iter().try_for_each(|segment| match segment {
             Segment::Literal(literal) => write!(f, "/{literal}"),
             Segment::Param(name) => write!(f, "/{{{name}}}"),
+            Segment::Custom(name, method) => write!(f, "/{{{name}}}{method}"),
             Segment::Rest(name) => write!(f, "/{{*{name}}}"),
         })
     }
@@ -173,6 +198,7 @@ impl Pattern {
         let unnamed = |segment: &Segment| match segment {
             Segment::Literal(_) => segment.clone(),
             Segment::Param(_) => Segment::Param(String::new()),
+            Segment::Custom(_, method) => Segment::Custom(String::new(), method.clone()),
             Segment::Rest(_) => Segment::Rest(String::new()),
         };
         Self { method: self.method.clone(), path: PathPattern(self.path.0.iter().map(unnamed).collect()) }.to_string()

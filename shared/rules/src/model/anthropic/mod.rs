@@ -1,10 +1,12 @@
 //! Anthropic's Messages, and its counting of tokens.
 
-mod reply;
-mod request;
+pub(super) mod reply;
+pub(super) mod request;
 #[cfg(test)]
 mod tests;
 
+use super::node::Spelling;
+use super::protocol::Served;
 use std::borrow::Cow;
 
 use http::StatusCode;
@@ -25,11 +27,16 @@ pub static PROTOCOL: Protocol = Protocol {
     name: "anthropic",
     provider: "anthropic",
     user_fields: &["metadata.user_id"],
+    spelling: Spelling::Exact,
     endpoints: &[&Messages, &CountTokens],
     base_path: "",
-    dialect: Dialect::Model(&ErrorShape { complete: add_types, request_id_header: Some("request-id") }),
-    framing: &ServerSentEvents,
-    settings: &[],
+    dialect: Dialect::Model(&ErrorShape {
+        complete: add_types,
+        headers: |_, _| (),
+        request_id_header: Some("request-id"),
+    }),
+    framing: &ServerSentEvents::WITH_COMMENTS,
+    settings: &["service_tiers"],
     headers: &[("anthropic-version", Some("2023-06-01")), ("anthropic-beta", None)],
     members_headers: &["anthropic-*"],
     query: &[("beta", "true")],
@@ -49,30 +56,24 @@ impl Endpoint for Messages {
             upstream_path: "/messages",
             summary: "Call a model in Anthropic's Messages protocol",
             work: Work::Generates,
+            served: Served::WithModels,
         }
     }
 
     fn inspect(&self, body: &Object) -> Result<Demand, Problem> {
-        let mut inspector = request::inspect_input(body)?;
-        inspector.answer(body, &["max_tokens"])?;
-        // It only warms the cache.
-        if body.get("max_tokens")?.is_some_and(|cap| cap.read() == Some(0.0)) {
-            inspector.demand.cap = Some(0);
-        }
-        inspector.tier(body, &["standard_only"])?;
-        Ok(inspector.demand)
+        request::inspect(body, &[])
     }
 
     fn counter(&self) -> Option<Counter> {
-        Some(Counter { path: CountTokens.describe().upstream_path, fields: request::COUNTED_FIELDS })
+        Some(Counter {
+            path: CountTokens.describe().upstream_path,
+            request: |request, _| request.only(request::COUNTED_FIELDS).into_owned(),
+            count_field: "input_tokens",
+        })
     }
 
     fn render(&self, draft: &mut Draft, edits: &Edits) -> Result<(), Problem> {
-        request::render_input(draft, edits)?;
-        draft.set("max_tokens", edits.cap);
-        edits.most_searches.map_or(Ok(()), |most| request::cap_searches(draft, most))?;
-        draft.choose_tier(edits, "standard_only")?;
-        request::keep_thinking_below(draft, edits.cap)
+        request::render(draft, edits)
     }
 
     fn read_reply(&self, reply: View) -> Report {
@@ -103,11 +104,12 @@ impl Endpoint for CountTokens {
             upstream_path: "/messages/count_tokens",
             summary: "Count the tokens of a Messages request, which costs nothing",
             work: Work::Free,
+            served: Served::WithModels,
         }
     }
 
     fn inspect(&self, body: &Object) -> Result<Demand, Problem> {
-        Ok(request::inspect_input(body)?.demand)
+        Ok(request::inspect_input(body, &[])?.demand)
     }
 
     fn render(&self, draft: &mut Draft, edits: &Edits) -> Result<(), Problem> {
@@ -115,7 +117,7 @@ impl Endpoint for CountTokens {
     }
 
     fn read_reply(&self, reply: View) -> Report {
-        Report::of_count(reply)
+        Report::of_count(reply, "input_tokens")
     }
 
     fn redact_reply<'a>(&self, reply: View<'a>) -> Cow<'a, str> {

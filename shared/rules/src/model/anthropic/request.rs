@@ -2,7 +2,7 @@
 
 use crate::input::data_url::InlineMedia;
 use crate::model::capped::MOST_ENTRIES;
-use crate::model::demand::Search;
+use crate::model::demand::{Demand, Search};
 use serde_json::{Value, json};
 use std::collections::HashMap;
 
@@ -61,9 +61,21 @@ fn classify(kind: &str, part: &Object) -> Result<Part, Problem> {
     })
 }
 
-pub fn inspect_input(body: &Object) -> Result<Inspector, Problem> {
+/// `hosts_fields` are those that a host adds to the protocol, and that cost nothing.
+pub fn inspect(body: &Object, hosts_fields: &[&str]) -> Result<Demand, Problem> {
+    let mut inspector = inspect_input(body, hosts_fields)?;
+    inspector.answer(body, &["max_tokens"])?;
+    // It only warms the cache.
+    if body.get("max_tokens")?.is_some_and(|cap| cap.read() == Some(0.0)) {
+        inspector.demand.cap = Some(0);
+    }
+    inspector.tier(body, &["standard_only"])?;
+    Ok(inspector.demand)
+}
+
+pub fn inspect_input(body: &Object, hosts_fields: &[&str]) -> Result<Inspector, Problem> {
     let mut inspector = Inspector::new(classify);
-    inspector.fields(body, FIELDS, UNBOUNDED)?;
+    inspector.fields(body, &[FIELDS, hosts_fields].concat(), UNBOUNDED)?;
     for (field, usual, what) in
         [("speed", "standard", "a dearer speed"), ("inference_geo", "global", "a dearer region")]
     {
@@ -171,7 +183,15 @@ impl Tools {
     }
 }
 
-pub fn cap_searches(draft: &mut Draft, most: u32) -> Result<(), Problem> {
+pub fn render(draft: &mut Draft, edits: &Edits) -> Result<(), Problem> {
+    render_input(draft, edits)?;
+    draft.set("max_tokens", edits.cap);
+    edits.most_searches.map_or(Ok(()), |most| cap_searches(draft, most))?;
+    draft.choose_tier(edits, "standard_only")?;
+    keep_thinking_below(draft, "thinking", cap_in(draft.body, "max_tokens")?, edits.cap)
+}
+
+fn cap_searches(draft: &mut Draft, most: u32) -> Result<(), Problem> {
     let is_search = |tool: &Object| Ok(tool.text("type")?.is_some_and(|kind| kind.starts_with(SEARCH_TOOL)));
     draft.set_in_each("tools", is_search, ("max_uses", most))
 }
@@ -184,21 +204,17 @@ pub fn render_input(draft: &mut Draft, edits: &Edits) -> Result<(), Problem> {
 }
 
 /// The provider refuses a budget for thinking that is not below the cap, and the gate may just have lowered that.
-pub fn keep_thinking_below(draft: &mut Draft, cap: u32) -> Result<(), Problem> {
-    let was_lowered = cap > 0 && cap_in(draft.body, "max_tokens")?.is_none_or(|wish| wish > cap);
-    let Some(mut thinking) = draft.body.get("thinking")?.map(|thinking| thinking.options()).transpose()? else {
-        return Ok(());
-    };
+pub fn keep_thinking_below(draft: &mut Draft, field: &str, wish: Option<u32>, cap: u32) -> Result<(), Problem> {
+    let was_lowered = cap > 0 && wish.is_none_or(|wish| wish > cap);
+    let Some(node) = draft.body.get(field)?.filter(|node| !node.is_text()) else { return Ok(()) };
+    let mut thinking = node.options()?;
     let is_too_large = thinking.get("budget_tokens").and_then(Value::as_u64).is_some_and(|budget| budget >= cap.into());
     if was_lowered && is_too_large {
         if cap <= LEAST_THINKING {
-            return Err(Problem::invalid(
-                "thinking",
-                format!("needs more than the {cap} output tokens that this call may have"),
-            ));
+            return Err(node.invalid(format!("needs more than the {cap} output tokens that this call may have")));
         }
         thinking.insert("budget_tokens".into(), (cap - 1).into());
-        draft.set("thinking", thinking);
+        draft.set(field, thinking);
     }
     Ok(())
 }

@@ -1,6 +1,7 @@
 //! Chat completions.
 
 use crate::input::json::{Place, each_string};
+use crate::model::protocol::Served;
 use std::borrow::Cow;
 
 use serde_json::value::RawValue;
@@ -54,6 +55,7 @@ impl Endpoint for Chat {
             upstream_path: "/chat/completions",
             summary: "Call a model in OpenAI's chat protocol",
             work: Work::Generates,
+            served: Served::WithModels,
         }
     }
 
@@ -62,7 +64,7 @@ impl Endpoint for Chat {
         inspector.answer(body, &CAP_FIELDS)?;
         inspector.fields(body, FIELDS, UNBOUNDED)?;
         inspector.tier(body, NO_DEARER_TIERS)?;
-        inspect_choices(&mut inspector, body)?;
+        inspector.answers(body, "n", MOST_ANSWERS)?;
         if body.get("modalities")?.is_some_and(|list| list.read::<[String; 1]>().is_none_or(|[only]| only != "text")) {
             inspector.unbounded("modalities", "modalities", "output other than text")?;
         }
@@ -137,17 +139,6 @@ fn classify(kind: &str, part: &Object) -> Result<Part, Problem> {
         "thinking" => Part::Text,
         _ => Part::File,
     })
-}
-
-fn inspect_choices(inspector: &mut Inspector, body: &Object) -> Result<(), Problem> {
-    let Some(node) = body.get("n")? else { return Ok(()) };
-    let choices = node.read().filter(|choices| (1..=MOST_ANSWERS).contains(choices));
-    inspector.demand.answers =
-        choices.ok_or_else(|| node.invalid(format!("must be a whole number from 1 to {MOST_ANSWERS}")))?;
-    if inspector.demand.answers > 1 {
-        inspector.beyond_text("n", "more than one answer");
-    }
-    Ok(())
 }
 
 /// Whether a field that the gate does not know may hold a part, or something encrypted.

@@ -1,5 +1,6 @@
 //! Embeddings.
 
+use crate::model::protocol::Served;
 use std::borrow::Cow;
 
 use serde_json::value::RawValue;
@@ -9,7 +10,7 @@ use crate::input::lazy::View;
 use crate::model::capped::Entries;
 use crate::model::demand::{Demand, MOST_PROMPTS};
 use crate::model::edits::{Draft, Edits};
-use crate::model::inspect::{Inspector, Part};
+use crate::model::inspect::Inspector;
 use crate::model::node::Object;
 use crate::model::protocol::{Description, Endpoint, Work};
 use crate::model::report::{Fault, Report};
@@ -24,12 +25,13 @@ impl Endpoint for Embeddings {
             upstream_path: "/embeddings",
             summary: "Make embeddings, in OpenAI's protocol",
             work: Work::Embeds,
+            served: Served::WithModels,
         }
     }
 
     /// A token's id has at least a byte, like a token of text.
     fn inspect(&self, body: &Object) -> Result<Demand, Problem> {
-        let mut inspector = Inspector::new(|_, _| Ok(Part::Unsized));
+        let mut inspector = Inspector::default();
         inspector.fields(body, &["dimensions", "encoding_format", "input", "model", "user"], &[])?;
         let input = body.require("input")?;
         if input.is_text() || input.read::<Vec<u32>>().is_some() {

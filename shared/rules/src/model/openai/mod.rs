@@ -2,12 +2,14 @@
 
 mod chat;
 mod embeddings;
+mod images;
 mod items;
 mod responses;
 #[cfg(test)]
 mod tests;
 mod usage;
 
+use super::node::Spelling;
 use super::protocol::Protocol;
 use super::sse::ServerSentEvents;
 use crate::Dialect;
@@ -16,17 +18,19 @@ pub static PROTOCOL: Protocol = Protocol {
     name: "openai",
     provider: "openai",
     user_fields: &["safety_identifier", "user"],
+    spelling: Spelling::Exact,
     endpoints: &[
         &chat::Chat,
         &responses::Responses,
         &embeddings::Embeddings,
         &responses::Compact,
         &responses::InputTokens,
+        &images::Generations,
     ],
     base_path: "/v1",
     dialect: Dialect::MODEL,
-    framing: &ServerSentEvents,
-    settings: &["max_tokens_field", "stream_usage"],
+    framing: &ServerSentEvents::WITH_COMMENTS,
+    settings: &["max_tokens_field", "service_tiers", "stream_usage"],
     headers: &[("openai-beta", None)],
     members_headers: &[],
     query: &[],

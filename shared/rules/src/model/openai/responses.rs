@@ -1,6 +1,7 @@
 //! Responses.
 
 use super::items::{classify, inspect_item, inspect_tools, own_content};
+use crate::model::protocol::Served;
 use std::borrow::Cow;
 
 use serde_json::{Value, json};
@@ -54,7 +55,11 @@ const COUNTED_FIELDS: &[&str] = &[
     "input", "instructions", "model", "parallel_tool_calls", "personality", "previous_response_id", "reasoning", "text",
     "tool_choice", "tools", "truncation",
 ];
-const COUNTER: Counter = Counter { path: "/responses/input_tokens", fields: COUNTED_FIELDS };
+const COUNTER: Counter = Counter {
+    path: "/responses/input_tokens",
+    request: |request, _| request.only(COUNTED_FIELDS).into_owned(),
+    count_field: "input_tokens",
+};
 
 pub struct Responses;
 pub struct Compact;
@@ -67,6 +72,7 @@ impl Endpoint for Responses {
             upstream_path: "/responses",
             summary: "Call a model in OpenAI's Responses protocol",
             work: Work::Generates,
+            served: Served::WithModels,
         }
     }
 
@@ -184,6 +190,7 @@ impl Endpoint for Compact {
             upstream_path: "/responses/compact",
             summary: "Shorten a conversation, in OpenAI's Responses protocol",
             work: Work::Compacts,
+            served: Served::UnlessRouted,
         }
     }
 
@@ -223,6 +230,7 @@ impl Endpoint for InputTokens {
             upstream_path: COUNTER.path,
             summary: "Count the tokens of a Responses request, which costs nothing",
             work: Work::Free,
+            served: Served::UnlessRouted,
         }
     }
 
@@ -235,7 +243,7 @@ impl Endpoint for InputTokens {
     }
 
     fn read_reply(&self, reply: View) -> Report {
-        Report::of_count(reply)
+        Report::of_count(reply, COUNTER.count_field)
     }
 
     fn redact_reply<'a>(&self, reply: View<'a>) -> Cow<'a, str> {
