@@ -11,14 +11,32 @@ const UNITS = [
 const relative = new Intl.RelativeTimeFormat("en");
 const absolute = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "medium" });
 
-/** Such as "3 hours ago", with the exact time on hover. @param {string | null | undefined} time @param {string} [otherwise] */
-export function when(time, otherwise = "Never") {
-  if (!time) return muted(otherwise);
+/**
+ * Shows the full text on hover, and in place of the short one after a tap or a Tab.
+ * @param {HTMLElement} element It has the short text. @param {string} full
+ */
+export function expandable(element, full) {
+  const short = element.textContent;
+  element.title = full;
+  if (short === full) return element;
+  element.tabIndex = 0;
+  element.addEventListener("focus", () => (element.textContent = full));
+  element.addEventListener("blur", () => (element.textContent = short));
+  return element;
+}
+
+/** Such as "3 hours ago". @param {string} time */
+export function ago(time) {
   const seconds = (Date.parse(time) - Date.now()) / 1000;
   const unit = UNITS.find(([, size]) => Math.abs(seconds) >= size);
   const soon = seconds > 5 ? "in under a minute" : "just now";
   const text = unit ? relative.format(Math.round(seconds / unit[1]), unit[0]) : soon;
-  return h("time", { datetime: time, title: absolute.format(new Date(time)) }, text);
+  return h("time", { datetime: time }, text);
+}
+
+/** The same, which expands to the exact time. @param {string | null | undefined} time @param {string} [otherwise] */
+export function when(time, otherwise = "Never") {
+  return time ? expandable(ago(time), absolute.format(new Date(time))) : muted(otherwise);
 }
 
 /** @param {string} time */
@@ -73,6 +91,11 @@ export function badges(texts, tone) {
 /** A name, with a quieter line under it. @param {import("../ui/dom.js").Leaf} name @param {import("../ui/dom.js").Leaf} [note] */
 export function titled(name, note) {
   return h("div", { class: "titled" }, h("strong", {}, name), note && h("span", { class: "muted" }, note));
+}
+
+/** A badge, with its reason under it. @param {HTMLElement} status @param {import("../ui/dom.js").Child} reason */
+export function explained(status, reason) {
+  return h("span", { class: "explained" }, status, " ", h("span", { class: "hint muted" }, reason));
 }
 
 /** @param {[string, import("../ui/dom.js").Child][]} pairs Those without a value are left out. */

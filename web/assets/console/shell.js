@@ -1,18 +1,13 @@
 // The navigation around every screen.
 
-import { find, h } from "../ui/dom.js";
+import { h } from "../ui/dom.js";
 import { send } from "./api.js";
 import { titled, words } from "./format.js";
 import { ADDRESS_SCREENS, entryOf, GROUPS, isOpen } from "./pages/index.js";
+import { brand } from "./parts/brand.js";
 import { icon } from "./parts/icons.js";
 import { action } from "./parts/states.js";
 import { announce, sessions } from "./session.js";
-
-export function brand() {
-  // The page holds its icon, which saves a request.
-  const logo = h("img", { src: find("link[rel=icon]", HTMLLinkElement).href, alt: "", width: 28, height: 28 });
-  return h("a", { class: "brand", href: "#/" }, logo, "Tollgate");
-}
 
 /** @param {string} current @param {HTMLElement} main */
 export function shell(current, main) {

@@ -2,9 +2,9 @@ import { h } from "../ui/dom.js";
 import { saved } from "../ui/saved.js";
 import { hasStatus, ADMIN_PREFIX, send } from "./api.js";
 import { code } from "./format.js";
+import { brand } from "./parts/brand.js";
 import { form } from "./parts/form.js";
 import { announce, keepMember, sessions } from "./session.js";
-import { brand } from "./shell.js";
 
 /** @type {ReturnType<typeof saved<string>>} */
 const lastTenant = saved("localStorage", "tenant");

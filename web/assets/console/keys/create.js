@@ -1,15 +1,16 @@
-// The form for a new key, which offers what this configuration has, and the one showing of the key.
+// The form for a new key, which offers what this configuration has.
 
-import { h } from "../../ui/dom.js";
-import { admin, everything, GATE } from "../api.js";
+import { admin, everything, idempotencyKey } from "../api.js";
+import { period } from "../money/allowance.js";
 import { amountField } from "../money/amount.js";
-import { isOwn, period } from "../money/budgets.js";
-import { EXPIRY, options } from "../pages/shared.js";
-import { ask, show } from "../parts/dialog.js";
+import { isOwn } from "../money/budgets.js";
+import { ensureNewTenantName, EXPIRY, options, planField } from "../pages/shared.js";
+import { ask } from "../parts/dialog.js";
 import { icon } from "../parts/icons.js";
-import { action, copyButton, secret } from "../parts/states.js";
-import { firstCall } from "./call.js";
-import { reach } from "./reach.js";
+import { action } from "../parts/states.js";
+import { planOf, reach } from "./reach.js";
+import { reveal } from "./secret.js";
+import { shortfall } from "./shortfall.js";
 
 /** @typedef {import("../api.js").Row} Row */
 /** @typedef {import("../parts/field.js").Field} Field */
@@ -29,42 +30,50 @@ export function newKeyButton(label, done) {
     ]);
     const tenants = all.filter((tenant) => tenant.is_active);
     const [usual] = offer.models.flatMap((/** @type {Row} */ model) => model.roles);
-    /** A form that is refused and sent again makes its tenant once. @type {Map<string, string>} */
-    const made = new Map();
+    const tenantOf = (/** @type {Row} */ values) => tenants.find(({ id }) => id === values.tenant_id);
+    const once = idempotencyKey();
+    /** A form that is sent again makes its tenant once. These are the idempotency keys. @type {Map<string, string>} */
+    const tried = new Map();
 
     /** @param {string} name */
-    async function tenantNamed(name) {
-      if (!made.has(name)) made.set(name, (await admin("POST", "/tenants", { body: { name } })).id);
-      return made.get(name);
+    async function newTenant(name) {
+      if (!tried.has(name)) {
+        await ensureNewTenantName(name, "tenant_name");
+        tried.set(name, idempotencyKey());
+      }
+      return admin("POST", "/tenants", { body: { name }, once: tried.get(name) });
     }
 
     ask("New key", {
-      fields: fields(offer, budgets.items.filter(isOwn), tenants),
+      fields: fields(offer, budgets.items.filter(isOwn), tenants, tenantOf),
       values: {
         tenant_id: tenants.length > 1 ? undefined : (tenants[0]?.id ?? NEW_TENANT),
         tenant_name: all.length === 0 ? "Default" : undefined,
         roles: usual ? [usual] : offer.roles.length === 1 ? offer.roles : [],
       },
       label: "Create",
+      warn: (values) => shortfall(offer, budgets.items, order(values), tenantOf(values)),
       async submit(values) {
-        const body = order(offer, values);
-        const tenant = values.tenant_name ? await tenantNamed(values.tenant_name) : values.tenant_id;
-        const key = await admin("POST", "/tokens", { body: { ...body, tenant_id: tenant } });
-        reveal(key, offer).addEventListener("close", done);
+        // A tenant cannot be deleted, so all that can be checked is checked before one is made.
+        const body = order(values);
+        ensureAccess(offer, body, tenantOf(values));
+        const tenant = values.tenant_name ? (await newTenant(values.tenant_name)).id : values.tenant_id;
+        reveal(await admin("POST", "/tokens", { body: { ...body, tenant_id: tenant }, once }), done);
       },
     });
   });
 }
 
-/** @param {Offer} offer @param {Row[]} budgets @param {Row[]} tenants @returns {Field[]} */
-function fields(offer, budgets, tenants) {
+/** @param {Offer} offer @param {Row[]} budgets @param {Row[]} tenants @param {(values: Row) => Row | undefined} tenantOf @returns {Field[]} */
+function fields(offer, budgets, tenants, tenantOf) {
   const models = offer.models.filter(({ roles }) => roles.length > 0);
   const roles = [...new Set([...models.flatMap((model) => model.roles), ...offer.roles])];
-  const hasChoice = (/** @type {Row} */ values) => reach(offer, { roles: rolesOf(values) }).models.length > 1;
+  const hasChoice = (/** @type {Row} */ values) =>
+    reach(offer, accessOf({ ...values, models: [] }), tenantOf(values)).models.length > 1;
   // A hidden field keeps its ticks, and is not sent.
   const shownAccess = (/** @type {Row} */ values) => accessOf(hasChoice(values) ? values : { ...values, models: [] });
   return [
-    { name: "name", label: "Name", attributes: { placeholder: "Who or what will use it" } },
+    { name: "name", label: "Name", attributes: { placeholder: "Who or what will use it", maxlength: 200 } },
     {
       name: "tenant_id",
       label: "Tenant",
@@ -81,11 +90,13 @@ function fields(offer, budgets, tenants) {
       attributes: { maxlength: 200 },
       when: (values) => values.tenant_id === NEW_TENANT,
     },
+    planField(offer, "Its tenant's, if any"),
     {
       name: "roles",
       label: "Roles",
       type: "many",
       options: roles.map((role) => [role, role]),
+      hint: offer.plans.length > 0 ? "A plan's roles add to these." : undefined,
       when: () => roles.length > 0,
     },
     {
@@ -97,9 +108,12 @@ function fields(offer, budgets, tenants) {
       when: hasChoice,
     },
     ...budgets.map((budget) => ({
-      ...amountField(PREFIX + budget.name, `Budget ${budget.name}`, budget.max),
-      hint: `In dollars ${period(budget)}. Leave it empty for the file's max.`,
-      when: (/** @type {Row} */ values) => reach(offer, shownAccess(values)).budgets.includes(budget.name),
+      ...amountField(PREFIX + budget.name, `Budget ${budget.name}`, {
+        placeholder: offer.plans.length > 0 ? undefined : budget.max,
+      }),
+      hint: `In dollars ${period(budget)}. Leave it empty for the max of ${offer.plans.length > 0 ? "its plan or " : ""}the file.`,
+      when: (/** @type {Row} */ values) =>
+        reach(offer, shownAccess(values), tenantOf(values)).budgets.includes(budget.name),
     })),
     { name: "more", label: "Set an expiry, credits or other roles", type: "check", when: () => roles.length > 0 },
     .../** @type {Field[]} */ ([
@@ -128,41 +142,29 @@ function rolesOf({ roles = [], other_roles: others = [] }) {
 
 /** @param {Row} values */
 function accessOf(values) {
-  return { roles: rolesOf(values), models: values.models?.length ? values.models : undefined };
+  return { roles: rolesOf(values), plan: values.plan, models: values.models?.length ? values.models : undefined };
 }
 
-/** The request, but for its tenant. @param {Offer} offer @param {Row} values */
-function order(offer, values) {
-  const access = accessOf(values);
-  if (access.roles.length === 0) throw new Error("Give the key at least one role.");
-  const reached = reach(offer, access).models.map(({ name }) => name);
-  const closed = access.models?.find((/** @type {string} */ name) => !reached.includes(name));
+/** @param {Offer} offer @param {Row} key @param {Row} [tenant] */
+function ensureAccess(offer, key, tenant) {
+  if (key.roles.length === 0 && !planOf(offer, key, tenant)) {
+    throw new Error(`Give the key at least one role${offer.plans.length > 0 ? ", or a plan" : ""}.`);
+  }
+  const reached = reach(offer, key, tenant).models.map(({ name }) => name);
+  const closed = key.models?.find((/** @type {string} */ name) => !reached.includes(name));
   if (closed) throw new Error(`None of these roles reaches the model ${closed}.`);
+}
+
+/** The request, but for its tenant. @param {Row} values */
+function order(values) {
   const own = Object.entries(values).filter(([name]) => name.startsWith(PREFIX));
   const budgets = Object.fromEntries(own.map(([name, max]) => [name.slice(PREFIX.length), max]));
   return {
     kind: "client",
     name: values.name,
-    ...access,
+    ...accessOf(values),
     budgets,
     credits: values.credits,
     expires_at: values.expires_at,
   };
-}
-
-/** @param {Row} key @param {Offer} offer */
-function reveal(key, offer) {
-  const call = firstCall(GATE, key, reach(offer, key));
-  const example = call
-    ? h(
-        "section",
-        { class: "stack tight" },
-        h("div", { class: "row apart" }, h("h3", {}, "Try it"), copyButton("Copy call", call.command, "quiet")),
-        h("pre", { class: "command" }, call.command),
-        call.isTemplate && h("p", { class: "hint muted" }, "Put in the path and the body that your API expects."),
-      )
-    : h("p", { class: "muted" }, "Its roles reach no model or member route of this configuration.");
-  const dialog = show("Copy your new key", secret(key.raw_token), example);
-  dialog.classList.add("wide");
-  return dialog;
 }

@@ -5,15 +5,17 @@ import { admin, found } from "../api.js";
 import { badges, code, facts, muted, number, when } from "../format.js";
 import { costOf, money } from "../money/amount.js";
 import { budgetsOf, isOwn } from "../money/budgets.js";
-import { callerUsageAddress, keyAddress } from "../money/callers.js";
+import { callerUsageAddress, callsAddress, keyAddress } from "../money/callers.js";
 import { spendChart } from "../money/chart.js";
 import { addDays, longDay } from "../money/days.js";
-import { tenantAddress, tokenStatus } from "../pages/shared.js";
+import { tenantAddress } from "../pages/shared.js";
 import { rowTools } from "../parts/collection.js";
 import { panel, stats } from "../parts/figures.js";
 import { empty, heading, region } from "../parts/states.js";
-import { keyActions, keyName } from "./list.js";
+import { keyActions } from "./actions.js";
 import { reach } from "./reach.js";
+import { tokenName } from "./secret.js";
+import { keyStatus, loadStanding, refusalsOf } from "./status.js";
 
 /** @typedef {import("../api.js").Row} Row */
 
@@ -43,20 +45,19 @@ async function content(id, reload) {
     const text = "It may be a service key, which only the command line manages.";
     return empty("search", "No key has this id", text, usageLink({ class: "button" }));
   }
-  const [offer, listed, usage, tenant] = await Promise.all([
-    admin("GET", "/offer"),
-    admin("GET", "/budgets"),
+  const [standing, usage, tenant] = await Promise.all([
+    loadStanding({ caller }),
     admin("GET", "/usage", { query: { caller, group_by: "day,model" } }),
     found(admin("GET", `/tenants/${key.tenant_id}`)),
   ]);
   /** @type {Row[]} */
   const lines = usage.items;
-  const reached = reach(offer, key);
-  /** @type {Row[]} */
-  const budgets = listed.items.filter((/** @type {Row} */ budget) => reached.budgets.includes(budget.name));
+  const reached = reach(standing.offer, key, tenant);
+  const refusing = refusalsOf(standing, key, tenant).map(({ budget }) => budget.name);
+  const budgets = standing.budgets.filter((budget) => reached.budgets.includes(budget.name));
   budgets.sort((one, other) => Number(isOwn(other)) - Number(isOwn(one)));
   const [states, last] = await Promise.all([
-    budgetsOf(budgets, { token: id, user: id, tenant: key.tenant_id }, reload),
+    budgetsOf(budgets, { token: id, user: id, tenant: key.tenant_id }, reload, refusing),
     lines.at(-1)?.day ?? earlierUse(key, usage),
   ]);
 
@@ -75,8 +76,21 @@ async function content(id, reload) {
     h("div", { class: "stack" }, spending, panel("Access", access(key, tenant, reached))),
     panel("Budgets", budgets.length ? states : muted("No budget counts what this key can reach.")),
   );
-  const actions = keyActions(key, rowTools(`/tokens/${id}`, keyName(key), key, reload));
-  return [heading(keyName(key), [code(`${key.prefix}…`), " ", tokenStatus(key)], actions), figures, columns];
+  const actions = [
+    h("a", { class: "button", href: callsAddress({ caller }) }, "See its calls"),
+    ...keyActions(key, rowTools(`/tokens/${id}`, tokenName(key), key, reload), standing.offer),
+  ];
+  const successor =
+    key.successor_id &&
+    h(
+      "p",
+      { class: "notice warn" },
+      "This key was rotated. ",
+      h("a", { href: keyAddress(key.successor_id) }, "Open its successor"),
+      ", which shares its spend and budgets.",
+    );
+  const summary = [code(`${key.prefix}…`), " ", keyStatus(standing, key, tenant)];
+  return [heading(tokenName(key), summary, actions), successor, figures, columns];
 }
 
 /** Its last day before those of `recent`. Only a key that is that old costs a longer query.
@@ -90,11 +104,13 @@ async function earlierUse(key, recent) {
 
 /** @param {Row} key @param {Row | undefined} tenant @param {ReturnType<typeof reach>} reached */
 function access(key, tenant, { models, routes }) {
-  const names = (/** @type {Row[]} */ things) => things.length > 0 && badges(things.map(({ name }) => name));
+  const names = (/** @type {Row[]} */ things) =>
+    things.length > 0 && badges(things.map(({ name, is_off: isOff }) => (isOff ? `${name} (off)` : name)));
   const link = (/** @type {number} */ id) => h("a", { href: keyAddress(id) }, `Key ${id}`);
   return facts([
     ["Tenant", tenant ? h("a", { href: tenantAddress(tenant.id) }, tenant.name) : key.tenant_id],
-    ["Roles", badges(key.roles, "info")],
+    ["Plan", key.plan ?? (tenant?.plan && `${tenant.plan}, from its tenant`)],
+    ["Roles", key.roles?.length > 0 && badges(key.roles, "info")],
     ["Models", names(models)],
     ["Routes", names(routes)],
     ["Credits", key.credits != null && number(key.credits)],

@@ -31,3 +31,13 @@ export function usageAddress(filter) {
 export function callerUsageAddress(caller) {
   return usageAddress({ caller, group_by: "day,model" });
 }
+
+/** @param {Record<string, string>} filter */
+export function callsAddress(filter) {
+  return `#/calls?${new URLSearchParams(filter)}`;
+}
+
+/** Usage and budgets know a rotated key by the first one. @param {import("../api.js").Row} key */
+export function callerOf(key) {
+  return `token:${key.first_id ?? key.id}`;
+}

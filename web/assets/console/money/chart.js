@@ -97,7 +97,10 @@ function follow(plot, count, point) {
   plot.addEventListener("pointermove", under);
   // A finger leaves as soon as it is lifted, before anyone has read the legend.
   plot.addEventListener("pointerleave", ({ pointerType }) => pointerType !== "touch" && clear());
-  plot.addEventListener("blur", clear);
+  // An amount in the legend that is being reached must stay.
+  plot.addEventListener("blur", ({ relatedTarget: next }) => {
+    if (!(next instanceof Node && plot.parentElement?.contains(next))) clear();
+  });
   plot.addEventListener("keydown", (event) => {
     if (event.key !== "ArrowLeft" && event.key !== "ArrowRight") return;
     event.preventDefault();
@@ -112,7 +115,7 @@ function asTable(lines) {
   const columns = {
     Day: (line) => longDay(line.day),
     Model: (line) => line.model,
-    Cost: (line) => money(units(line.cost)),
+    Spend: (line) => money(units(line.cost)),
   };
   details.addEventListener("toggle", () => details.append(table(columns, lines.toReversed()).element), { once: true });
   return details;

@@ -3,6 +3,16 @@
 const DAY_MS = 86_400_000;
 const SHORT = new Intl.DateTimeFormat("en", { month: "short", day: "numeric", timeZone: "UTC" });
 const LONG = new Intl.DateTimeFormat("en", { dateStyle: "medium", timeZone: "UTC" });
+const MONTH = new Intl.DateTimeFormat("en", { month: "long", year: "numeric", timeZone: "UTC" });
+
+export function firstOfMonth() {
+  return `${new Date().toISOString().slice(0, 7)}-01`;
+}
+
+/** "January 2030" @param {string} month Such as 2030-01. */
+export function longMonth(month) {
+  return MONTH.format(new Date(month));
+}
 
 /** @param {string} day @param {number} count */
 export function addDays(day, count) {

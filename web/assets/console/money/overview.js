@@ -2,14 +2,14 @@
 
 import { h } from "../../ui/dom.js";
 import { admin } from "../api.js";
-import { counted, number, when } from "../format.js";
+import { counted, muted, number, when } from "../format.js";
 import { newKeyButton } from "../keys/create.js";
 import { gauge, panel, stats } from "../parts/figures.js";
 import { action, heading, region } from "../parts/states.js";
 import { hasRole } from "../session.js";
 import { costOf, money, share, units } from "./amount.js";
 import { listedBudget } from "./budgets.js";
-import { callerName, callerUsageAddress, keyAddress, keyOf } from "./callers.js";
+import { callerName, callsAddress, callerUsageAddress, keyAddress, keyOf } from "./callers.js";
 import { spendChart } from "./chart.js";
 import { addDays } from "./days.js";
 import { nextStep } from "./next-step.js";
@@ -44,15 +44,25 @@ function content(state, reload) {
   ]);
   const sharedFirst = budgets.toSorted((one, other) => Number("spent" in other) - Number("spent" in one));
   const limits = [
-    budgets.length > 0 && panel("Budgets", entries(sharedFirst.map((budget) => listedBudget(budget, reload)))),
-    ceilings.length > 0 && panel("Ceilings", entries(ceilings.map(ceiling))),
+    budgets.length > 0 &&
+      panel(
+        "Budgets",
+        entries(sharedFirst.map((budget) => listedBudget(budget, reload))),
+        h("a", { href: callsAddress({ outcome: "refused" }) }, "Refused calls"),
+      ),
+    ceilings.length > 0 && panel("Ceilings", allCeilings(ceilings, state.ceiling_count)),
   ].filter(Boolean);
   const spending =
     daily.length === 0
       ? nextStep(state, reload)
       : [
           panel("Daily spend", spendChart(daily, addDays(state.today, -29), state.today), "Last 30 days"),
-          panel("Top callers", topCallers(callers), h("a", { href: "#/usage" }, "All usage")),
+          panel("Top callers", callers.length > 0 ? topCallers(callers) : muted("Nobody has spent anything yet."), [
+            "This month ·",
+            hasRole("admin")
+              ? h("a", { href: "#/keys?sort=spend" }, "All keys")
+              : h("a", { href: "#/usage" }, "All usage"),
+          ]),
         ];
   const columns = h(
     "div",
@@ -66,6 +76,17 @@ function content(state, reload) {
 /** @param {HTMLElement[]} items */
 function entries(items) {
   return h("ul", { class: "entries" }, items);
+}
+
+/** The gate gives a few at a time. @param {Row[]} first @param {number} count */
+function allCeilings(first, count) {
+  const list = entries(first.map(ceiling));
+  const more = action("Show more", "more", async () => {
+    const { ceilings } = await admin("GET", "/overview", { query: { skip_ceilings: list.children.length } });
+    list.append(...ceilings.map(ceiling));
+    more.hidden = ceilings.length === 0 || list.children.length >= count;
+  });
+  return [list, first.length < count && more];
 }
 
 /** @param {Row} limit */

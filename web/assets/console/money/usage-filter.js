@@ -1,22 +1,23 @@
-// The form above the usage page, and the names that it shows for ids.
+// The form above the usage page.
 
 import { h } from "../../ui/dom.js";
-import { admin, everything } from "../api.js";
+import { admin } from "../api.js";
+import { applyFilter } from "../parts/filter.js";
 import { form } from "../parts/form.js";
-import { hasRole } from "../session.js";
-import { callerName, keyOf, usageAddress } from "./callers.js";
+import { callerName } from "./callers.js";
 
 /** @typedef {import("../api.js").Row} Row */
-/** @typedef {Awaited<ReturnType<typeof loadNames>>} Names */
 
-const FILTERS = ["from", "to", "tenant_id", "caller", "model", "group_by"];
+const FILTERS = ["from", "to", "tenant_id", "caller", "end_user", "model", "group_by"];
 
 /** @type {[string, string][]} */
 const GROUPS = [
   ["day", "Day"],
+  ["month", "Month"],
   ["model", "Model"],
   ["tenant", "Tenant"],
   ["caller", "Caller"],
+  ["end_user", "End user"],
 ];
 
 /** @param {URLSearchParams} query @returns {Record<string, string>} */
@@ -24,31 +25,24 @@ export function readFilter(query) {
   return { group_by: "model,caller", ...Object.fromEntries([...query].filter(([name]) => FILTERS.includes(name))) };
 }
 
-/** Only an admin may read them. Other roles see the ids. */
-export async function loadNames() {
-  const lists = ["/tenants", "/tokens", "/users"].map((path) => (hasRole("admin") ? everything(path) : []));
-  const [tenants, tokens, users] = (await Promise.all(lists)).map((rows) => new Map(rows.map((row) => [row.id, row])));
-  const key = (/** @type {string} */ caller) => tokens.get(Number(keyOf(caller)));
-  return {
-    key,
-    /** @param {string} id @returns {string} */
-    tenant: (id) => tenants.get(id)?.name ?? id,
-    /** @param {string} caller @returns {string} */
-    caller: (caller) => key(caller)?.name ?? users.get(caller)?.email ?? callerName(caller),
-  };
-}
+/** Only an admin gets names. Other roles see the ids. */
+export const NAMES = {
+  /** @param {Row} line @returns {string} */
+  tenant: (line) => line.tenant_name ?? line.tenant_id,
+  /** @param {Row} line @returns {string} */
+  caller: (line) => line.caller_name ?? callerName(line.caller),
+};
 
-/** @param {Record<string, string>} filter @param {Names} names @param {boolean} isSet @param {() => void} reload */
-export async function filterForm(filter, names, isSet, reload) {
+/** @param {Record<string, string>} filter @param {boolean} isSet @param {() => void} reload */
+export async function filterForm(filter, isSet, reload) {
   // The choices are those in use on these days. If the gate refuses the days, the results say why.
   const query = { from: filter.from, to: filter.to, group_by: "model,tenant,caller" };
   /** @type {{ from?: string, to?: string, items: Row[] }} */
   const { from, to, items } = await admin("GET", "/usage", { query }).catch(() => ({ items: [] }));
-  /** @param {string} name @param {string} label @param {(value: string) => string} nameOf @returns {import("../parts/field.js").Field} */
+  /** @param {string} name @param {string} label @param {(line: Row) => string} nameOf @returns {import("../parts/field.js").Field} */
   const choice = (name, label, nameOf) => {
-    const values = [...new Set([filter, ...items].map((line) => line[name]).filter(Boolean))];
-    /** @type {[string, string][]} */
-    const options = values.map((value) => [value, nameOf(value)]);
+    const lines = [filter, ...items].filter((line) => line[name]);
+    const options = [...new Map(lines.map((line) => [line[name], nameOf(line)]))];
     return {
       name,
       label,
@@ -56,23 +50,19 @@ export async function filterForm(filter, names, isSet, reload) {
       options: [[null, "Any"], ...options.sort((one, other) => one[1].localeCompare(other[1]))],
     };
   };
-  const element = form({
+  return form({
     fields: [
       { name: "from", label: "From", type: "date" },
       { name: "to", label: "To", type: "date" },
-      choice("tenant_id", "Tenant", names.tenant),
-      choice("caller", "Caller", names.caller),
-      choice("model", "Model", String),
+      choice("tenant_id", "Tenant", NAMES.tenant),
+      choice("caller", "Caller", NAMES.caller),
+      choice("model", "Model", (line) => line.model),
+      { name: "end_user", label: "End user's name" },
       { name: "group_by", label: "Group by", type: "many", options: GROUPS },
     ],
     values: { from, to, ...filter, group_by: filter.group_by.split(",") },
     label: "Apply",
     buttons: isSet && h("a", { class: "button", href: "#/usage" }, "Clear"),
-    submit(values) {
-      const next = usageAddress({ ...values, group_by: values.group_by.join(",") });
-      if (next === location.hash) reload();
-      else location.hash = next;
-    },
+    submit: (values) => applyFilter("usage", values, reload),
   });
-  return h("div", { class: "card padded filters usage-filter" }, element);
 }

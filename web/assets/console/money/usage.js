@@ -1,22 +1,22 @@
 // Usage, filtered and grouped. The filter is in the page's address, under the API's own names.
 
 import { download, h } from "../../ui/dom.js";
-import { admin, ADMIN_PREFIX, sendAs } from "../api.js";
+import { admin, exported } from "../api.js";
+import { inputTokens } from "../calls/outcome.js";
 import { muted, number } from "../format.js";
 import { panel, stats } from "../parts/figures.js";
+import { withoutKeys } from "../parts/filter.js";
 import { icon } from "../parts/icons.js";
 import { action, empty, heading, region } from "../parts/states.js";
-import { pagedTable } from "../parts/table.js";
+import { pagedTable, pageOf } from "../parts/table.js";
+import { hasRole } from "../session.js";
 import { costOf, descending, dollars, money, units } from "./amount.js";
-import { keyAddress, usageAddress } from "./callers.js";
+import { keyAddress, keyOf, usageAddress } from "./callers.js";
 import { spendChart } from "./chart.js";
-import { longDay } from "./days.js";
-import { filterForm, loadNames, readFilter } from "./usage-filter.js";
+import { longDay, longMonth } from "./days.js";
+import { filterForm, NAMES, readFilter } from "./usage-filter.js";
 
 /** @typedef {import("../api.js").Row} Row */
-/** @typedef {import("./usage-filter.js").Names} Names */
-
-const PAGE_ROWS = 100;
 
 /** @type {import("../pages/index.js").Screen} */
 export const usage = {
@@ -26,23 +26,25 @@ export const usage = {
   role: "viewer",
   draw(query) {
     const filter = readFilter(query);
+    /** @type {() => Row} */
+    let shown = () => filter;
     // The results are a region of their own, so that a refused filter can be corrected.
     const body = region(async () => {
-      const names = loadNames();
-      const results = region(() => report(filter, names));
-      return [await filterForm(filter, await names, query.size > 0, results.reload), results.element];
+      const results = region(() => report(filter));
+      const form = await filterForm(filter, query.size > 0, results.reload);
+      shown = form.current;
+      return [h("div", { class: "card padded filters usage-filter" }, form), results.element];
     });
-    const button = action([icon("download"), "Export CSV"], "", () => exportCsv(filter));
+    const button = action([icon("download"), "Export CSV"], "", () => exportCsv(withoutKeys(shown())));
     return [heading(this.title, "Calls to models and priced routes, by UTC day.", button), body.element];
   },
 };
 
-/** @param {Record<string, string>} filter @param {Promise<Names>} loadingNames */
-async function report(filter, loadingNames) {
-  const [grouped, daily, names] = await Promise.all([
+/** @param {Record<string, string>} filter */
+async function report(filter) {
+  const [grouped, daily] = await Promise.all([
     admin("GET", "/usage", { query: filter }),
     admin("GET", "/usage", { query: { ...filter, group_by: "day,model" } }),
-    loadingNames,
   ]);
   /** @type {Row[]} */
   const lines = grouped.items;
@@ -52,15 +54,14 @@ async function report(filter, loadingNames) {
   const total = (/** @type {(line: Row) => number} */ of) => number(lines.reduce((sum, line) => sum + of(line), 0));
   const figures = stats([
     ["Cost", money(costOf(lines))],
+    ["Charged", money(costOf(lines, "charge"))],
     ["Calls", total((line) => line.calls)],
-    ["Input tokens", total(inputTokens)],
-    ["Output tokens", total((line) => line.output_tokens)],
+    ["Tokens", total((line) => inputTokens(line) + line.output_tokens)],
   ]);
-  lines.sort(
-    (one, other) => (other.day ?? "").localeCompare(one.day ?? "") || descending(units(one.cost), units(other.cost)),
-  );
-  const list = await pagedTable(async (cursor) => pageOf(lines, Number(cursor)), {
-    columns: { ...groupColumns(lines[0] ?? {}, filter, names), ...SUMS },
+  const date = (/** @type {Row} */ line) => line.day ?? line.month ?? "";
+  lines.sort((one, other) => date(other).localeCompare(date(one)) || descending(units(one.cost), units(other.cost)));
+  const list = await pagedTable(async (cursor) => pageOf(lines, cursor), {
+    columns: { ...groupColumns(lines[0] ?? {}, filter), ...SUMS },
     nothing: null,
   });
   return [
@@ -68,17 +69,6 @@ async function report(filter, loadingNames) {
     panel("Daily spend", spendChart(daily.items, daily.from, daily.to)),
     h("div", { class: "stack sums" }, list),
   ];
-}
-
-/** @param {Row[]} lines @param {number} start */
-function pageOf(lines, start) {
-  const end = start + PAGE_ROWS;
-  return { items: lines.slice(start, end), next_cursor: end < lines.length ? String(end) : null };
-}
-
-/** With the cache's, which the export has apart. @param {Row} line @returns {number} */
-function inputTokens(line) {
-  return line.input_tokens + line.cache_read_tokens + line.cache_write_tokens;
 }
 
 /** @type {import("../parts/table.js").Columns} */
@@ -92,33 +82,42 @@ const SUMS = {
       units(estimated) > 0n && h("p", { class: "hint muted", title }, `${dollars(units(estimated))} estimated`);
     return [h("strong", {}, money(units(cost))), note];
   },
+  Charged: (line) => money(units(line.charge)),
 };
 
-/** @param {Row} sample A line, which has the groups. @param {Record<string, string>} filter @param {Names} names */
-function groupColumns(sample, filter, names) {
+/** @param {Row} sample A line, which has the groups. @param {Record<string, string>} filter */
+function groupColumns(sample, filter) {
   /** @param {Record<string, string>} more @param {string} text */
   const narrowing = (more, text) =>
     h("a", { class: "plain", href: usageAddress({ ...filter, ...more }), title: "Show only these" }, text);
   /** @type {import("../parts/table.js").Columns} */
   const columns = {};
   if ("day" in sample) columns.Day = ({ day }) => narrowing({ from: day, to: day }, longDay(day));
+  if ("month" in sample) columns.Month = ({ month }) => longMonth(month);
   if ("caller" in sample) {
-    columns.Caller = ({ caller }) => {
-      const key = names.key(caller);
+    columns.Caller = (line) => {
+      const key = hasRole("admin") && keyOf(line.caller);
       return key
-        ? h("a", { href: keyAddress(key.id) }, names.caller(caller))
-        : narrowing({ caller }, names.caller(caller));
+        ? h("a", { href: keyAddress(key) }, NAMES.caller(line))
+        : narrowing({ caller: line.caller }, NAMES.caller(line));
     };
   }
   if ("tenant_id" in sample) {
-    columns.Tenant = ({ tenant_id }) => (tenant_id ? narrowing({ tenant_id }, names.tenant(tenant_id)) : muted("None"));
+    columns.Tenant = (line) =>
+      line.tenant_id ? narrowing({ tenant_id: line.tenant_id }, NAMES.tenant(line)) : muted("None");
+  }
+  if ("end_user" in sample) {
+    columns["End user"] = ({ end_user }) => (end_user ? narrowing({ end_user }, end_user) : muted("None"));
   }
   if ("model" in sample) columns.Model = ({ model }) => narrowing({ model }, model);
   return Object.keys(columns).length > 0 ? columns : { Group: () => "Total" };
 }
 
-/** @param {Record<string, string>} filter */
+/** @param {Row} filter */
 async function exportCsv(filter) {
-  const response = await sendAs("admin", "GET", `${ADMIN_PREFIX}/usage`, { query: { ...filter, format: "csv" } });
-  download(await response.blob(), "usage.csv");
+  // The gate fills in a day that was left empty.
+  const { from, to } =
+    filter.from && filter.to ? filter : await admin("GET", "/usage", { query: { ...filter, group_by: null } });
+  const pages = await exported("/usage", { ...filter, from, to, group_by: String(filter.group_by), format: "csv" });
+  download(new Blob(pages, { type: "text/csv" }), `usage-${from}-to-${to}.csv`);
 }

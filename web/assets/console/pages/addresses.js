@@ -2,14 +2,16 @@
 
 import { h } from "../../ui/dom.js";
 import { admin, everything } from "../api.js";
-import { badge, code, muted, number, when, words } from "../format.js";
+import { badge, code, isPast, muted, number, when, words } from "../format.js";
 import { chart, dayName } from "../parts/chart.js";
+import { rowTools } from "../parts/collection.js";
 import { ask } from "../parts/dialog.js";
 import { form } from "../parts/form.js";
 import { action, empty, heading, region, toast } from "../parts/states.js";
 import { table } from "../parts/table.js";
 import { hasRole } from "../session.js";
-import { ENTRY_FIELDS } from "./entries.js";
+import { EFFECTS, ENTRY_FIELDS, warnIfWide } from "./entries.js";
+import { contains } from "./network.js";
 import { nameOf } from "./shared.js";
 
 /** @typedef {import("../api.js").Row} Row */
@@ -88,10 +90,39 @@ async function details(ip, reload) {
   const none = h("p", { class: "muted" }, "It has no score, so there is nothing to decay.");
   return [
     h("section", { class: "card padded stack" }, standing(address, reload), series.length ? chart(series) : none),
+    await entriesOf(address.ip, reload),
     series.length > 0 && scores.element,
     address.recent_reports.length > 0 &&
       h("section", { class: "stack tight" }, h("h3", {}, "Recent reports"), reports.element),
   ];
+}
+
+/** @type {[keyof typeof EFFECTS, string, string][]} */
+const LISTS = [
+  ["/allowlist", "Allowlist", "Remove"],
+  ["/bans", "Ban", "Lift"],
+  ["/manual-blocks", "Manual block", "Remove"],
+];
+
+/** The entries that overrule its scores. @param {string} ip @param {() => void} reload */
+async function entriesOf(ip, reload) {
+  const lists = LISTS.map(async ([path, list, verb]) =>
+    (await everything(path))
+      .filter((entry) => contains(entry.cidr, ip) && !isPast(entry.expires_at))
+      .map((entry) => {
+        const tools = rowTools(`${path}/${entry.id}`, entry.cidr, entry, reload);
+        return { ...entry, list, undo: tools.confirm(verb, EFFECTS[path].removed) };
+      }),
+  );
+  const entries = (await Promise.all(lists)).flat();
+  /** @type {import("../parts/table.js").Columns} */
+  const columns = {
+    Entry: (entry) => h("strong", {}, entry.list),
+    Network: (entry) => code(entry.cidr),
+    Reason: (entry) => entry.reason ?? `Went on past rate limits, strike ${entry.strike}`,
+    Ends: (entry) => when(entry.expires_at),
+  };
+  return entries.length > 0 && table(columns, entries, hasRole("operator") ? (entry) => entry.undo : undefined).element;
 }
 
 /** @param {Row} series */
@@ -103,12 +134,13 @@ function fallsBelow({ values, threshold }) {
 
 /** @param {Row} address @param {() => void} reload */
 function standing({ ip, status, blocked, policy }, reload) {
-  /** @param {string} verb @param {string} path */
+  /** @param {string} verb @param {keyof typeof EFFECTS} path */
   const add = (verb, path) =>
     action(verb, "", () =>
       ask(`${verb} ${ip}`, {
         fields: ENTRY_FIELDS,
         values: { cidr: ip },
+        warn: warnIfWide(path),
         label: verb,
         async submit(body) {
           toast(`${verb}ed ${(await admin("POST", path, { body })).cidr}.`);

@@ -1,11 +1,14 @@
 import { download, h } from "../../ui/dom.js";
-import { admin, ADMIN_PREFIX, everything, sendAs } from "../api.js";
+import { admin, everything, exported } from "../api.js";
 import { code, exactly, facts, json, muted, titled } from "../format.js";
+import { tokenName } from "../keys/secret.js";
 import { show } from "../parts/dialog.js";
+import { applyFilter, idOfNamed, TIME_SPAN, withoutKeys } from "../parts/filter.js";
 import { form } from "../parts/form.js";
 import { icon } from "../parts/icons.js";
 import { action, empty, heading, region } from "../parts/states.js";
 import { pagedTable } from "../parts/table.js";
+import { summary } from "./audit-summary.js";
 import { options } from "./shared.js";
 
 /** @typedef {import("../api.js").Row} Row */
@@ -19,19 +22,27 @@ export const audit = {
   draw(query) {
     const filter = Object.fromEntries(query);
     const clear = query.size > 0 && h("a", { class: "button", href: "#/audit" }, "Clear");
+    /** @type {() => Row} */
+    let shown = () => filter;
     const body = region(async () => {
-      const [tenants, users] = await Promise.all(["/tenants", "/users"].map(everything));
-      /** @param {Row} record */
-      const actor = ({ actor_id: id }) => users.find((user) => user.id === id)?.email ?? id;
+      const [tenants, users, tokens] = await Promise.all(
+        ["/tenants", "/users", "/tokens"].map((path) => everything(path)),
+      );
+      const names = new Map();
+      for (const { id, name } of tenants) names.set(id, name);
+      for (const { id, email } of users) names.set(id, email).set(`user:${id}`, email);
+      for (const token of tokens) names.set(`token:${token.id}`, tokenName(token));
+      const nameOf = (/** @type {string} */ id) => names.get(id) ?? id;
       const records = await pagedTable((cursor) => admin("GET", "/audit", { query: { ...filter, cursor } }), {
         columns: {
-          Action: (record) => narrowing(query, "action", record.action, code(record.action)),
-          Actor: (record) => titled(narrowing(query, "actor_id", record.actor_id, actor(record)), record.ip),
+          Action: (record) =>
+            titled(narrowing(query, "action", record.action, code(record.action)), summary(record, nameOf)),
+          Actor: (record) => titled(narrowing(query, "actor_id", record.actor_id, nameOf(record.actor_id)), record.ip),
           Tenant: ({ tenant_id: id }) =>
             tenants.find((tenant) => tenant.id === id)?.name ?? muted(id ? "Unknown" : "None"),
           Time: (record) => exactly(record.timestamp),
         },
-        actions: (record) => action("Details", "quiet", () => details(record)),
+        actions: (record) => action("Details", "quiet", () => details(record, nameOf)),
         nothing: empty("audit", "No record matches", "An action or an actor must match in full."),
       });
       const search = form({
@@ -39,20 +50,17 @@ export const audit = {
         values: filter,
         label: "Search",
         buttons: clear,
-        submit(values) {
-          const next = String(new URLSearchParams(values));
-          if (next === String(query)) body.reload();
-          else location.hash = `/audit?${next}`;
-        },
+        submit: async (values) => applyFilter("audit", await withActorId(values), body.reload),
       });
+      shown = search.current;
       return [h("div", { class: "card padded filters" }, search), records].flat();
     });
-    const summary = "Every change, sign-in and decision, newest first. No record can be altered.";
+    const about = "Every change, sign-in and decision, newest first. No record can be altered.";
     return [
       heading(
         this.title,
-        summary,
-        action([icon("download"), "Export"], "", () => exportAll(filter)),
+        about,
+        action([icon("download"), "Export"], "", async () => exportAll(withoutKeys(await withActorId(shown())))),
       ),
       body.element,
     ];
@@ -63,11 +71,15 @@ export const audit = {
 function fields(tenants) {
   return [
     { name: "action", label: "Action", attributes: { placeholder: "token.create" } },
-    { name: "actor_id", label: "Actor ID" },
+    { name: "actor_id", label: "Actor", attributes: { placeholder: "A name, e-mail or id" } },
     { name: "tenant_id", label: "Tenant", type: "one", options: [[null, "Any"], ...options(tenants)] },
-    { name: "from", label: "From", type: "time" },
-    { name: "to", label: "To", type: "time" },
+    ...TIME_SPAN,
   ];
+}
+
+/** @param {Row} values */
+async function withActorId(values) {
+  return values.actor_id ? { ...values, actor_id: await idOfNamed(values, "actor_id") } : values;
 }
 
 /** A link to this search with one more filter.
@@ -77,11 +89,12 @@ function narrowing(query, name, value, text) {
   return h("a", { class: "plain", href: `#/audit?${search}`, title: "Show only these" }, text);
 }
 
-/** @param {Row} record */
-function details(record) {
+/** @param {Row} record @param {(id: string) => string} nameOf */
+function details(record, nameOf) {
   const known = facts([
     ["Time", exactly(record.timestamp)],
-    ["Actor", record.actor_id],
+    ["Actor", nameOf(record.actor_id)],
+    ["Actor ID", record.actor_id],
     ["Tenant", record.tenant_id],
     ["Address", record.ip],
     ["User agent", record.user_agent],
@@ -91,15 +104,6 @@ function details(record) {
 
 /** @param {Row} filter */
 async function exportAll(filter) {
-  const parts = [];
-  /** @type {string | null} */
-  let cursor = null;
-  do {
-    const query = { ...filter, format: "jsonl", cursor };
-    /** @type {Response} */
-    const response = await sendAs("admin", "GET", `${ADMIN_PREFIX}/audit`, { query });
-    parts.push(await response.blob());
-    cursor = response.headers.get("x-next-cursor");
-  } while (cursor);
+  const parts = await exported("/audit", { ...filter, format: "jsonl" });
   download(new Blob(parts, { type: "application/x-ndjson" }), "audit.jsonl");
 }

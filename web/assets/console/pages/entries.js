@@ -3,6 +3,7 @@
 import { h } from "../../ui/dom.js";
 import { badge, code, isPast, when } from "../format.js";
 import { collection } from "../parts/collection.js";
+import { breadth } from "./network.js";
 import { EXPIRY } from "./shared.js";
 
 /** @typedef {import("../api.js").Row} Row */
@@ -14,6 +15,24 @@ export const ENTRY_FIELDS = [
   EXPIRY,
 ];
 
+/** What an entry does, and what undoing it does, by the list's path. */
+export const EFFECTS = {
+  "/allowlist": {
+    added: "No ban, block or score will stop any of them.",
+    removed: "Bans, blocks and scores will apply to it again.",
+  },
+  "/manual-blocks": {
+    added: "The gate will refuse them all, and so will each firewall whose blocklist has manual blocks.",
+    removed: "It is let in again, unless it is banned or its score lists it.",
+  },
+  "/bans": { added: "", removed: "The address is let in again within 30 seconds." },
+};
+
+/** @param {keyof typeof EFFECTS} path @returns {(values: Row) => string | false} */
+export function warnIfWide(path) {
+  return ({ cidr }) => breadth(cidr) && `This covers ${breadth(cidr)}. ${EFFECTS[path].added}`;
+}
+
 /** @type {{ name: (row: Row) => string, reader: "viewer", writer: "operator" }} */
 const BY_NETWORK = { name: (row) => row.cidr, reader: "viewer", writer: "operator" };
 
@@ -22,8 +41,8 @@ function network({ cidr }) {
   return h("a", { href: `#/addresses?${new URLSearchParams({ ip: cidr.split("/")[0] })}` }, code(cidr));
 }
 
-/** @param {string} removal @returns {import("../parts/collection.js").View} */
-function entries(removal) {
+/** @param {keyof typeof EFFECTS} path @returns {import("../parts/collection.js").View} */
+function entries(path) {
   return {
     columns: {
       Network: network,
@@ -31,8 +50,8 @@ function entries(removal) {
       Added: (entry) => when(entry.created_at),
       Expires: (entry) => (isPast(entry.expires_at) ? badge("Expired", "warn") : when(entry.expires_at)),
     },
-    create: { fields: ENTRY_FIELDS },
-    actions: (_, tools) => tools.confirm("Remove", removal),
+    create: { fields: ENTRY_FIELDS, warn: warnIfWide(path) },
+    actions: (_, tools) => tools.confirm("Remove", EFFECTS[path].removed),
   };
 }
 
@@ -44,7 +63,7 @@ export const allowlist = collection({
   path: "/allowlist",
   noun: "entry",
   nothing: "Add your offices and monitors, so that no report or ban can shut them out.",
-  view: () => entries("Bans, blocks and scores will apply to it again."),
+  view: () => entries("/allowlist"),
 });
 
 export const blocks = collection({
@@ -55,7 +74,7 @@ export const blocks = collection({
   path: "/manual-blocks",
   noun: "block",
   nothing: "Block an address or a whole network, for a while or for good.",
-  view: () => entries("It is let in again, unless it is banned or its score lists it."),
+  view: () => entries("/manual-blocks"),
 });
 
 export const bans = collection({
@@ -74,6 +93,6 @@ export const bans = collection({
       Banned: (ban) => when(ban.created_at),
       Ends: (ban) => (ban.permanent ? badge("When lifted", "bad") : when(ban.expires_at)),
     },
-    actions: (_, tools) => tools.confirm("Lift", "The address is let in again within 30 seconds."),
+    actions: (_, tools) => tools.confirm("Lift", EFFECTS["/bans"].removed),
   }),
 });

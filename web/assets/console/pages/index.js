@@ -1,3 +1,5 @@
+import { callDetail } from "../calls/detail.js";
+import { calls } from "../calls/list.js";
 import { keyDetail } from "../keys/detail.js";
 import { keys } from "../keys/list.js";
 import { overview } from "../money/overview.js";
@@ -30,7 +32,7 @@ export const ADDRESS_SCREENS = { addresses, bans, blocks, allowlist, policies, c
 
 /** The menu: each group's screens, by the name in the address. @type {Record<string, Record<string, Screen>>} */
 export const GROUPS = {
-  Spending: { overview, usage, keys },
+  Spending: { overview, usage, calls, keys },
   Access: { tenants, users, tokens },
   Moderation: { review, agents },
   Operations: { switches, addresses: { ...addresses, title: "Addresses", icon: "shield" }, audit },
@@ -38,13 +40,15 @@ export const GROUPS = {
 
 /** @type {Map<string, Screen>} */
 export const SCREENS = new Map(
-  [...Object.values(GROUPS), ADDRESS_SCREENS, { key: keyDetail, tenant: tenantDetail }].flatMap(Object.entries),
+  [...Object.values(GROUPS), ADDRESS_SCREENS, { call: callDetail, key: keyDetail, tenant: tenantDetail }].flatMap(
+    Object.entries,
+  ),
 );
 
 /** The entry of the menu that a screen is under. @param {string} name */
 export function entryOf(name) {
   if (Object.hasOwn(ADDRESS_SCREENS, name)) return "addresses";
-  return name === "key" || name === "tenant" ? `${name}s` : name;
+  return ["call", "key", "tenant"].includes(name) ? `${name}s` : name;
 }
 
 /** @param {Screen} screen */

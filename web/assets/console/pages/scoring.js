@@ -52,7 +52,7 @@ export const policies = collection({
       },
       create: { fields, text, values: { include_manual_blocks: true }, body: nested },
       actions: (policy, tools) => [
-        tools.edit("Edit", { fields, text, values: flat(policy), body: nested }),
+        tools.edit("Edit", { fields, text, valuesOf: flat, body: merged }),
         tools.confirm("Delete", "A policy that a consumer or the gate itself uses cannot be deleted."),
       ],
     };
@@ -62,7 +62,14 @@ export const policies = collection({
 /** @param {Row} policy */
 function flat(policy) {
   const thresholds = Object.entries(policy.thresholds).map(([slug, score]) => [PREFIX + slug, score]);
-  return { ...policy, ...Object.fromEntries(thresholds) };
+  return { name: policy.name, include_manual_blocks: policy.include_manual_blocks, ...Object.fromEntries(thresholds) };
+}
+
+/** The gate replaces all thresholds, so a colleague's must be sent too. @param {Row} _ @param {Row} edits @param {Row} latest */
+function merged(_, edits, latest) {
+  return nested(
+    Object.fromEntries(Object.entries({ ...flat(latest), ...edits }).filter(([, value]) => value !== null)),
+  );
 }
 
 /** @param {Row} values */
@@ -108,7 +115,11 @@ export const categories = collection({
     actions: (category, tools) => [
       tools.edit("Edit", { fields: CATEGORY_FIELDS }),
       toggle(category, tools, "It takes no new reports. Its old ones still count."),
-      !category.is_active && tools.confirm("Delete", "It is removed for good."),
+      !category.is_active &&
+        tools.confirm(
+          "Delete",
+          "It is removed for good, and its reports stop counting. An address that only they list leaves every blocklist.",
+        ),
     ],
   }),
 });

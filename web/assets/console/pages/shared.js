@@ -1,6 +1,8 @@
 // Fields, cells and actions that several lists have.
 
-import { badge, isPast } from "../format.js";
+import { admin } from "../api.js";
+import { badge, explained, isPast } from "../format.js";
+import { invalid } from "../parts/form.js";
 
 /** @typedef {import("../api.js").Row} Row */
 /** @typedef {import("../parts/field.js").Field} Field */
@@ -14,6 +16,7 @@ export const EXPIRY = {
   label: "Expiry",
   type: "time",
   hint: "In your time zone. Leave it empty for none.",
+  check: (time) => isPast(time) && "must be in the future",
 };
 
 /** @type {Field} */
@@ -25,6 +28,30 @@ export const ROLES = {
   hint: "Separate them with commas. No role implies another.",
   suggestions: ["human_reviewer", "developer", "network_operator", "super_orchestrator"],
 };
+
+/**
+ * It is hidden if there is no plan to choose.
+ * @param {import("../keys/reach.js").Offer} offer @param {string} none @param {string} [present] It may have left the file.
+ * @returns {Field}
+ */
+export function planField({ plans }, none, present) {
+  const names = [...new Set([...plans.map(({ name }) => name), present].filter(Boolean))];
+  /** @type {[unknown, string][]} */
+  const offered = names.map((name) => [name, name]);
+  return {
+    name: "plan",
+    label: "Plan",
+    type: "one",
+    options: [[null, none], ...offered],
+    when: () => names.length > 0,
+  };
+}
+
+/** The gate allows two tenants of one name, but nobody could tell them apart. @param {string} name @param {string} field */
+export async function ensureNewTenantName(name, field) {
+  const { items } = await admin("GET", "/tenants", { query: { name } });
+  if (items.length > 0) throw invalid({ [field]: "is taken: a tenant of that name exists already" });
+}
 
 /** @param {Row[]} records @returns {[unknown, string][]} */
 export function options(records) {
@@ -41,10 +68,17 @@ export function activity(row, otherwise = "Inactive") {
   return row.is_active ? badge("Active", "good") : badge(otherwise);
 }
 
-/** @param {Row} token */
-export function tokenStatus(token) {
+/** @param {string} reason */
+export function refused(reason) {
+  return explained(badge("Refused", "bad"), reason);
+}
+
+/** @param {Row} token @param {string | false} [obstacle] Why the gate refuses it, though it is valid. */
+export function tokenStatus(token, obstacle) {
   if (token.revoked_at) return badge("Revoked", "bad");
-  return isPast(token.expires_at) ? badge("Expired", "warn") : badge("Active", "good");
+  if (isPast(token.expires_at)) return badge("Expired", "warn");
+  if (obstacle) return refused(obstacle);
+  return token.successor_id ? badge("Rotated", "warn") : badge("Active", "good");
 }
 
 /** @param {string} id */

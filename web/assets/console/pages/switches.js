@@ -84,12 +84,19 @@ function toggles(current, kind, title, change) {
   return rows.length > 0 && list.element;
 }
 
+/** The gate replaces a whole list, so each change waits for the one before. @type {Promise<unknown>} */
+let turning = Promise.resolve();
+
 /** The list is read again first, since a colleague may have changed it.
  * @param {string} kind @param {string} name @param {boolean} off @param {Change} change */
-async function turn(kind, name, off, change) {
+function turn(kind, name, off, change) {
   const field = `disabled_${kind}`;
-  const others = (await admin("GET", "/switches"))[field].filter((/** @type {string} */ one) => one !== name);
-  await change({ [field]: off ? [...others, name] : others }, `${name} is ${off ? "off" : "on"}.`);
+  const done = turning.then(async () => {
+    const others = (await admin("GET", "/switches"))[field].filter((/** @type {string} */ one) => one !== name);
+    await change({ [field]: off ? [...others, name] : others }, `${name} is ${off ? "off" : "on"}.`);
+  });
+  turning = done.catch(() => {});
+  return done;
 }
 
 /** @param {Change} change */

@@ -1,16 +1,23 @@
-// One tenant: its budgets, and where its meters and spend caps differ from the configuration.
+// One tenant: its spend, keys and budgets, and where its meters and spend caps differ from the configuration.
 
 import { h } from "../../ui/dom.js";
-import { admin, found } from "../api.js";
+import { admin, everything, found } from "../api.js";
 import { code, facts, muted, number } from "../format.js";
-import { amountField, exactDollars, units } from "../money/amount.js";
+import { keyColumns } from "../keys/list.js";
+import { loadStanding } from "../keys/status.js";
+import { amountField, costOf, exactDollars, money, units } from "../money/amount.js";
 import { budgetsOf } from "../money/budgets.js";
-import { usageAddress } from "../money/callers.js";
-import { ask } from "../parts/dialog.js";
-import { panel } from "../parts/figures.js";
+import { callerOf, callsAddress, usageAddress } from "../money/callers.js";
+import { spendChart } from "../money/chart.js";
+import { firstOfMonth } from "../money/days.js";
+import { monthSpend } from "../money/month.js";
+import { rowTools } from "../parts/collection.js";
+import { ask, show } from "../parts/dialog.js";
+import { panel, stats } from "../parts/figures.js";
+import { withoutKeys } from "../parts/filter.js";
 import { action, empty, heading, region, toast } from "../parts/states.js";
-import { table } from "../parts/table.js";
-import { activity } from "./shared.js";
+import { pagedTable, pageOf, table } from "../parts/table.js";
+import { tenantEditor, tenantStatus } from "./tenants.js";
 
 /** @typedef {import("../api.js").Row} Row */
 /** @typedef {(body: Row) => Promise<void>} Change */
@@ -35,21 +42,66 @@ async function content(id, reload) {
   const path = `/tenants/${id}`;
   const tenant = /^[\da-f-]+$/i.test(id) && (await found(admin("GET", path)));
   if (!tenant) return empty("search", "No tenant has this id", "The address may be mistyped.");
-  const [overrides, listed] = await Promise.all([admin("GET", `${path}/overrides`), admin("GET", "/budgets")]);
-  const budgets = listed.items.filter((/** @type {Row} */ budget) => budget.by === "tenant");
+  const filter = { tenant_id: tenant.id };
+  const [overrides, standing, keys, spend, usage] = await Promise.all([
+    admin("GET", `${path}/overrides`),
+    loadStanding(filter),
+    everything("/tokens", filter),
+    monthSpend("caller", callerOf, filter),
+    admin("GET", "/usage", { query: { ...filter, group_by: "day,model", from: firstOfMonth() } }),
+  ]);
+  const budgetsBy = (/** @type {string} */ payer) => standing.budgets.filter(({ by }) => by === payer);
+  const refusing = standing.refusals.filter(({ subject }) => subject === tenant.id).map(({ budget }) => budget.name);
   /** @type {Change} */
   async function change(body) {
     await admin("PATCH", `${path}/overrides`, { body });
     toast(`Saved the overrides of ${tenant.name}.`);
     reload();
   }
-  const usage = h("a", { class: "button", href: usageAddress({ tenant_id: tenant.id }) }, "See its usage");
+  const actions = [
+    h("a", { class: "button", href: usageAddress(filter) }, "See its usage"),
+    h("a", { class: "button", href: callsAddress(filter) }, "See its calls"),
+    budgetsBy("end_user").length > 0 &&
+      action("An end user's budgets", "", () => endUser(tenant, budgetsBy("end_user"))),
+    rowTools(path, tenant.name, tenant, reload).edit("Edit", tenantEditor(standing.offer, tenant)),
+  ];
+  keys.sort((one, other) => Number(spend.of(other) - spend.of(one)));
+  const keyList = await pagedTable(async (cursor) => pageOf(keys, cursor), {
+    columns: keyColumns([tenant], spend, standing),
+    nothing: muted("It has none."),
+  });
   return [
-    heading(tenant.name, [code(tenant.id), " ", activity(tenant, "Isolated")], usage),
-    budgets.length > 0 && panel("Budgets", await budgetsOf(budgets, { tenant: tenant.id }, reload)),
+    heading(tenant.name, [code(tenant.id), " ", tenantStatus(standing, tenant)], actions),
+    stats([
+      ["Spent this month", money(costOf(usage.items))],
+      ["Charged this month", money(costOf(usage.items, "charge"))],
+      [
+        "Calls this month",
+        number(usage.items.reduce((/** @type {number} */ sum, /** @type {Row} */ line) => sum + line.calls, 0)),
+      ],
+      ["Plan", tenant.plan ?? muted("None")],
+    ]),
+    budgetsBy("tenant").length > 0 &&
+      panel("Budgets", await budgetsOf(budgetsBy("tenant"), { tenant: tenant.id }, reload, refusing)),
+    usage.items.length > 0 && panel("Daily spend", spendChart(usage.items, usage.from, usage.to), "This month"),
+    panel("Keys", keyList),
     meters(overrides.meters, change),
     spendCaps(overrides.spend, change),
   ];
+}
+
+/** The gate keeps no list of a customer's own users, so one is named. @param {Row} tenant @param {Row[]} budgets */
+function endUser(tenant, budgets) {
+  ask("An end user's budgets", {
+    fields: [{ name: "name", label: "Name", required: true, hint: "As the customer sends it, in X-Tollgate-User." }],
+    label: "Show",
+    submit(values) {
+      const subjects = { end_user: `${tenant.id}:${withoutKeys(values).name}` };
+      /** @type {ReturnType<typeof region>} */
+      const list = region(() => budgetsOf(budgets, subjects, () => list.reload()));
+      show(`Budgets of ${values.name}`, list.element);
+    },
+  });
 }
 
 /** @param {Record<string, Row>} overrides @param {Change} change */
@@ -91,8 +143,8 @@ function spendCaps(caps, change) {
     ask("Override the spend caps", {
       text: "They hold from the next request. An empty one returns to the file's, and 0 allows nothing.",
       fields: [
-        amountField("max_tx_usdc", "One transfer, in USDC", FROM_FILE),
-        amountField("max_daily_usdc", "An agent's day, in USDC", FROM_FILE),
+        amountField("max_tx_usdc", "One transfer, in USDC", { placeholder: FROM_FILE }),
+        amountField("max_daily_usdc", "An agent's day, in USDC", { placeholder: FROM_FILE }),
         {
           name: "max_daily_count",
           label: "Transfers in an agent's day",

@@ -1,9 +1,7 @@
 import { everything } from "../api.js";
 import { badge, code, titled, when, words } from "../format.js";
+import { reveal, revokeButton, rotateButton, tokenName } from "../keys/secret.js";
 import { collection } from "../parts/collection.js";
-import { show } from "../parts/dialog.js";
-import { secret } from "../parts/states.js";
-import { sessions } from "../session.js";
 import { EXPIRY, nameOf, options, tokenStatus } from "./shared.js";
 
 /** @typedef {import("../api.js").Row} Row */
@@ -18,26 +16,22 @@ export const tokens = collection({
   includes: (token) => token.kind !== "client",
   noun: "token",
   nothing: "Create a token for each program or person that calls the gate.",
-  name: (token) => token.name ?? `token ${token.id}`,
+  name: tokenName,
   reader: "admin",
   async view() {
-    const [reporters, consumers] = await Promise.all(["/reporters", "/consumers"].map(everything));
+    const [reporters, consumers] = await Promise.all(["/reporters", "/consumers"].map((path) => everything(path)));
     const holders = { reporters, consumers };
     return {
       columns: {
-        Token: (token) => titled(token.name ?? `Token ${token.id}`, code(`${token.prefix}…`)),
+        Token: (token) => titled(tokenName(token), code(`${token.prefix}…`)),
         Kind: (token) => badge(words(token.kind)),
         Access: (token) => access(token, holders),
-        Status: tokenStatus,
+        Status: (token) => tokenStatus(token, obstacle(token, holders)),
         Created: (token) => when(token.created_at),
         Expires: (token) => when(token.expires_at),
       },
-      create: { fields: fields(holders), done: (token) => show("Copy your new token", secret(token.raw_token)) },
-      actions(token, tools) {
-        const own = token.id === sessions.admin.get()?.id ? " You are signed in with it, and will be signed out." : "";
-        const revoke = tools.confirm("Revoke", `It fails from the very next request, and cannot be restored.${own}`);
-        return !token.revoked_at && revoke;
-      },
+      create: { fields: fields(holders), done: reveal },
+      actions: (token, tools) => !token.revoked_at && [rotateButton(token, tools.reload), revokeButton(token, tools)],
     };
   },
 });
@@ -86,4 +80,12 @@ function access(token, { reporters, consumers }) {
   if (token.kind === "admin") return words(token.role);
   if (token.kind === "reporter") return nameOf(reporters, token.reporter_id);
   return nameOf(consumers, token.consumer_id);
+}
+
+/** @param {Row} token @param {Holders} holders */
+function obstacle({ kind, reporter_id: reporter, consumer_id: consumer }, { reporters, consumers }) {
+  if (kind === "admin") return false;
+  const holder =
+    kind === "reporter" ? reporters.find(({ id }) => id === reporter) : consumers.find(({ id }) => id === consumer);
+  return !holder?.is_active && `Its ${kind} ${holder ? "is inactive" : "was deleted"}.`;
 }

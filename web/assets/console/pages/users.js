@@ -1,10 +1,11 @@
-import { admin, everything } from "../api.js";
+import { everything } from "../api.js";
 import { badges, titled, when } from "../format.js";
+import { loadStanding, obstacle } from "../keys/status.js";
 import { budgetsOf, isOwn } from "../money/budgets.js";
 import { collection } from "../parts/collection.js";
 import { show } from "../parts/dialog.js";
 import { action, region } from "../parts/states.js";
-import { activity, nameOf, options, ROLES, toggle } from "./shared.js";
+import { activity, nameOf, options, refused, ROLES, toggle } from "./shared.js";
 
 /** @typedef {import("../api.js").Row} Row */
 /** @typedef {import("../parts/field.js").Field} Field */
@@ -27,8 +28,9 @@ export const users = collection({
   name: (user) => user.email,
   reader: "admin",
   async view() {
-    const [tenants, listed] = await Promise.all([everything("/tenants"), admin("GET", "/budgets")]);
-    const budgets = listed.items.filter(isOwn);
+    const [tenants, standing] = await Promise.all([everything("/tenants"), loadStanding()]);
+    const budgets = standing.budgets.filter(isOwn);
+    const tenantOf = (/** @type {Row} */ user) => tenants.find(({ id }) => id === user.tenant_id);
     /** @type {Field} */
     const assigned = {
       name: "assigned_tenants",
@@ -41,7 +43,10 @@ export const users = collection({
       columns: {
         User: (user) => titled(user.email, nameOf(tenants, user.tenant_id)),
         Roles: (user) => badges(user.roles, "info"),
-        Status: (user) => activity(user, "Disabled"),
+        Status(user) {
+          const reason = user.is_active && obstacle(standing, user, tenantOf(user));
+          return reason ? refused(reason) : activity(user, "Disabled");
+        },
         Created: (user) => when(user.created_at),
       },
       create: {

@@ -1,5 +1,7 @@
 import { h } from "../../ui/dom.js";
+import { explain } from "../api.js";
 import { form } from "./form.js";
+import { toast } from "./states.js";
 
 /** @typedef {import("../../ui/dom.js").Child} Child */
 
@@ -32,13 +34,19 @@ export function show(title, ...content) {
  * @param {string} title @param {import("./form.js").FormOptions & { text?: string }} options
  */
 export function ask(title, { text, submit, ...options }) {
-  open(title, (close) => [
+  const dialog = open(title, (close) => [
     text && h("p", { class: "muted" }, text),
     form({
       ...options,
       buttons: h("button", { type: "button", onclick: close }, "Cancel"),
       async submit(values, changed) {
-        await submit(values, changed);
+        try {
+          await submit(values, changed);
+        } catch (error) {
+          if (dialog.open) throw error;
+          // It was closed while it waited, so the form can no longer tell.
+          toast(`${title.replace(/\?$/, "")} failed. ${explain(error)}`, "bad");
+        }
         close();
       },
     }),

@@ -15,6 +15,8 @@ import { h } from "../../ui/dom.js";
  * @property {boolean} [required]
  * @property {boolean} [half] It shares its row with the next.
  * @property {(values: Row) => boolean} [when] It is shown and sent only while this holds.
+ * @property {(text: string) => string} [tidy] Turns what was typed into the gate's form.
+ * @property {(value: any) => string | false | undefined} [check] Why a new value is wrong, as the gate would put it.
  * @property {Record<string, unknown>} [attributes] More for the input.
  */
 
@@ -49,7 +51,7 @@ export function createField(field, initial) {
  * @param {Field} field @param {any} initial @param {Record<string, unknown>} attributes
  * @returns {{ input: HTMLElement, read: () => unknown }}
  */
-function control({ type = "text", options = [], required }, initial, attributes) {
+function control({ type = "text", options = [], required, tidy = String }, initial, attributes) {
   if (type === "check") {
     const input = h("input", { ...attributes, type: "checkbox", checked: Boolean(initial) });
     return { input, read: () => input.checked };
@@ -89,7 +91,7 @@ function control({ type = "text", options = [], required }, initial, attributes)
     const text = type === "password" ? input.value : input.value.trim();
     if (type === "list") return entries(text);
     if (text === "") return null;
-    return type === "number" ? Number(text) : type === "time" ? new Date(text).toISOString() : text;
+    return type === "number" ? Number(text) : tidy(type === "time" ? new Date(text).toISOString() : text);
   }
   return { input, read };
 }
@@ -97,8 +99,10 @@ function control({ type = "text", options = [], required }, initial, attributes)
 /** @param {Field} field @param {HTMLElement} input */
 function suggestions(field, input) {
   if (!field.suggestions || !(input instanceof HTMLInputElement)) return null;
-  const add = (/** @type {string} */ entry) =>
-    (input.value = [...new Set([...entries(input.value), entry])].join(", "));
+  const add = (/** @type {string} */ entry) => {
+    input.value = [...new Set([...entries(input.value), entry])].join(", ");
+    input.dispatchEvent(new Event("change", { bubbles: true }));
+  };
   const buttons = field.suggestions.map((entry) =>
     h("button", { type: "button", class: "chip", onclick: () => add(entry) }, `+ ${entry}`),
   );

@@ -18,11 +18,11 @@ export function panel(title, content, aside) {
 
 /**
  * A list item that shows how full something is.
- * @param {{ name: string, terms: Child, aside?: Child, used: number, left: Child, right: Child, more?: Child }} parts
+ * @param {{ name: string, terms: Child, aside?: Child, used: number, tone?: "bad", left: Child, right: Child, more?: Child }} parts
  *   `used` is from 0 to 1. `left`, `right` and `more` go under the bar.
  */
-export function gauge({ name, terms, aside, used, left, right, more }) {
-  const tone = used >= 1 ? "bad" : used >= 0.8 ? "warn" : "";
+export function gauge({ name, terms, aside, used, tone: given, left, right, more }) {
+  const tone = given ?? (used >= 1 ? "bad" : used >= 0.8 ? "warn" : "");
   return h(
     "li",
     { class: "gauge" },

@@ -13,26 +13,31 @@ import { createField } from "./field.js";
  * @property {Row} [values]
  * @property {string} label Of the button that submits.
  * @property {boolean} [destructive]
+ * @property {(values: Row) => string | false | undefined} [warn] What would follow from these values, shown as they are typed.
  * @property {import("../../ui/dom.js").Child} [buttons] More, before it.
  * @property {(values: Row, changed: Row) => unknown} submit `values` has no empty field. In `changed`, one is null.
  */
 
 /** @param {FormOptions} options */
-export function form({ fields = [], values = {}, label, destructive, buttons, submit }) {
+export function form({ fields = [], values = {}, label, destructive, buttons, warn, submit }) {
   const controls = fields.map((field) => createField(field, values[field.name]));
   const shown = () => controls.filter(({ element }) => !element.hidden);
   /** @param {typeof controls} some @returns {Row} */
   const read = (some) => Object.fromEntries(some.map((control) => [control.field.name, control.read()]));
   const initial = read(controls);
+  /** What the form shows now, without its empty fields. @returns {Row} */
+  const current = () => Object.fromEntries(Object.entries(read(shown())).filter(([, value]) => value !== null));
+  const warning = h("p", { class: "notice warn", "aria-live": "polite" });
   const alert = h("p", { class: "notice bad", role: "alert" });
   const button = h("button", { class: destructive ? "destructive" : "primary" }, label);
 
   function showWhatApplies() {
-    const current = read(controls);
+    const all = read(controls);
     for (const { field, element, input } of controls) {
-      element.hidden = field.when ? !field.when(current) : false;
+      element.hidden = field.when ? !field.when(all) : false;
       input.toggleAttribute("disabled", element.hidden);
     }
+    warning.textContent = warn?.(current()) || "";
   }
 
   /** @param {unknown} [error] */
@@ -52,10 +57,12 @@ export function form({ fields = [], values = {}, label, destructive, buttons, su
     if (button.ariaBusy === "true") return;
     button.ariaBusy = "true";
     showFaults();
-    const entries = Object.entries(read(shown()));
-    const changed = entries.filter(([name, value]) => JSON.stringify(value) !== JSON.stringify(initial[name]));
+    const changed = Object.fromEntries(
+      Object.entries(read(shown())).filter(([name, value]) => JSON.stringify(value) !== JSON.stringify(initial[name])),
+    );
     try {
-      await submit(Object.fromEntries(entries.filter(([, value]) => value !== null)), Object.fromEntries(changed));
+      check(fields, changed);
+      await submit(current(), changed);
     } catch (error) {
       showFaults(error);
     } finally {
@@ -79,5 +86,20 @@ export function form({ fields = [], values = {}, label, destructive, buttons, su
       controls.map(({ element }) => element),
     );
   const footer = h("div", { class: "row end buttons" }, buttons, button);
-  return h("form", { class: "stack", onsubmit, onkeydown, onchange: showWhatApplies }, inputs, alert, footer);
+  const events = { onsubmit, onkeydown, onchange: showWhatApplies, oninput: showWhatApplies };
+  return Object.assign(h("form", { class: "stack", ...events }, inputs, warning, alert, footer), { current });
+}
+
+/** Refuses as the gate does, so that the reasons go next to the fields. @param {Record<string, string>} details */
+export function invalid(details) {
+  return new TollgateError({ code: "validation_failed", details });
+}
+
+/** @param {import("./field.js").Field[]} fields @param {Row} changed */
+function check(fields, changed) {
+  const faults = fields.flatMap(({ name, check }) => {
+    const reason = changed[name] != null && check?.(changed[name]);
+    return reason ? [[name, reason]] : [];
+  });
+  if (faults.length > 0) throw invalid(Object.fromEntries(faults));
 }

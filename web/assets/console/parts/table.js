@@ -7,6 +7,8 @@ import { action } from "./states.js";
 /** @typedef {import("../../ui/dom.js").Child} Child */
 /** Each column's title, and how to draw its cell. @typedef {Record<string, (row: Row) => Child>} Columns */
 
+const PAGE_ROWS = 100;
+
 /** @param {Columns} columns @param {Row[]} rows @param {(row: Row) => Child} [actions] */
 export function table(columns, rows, actions) {
   /** @param {Row} row */
@@ -51,4 +53,10 @@ export async function pagedTable(load, { columns, actions, nothing }) {
   });
   more.hidden = !cursor;
   return [element, more];
+}
+
+/** A page of a list that is all at hand. @param {Row[]} rows @param {string | null} cursor */
+export function pageOf(rows, cursor) {
+  const end = Number(cursor) + PAGE_ROWS;
+  return { items: rows.slice(Number(cursor), end), next_cursor: end < rows.length ? String(end) : null };
 }

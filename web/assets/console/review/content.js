@@ -78,5 +78,12 @@ export function editor(payload) {
     const entries = Object.entries(value).map(([key, inner]) => [key, apply(changed, inner, [...path, key])]);
     return Array.isArray(value) ? entries.map(([, inner]) => inner) : Object.fromEntries(entries);
   }
-  return { fields, values: Object.fromEntries(texts.map(({ path, value }) => [nameOf(path), value])), apply };
+
+  /** @param {import("../api.js").Row} values */
+  function warn(values) {
+    const emptied = texts.filter(({ path, value }) => String(value).trim() && !values[nameOf(path)]?.trim());
+    const names = emptied.map(({ path }) => label(path)).join(", ");
+    return emptied.length > 0 && `This approves the result with no text in: ${names}. To stop it, reject it instead.`;
+  }
+  return { fields, warn, values: Object.fromEntries(texts.map(({ path, value }) => [nameOf(path), value])), apply };
 }

@@ -54,6 +54,10 @@ const NOTE = {
   attributes: { rows: 2, maxlength: 2000 },
 };
 
+/** Longer than a double click takes. */
+const LOOK_MS = 600;
+let hasJustDecided = false;
+
 /** @param {Row} result @param {() => void} gone Called once it has left this queue. */
 export function decisions(result, gone) {
   if (!isReviewer()) {
@@ -64,6 +68,7 @@ export function decisions(result, gone) {
     /** @param {Row} [more] */
     async function send(more) {
       await decide(result, { decision, ...more }, done);
+      hasJustDecided = true;
       gone();
     }
     const edit = decision === "edit" ? editor(result.artifact.payload) : undefined;
@@ -74,17 +79,32 @@ export function decisions(result, gone) {
         destructive: decision === "reject",
         fields: [...(edit?.fields ?? []), NOTE],
         values: edit?.values,
+        warn: edit?.warn,
         submit: ({ edit_notes }, changed) => send({ edit_notes, edit_payload: edit?.apply(changed) }),
       });
     const button = action([label, h("kbd", { "aria-hidden": "true" }, key)], classes, text ? withNote : send);
     button.ariaKeyShortcuts = key;
+    // The second half of a double click or key press must not approve a result that nobody has seen.
+    if (!text && hasJustDecided) {
+      button.disabled = true;
+      setTimeout(() => (button.disabled = false), LOOK_MS);
+    }
     return button;
   });
+  hasJustDecided = false;
   return h("footer", { class: "row" }, buttons);
 }
 
 /** @param {Row} result @param {Row} body @param {string} done */
 async function decide(result, body, done) {
+  // The gate takes a decision on an escalated result too, and that would replace the colleague's note.
+  const latest = await member("GET", `/api/results/${encodeURIComponent(result.result_id)}`, {
+    tenant: result.tenant_id,
+  });
+  if (latest.status === "escalated" && result.status !== "escalated") {
+    const note = latest.review?.edit_notes ? ` Their note: “${latest.review.edit_notes}”` : "";
+    return toast(`Nothing was decided, because a colleague has moved this result to Escalated.${note}`, "bad");
+  }
   try {
     await member("POST", `/api/hitl/queue/${encodeURIComponent(result.result_id)}/decision`, {
       body,

@@ -2,7 +2,7 @@
 
 import { fill, h } from "../../ui/dom.js";
 import { member } from "../api.js";
-import { badge, when, words } from "../format.js";
+import { ago, badge, words } from "../format.js";
 import { action, empty, heading, region } from "../parts/states.js";
 import { confidence, detail } from "./detail.js";
 
@@ -162,7 +162,7 @@ function row(item, current, onclick) {
   return h(
     "button",
     { class: "item", "aria-current": current && "true", onclick },
-    h("span", { class: "byline" }, h("strong", {}, item.agent_id), when(item.created_at)),
+    h("span", { class: "byline" }, h("strong", {}, item.agent_id), ago(item.created_at)),
     item.tenant_label && h("span", { class: "byline muted" }, h("strong", {}, item.tenant_label)),
     h("span", { class: "preview" }, item.artifact_preview.replace(/\s*\n\s*/g, " · ") || "No text"),
     h("span", { class: "badges" }, badge(confidence(item)), kind, topics),
