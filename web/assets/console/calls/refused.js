@@ -1,11 +1,11 @@
 // The keys, users and tenants that a budget is refusing now, with the means to let them go on.
 
 import { h } from "../../ui/dom.js";
+import { admin } from "../api.js";
 import { titled, when } from "../format.js";
-import { loadStanding } from "../keys/status.js";
 import { budgetButtons } from "../money/budgets.js";
 import { callerName, callsAddress } from "../money/callers.js";
-import { refusalReason } from "../money/refusals.js";
+import { loadRefusals, refusalReason } from "../money/refusals.js";
 import { panel } from "../parts/figures.js";
 import { pagedTable, pageOf } from "../parts/table.js";
 import { hasRole } from "../session.js";
@@ -14,7 +14,7 @@ import { hasRole } from "../session.js";
 
 /** Nothing if nobody is. @param {() => void} reload */
 export async function refusedNow(reload) {
-  const { refusals } = await loadStanding();
+  const refusals = await loadRefusals((await admin("GET", "/budgets")).items);
   if (refusals.length === 0) return null;
   const list = await pagedTable(async (cursor) => pageOf(refusals, cursor), {
     columns: { Who: who, Why: refusalReason, Resets: (refusal) => when(refusal.resets_at) },

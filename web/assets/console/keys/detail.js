@@ -46,7 +46,7 @@ async function content(id, reload) {
     return empty("search", "No key has this id", text, usageLink({ class: "button" }));
   }
   const [standing, usage, tenant] = await Promise.all([
-    loadStanding({ caller }),
+    loadStanding(),
     admin("GET", "/usage", { query: { caller, group_by: "day,model" } }),
     found(admin("GET", `/tenants/${key.tenant_id}`)),
   ]);

@@ -14,7 +14,7 @@ import { reach } from "./reach.js";
 
 /** @type {[string, string][]} */
 const OVERLAPS = [
-  ["0s", "Not at all"],
+  ["1ms", "Not at all"],
   ["15m", "15 minutes"],
   ["24h", "24 hours"],
   ["7d", "7 days"],
@@ -46,7 +46,7 @@ function missed(token, noun, done) {
   const text = `The first try created ${tokenName(token)}, but its reply was lost. The ${noun} cannot be shown again. Rotate it to get a new one with the same terms, or revoke it.`;
   const close = () => (dialog.open ? dialog.close() : done());
   const tools = rowTools(`/tokens/${token.id}`, tokenName(token), token, close);
-  const buttons = h("div", { class: "row outlined" }, rotateButton(token, close, "0s"), revokeButton(token, tools));
+  const buttons = h("div", { class: "row outlined" }, rotateButton(token, close, "1ms"), revokeButton(token, tools));
   const dialog = show(`This ${noun} exists already`, h("p", { class: "notice warn" }, text), buttons);
   dialog.addEventListener("close", done);
 }

@@ -71,7 +71,7 @@ export function budgetButtons(budget, state, subject, reload) {
 function adjust(budget, state, subject, reload) {
   const once = idempotencyKey();
   const lasts = budget.per ? `for this ${budget.per} only` : "for good";
-  ask(`Adjust ${budget.name}`, {
+  ask(`Adjust ${title(budget, state)}`, {
     text: `It has ${dollars(units(state.remaining), "down")} left. An adjustment holds within 30 seconds, ${lasts}.`,
     fields: [
       {
@@ -97,7 +97,7 @@ function change(budget, state, subject, reload) {
   const configured =
     budget.by === "everyone" ? "in the file" : `of its plan, or else the file's ${exactDollars(units(budget.max))}`;
   const lasts = budget.per ? `for this ${budget.per} and later ones` : "for good";
-  ask(`Change ${budget.name}`, {
+  ask(`Change ${title(budget, state)}`, {
     text: `The new max holds within 30 seconds, ${lasts}. What was spent still counts.`,
     fields: [
       {
@@ -115,4 +115,9 @@ function change(budget, state, subject, reload) {
       reload();
     },
   });
+}
+
+/** In a list of several subjects, the state says whose it is. @param {Row} budget @param {Row} state */
+function title(budget, state) {
+  return state.subject ? `${budget.name} of ${state.name ?? state.subject}` : budget.name;
 }

@@ -73,6 +73,11 @@ export function refused(reason) {
   return explained(badge("Refused", "bad"), reason);
 }
 
+/** @param {string} reason */
+export function partlyRefused(reason) {
+  return explained(badge("Partly refused", "warn"), reason);
+}
+
 /** @param {Row} token @param {string | false} [obstacle] Why the gate refuses it, though it is valid. */
 export function tokenStatus(token, obstacle) {
   if (token.revoked_at) return badge("Revoked", "bad");

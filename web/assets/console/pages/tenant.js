@@ -45,7 +45,7 @@ async function content(id, reload) {
   const filter = { tenant_id: tenant.id };
   const [overrides, standing, keys, spend, usage] = await Promise.all([
     admin("GET", `${path}/overrides`),
-    loadStanding(filter),
+    loadStanding(),
     everything("/tokens", filter),
     monthSpend("caller", callerOf, filter),
     admin("GET", "/usage", { query: { ...filter, group_by: "day,model", from: firstOfMonth() } }),

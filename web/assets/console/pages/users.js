@@ -5,7 +5,7 @@ import { budgetsOf, isOwn } from "../money/budgets.js";
 import { collection } from "../parts/collection.js";
 import { show } from "../parts/dialog.js";
 import { action, region } from "../parts/states.js";
-import { activity, nameOf, options, refused, ROLES, toggle } from "./shared.js";
+import { activity, nameOf, options, ROLES, toggle } from "./shared.js";
 
 /** @typedef {import("../api.js").Row} Row */
 /** @typedef {import("../parts/field.js").Field} Field */
@@ -43,10 +43,7 @@ export const users = collection({
       columns: {
         User: (user) => titled(user.email, nameOf(tenants, user.tenant_id)),
         Roles: (user) => badges(user.roles, "info"),
-        Status(user) {
-          const reason = user.is_active && obstacle(standing, user, tenantOf(user));
-          return reason ? refused(reason) : activity(user, "Disabled");
-        },
+        Status: (user) => (user.is_active && obstacle(standing, user, tenantOf(user))) || activity(user, "Disabled"),
         Created: (user) => when(user.created_at),
       },
       create: {

@@ -81,7 +81,7 @@ function draw(spec, query) {
   const order = h(
     "select",
     { class: "order", "aria-label": "Order", onchange: () => list.reload() },
-    h("option", { value: "" }, "Unsorted"),
+    h("option", { value: "" }, "Default order"),
     h("option", { value: "spend", selected: query.get("sort") === "spend" }, "Highest spend first"),
   );
   const list = region(async () => {

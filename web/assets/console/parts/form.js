@@ -21,6 +21,7 @@ import { createField } from "./field.js";
 /** @param {FormOptions} options */
 export function form({ fields = [], values = {}, label, destructive, buttons, warn, submit }) {
   const controls = fields.map((field) => createField(field, values[field.name]));
+  for (const { input, showFault } of controls) input.addEventListener("input", () => showFault());
   const shown = () => controls.filter(({ element }) => !element.hidden);
   /** @param {typeof controls} some @returns {Row} */
   const read = (some) => Object.fromEntries(some.map((control) => [control.field.name, control.read()]));
