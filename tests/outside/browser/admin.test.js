@@ -1,7 +1,20 @@
 import assert from "node:assert/strict";
 import { readFile } from "node:fs/promises";
 import { browserTest, watch } from "./support/browser.js";
-import { act, button, create, dialog, fillIn, go, MARKUP, row, settled, submit } from "./support/console.js";
+import {
+  act,
+  assertFits,
+  button,
+  create,
+  dialog,
+  fillIn,
+  go,
+  MARKUP,
+  PHONE,
+  row,
+  settled,
+  submit,
+} from "./support/console.js";
 import { Gate, PASSWORD } from "./support/gate.js";
 import { underStage } from "./support/servers.js";
 
@@ -226,3 +239,81 @@ browserTest("a list shows that it is loading, explains a failure, and recovers",
   await button(page, "Try again").click();
   await row(page, "Brute force").waitFor();
 });
+
+browserTest("a policy keeps a colleague's change, and tells of one to the same field", async (page) => {
+  const { id } = await gate.admin("POST", "/policies", { name: "shared", thresholds: { spam: 1, malware: 1 } });
+  await gate.signInAsAdmin(page, "policies");
+  await button(row(page, "shared"), "Edit").click();
+  await gate.admin("PATCH", `/policies/${id}`, { thresholds: { spam: 7, malware: 8 } });
+  await fillIn(page, { Spam: "2" });
+  await button(dialog(page), "Save").click();
+  await dialog(page).getByText("Spam was changed to 7 meanwhile.").waitFor();
+  await submit(page, "Save");
+  assert.deepEqual((await gate.admin("GET", `/policies/${id}`)).thresholds, { spam: 2, malware: 8 });
+});
+
+browserTest("deleting a category and blocking every address say what follows", async (page) => {
+  await gate.admin("POST", "/categories", {
+    name: "Old",
+    slug: "old",
+    decay_function: "linear",
+    decay_param: 1,
+    is_active: false,
+  });
+  await gate.signInAsAdmin(page, "categories");
+  await button(page, "Delete").click();
+  assert.match(await dialog(page).innerText(), /its reports stop counting/);
+  await gate.visit(page, "blocks");
+  await button(page, "New block").click();
+  await fillIn(page, { "Address or network": "0.0.0.0/0" });
+  assert.match(await dialog(page).innerText(), /covers every IPv4 address\. The gate will refuse them all/);
+});
+
+browserTest(
+  "on a phone, an address shows the entries that hold for it, their ends, and a way to lift each",
+  async (page) => {
+    await gate.provokeBan("192.0.2.45");
+    await gate.admin("POST", "/allowlist", { cidr: "2001:db8:77::/48", reason: "Monitor" });
+    await gate.admin("POST", "/allowlist", { cidr: "2001:db8:78::/48", reason: "Next door" });
+    await gate.signInAsAdmin(page, "addresses?ip=192.0.2.45");
+    await row(page, "strike 1")
+      .getByText(/^in \d+ \w+$/)
+      .waitFor();
+    await assertFits(page, "address-banned");
+    await act(page, "strike 1", "Lift");
+    await gate.visit(page, "addresses?ip=2001:db8:77::5");
+    await row(page, "Monitor").getByText("Never").waitFor();
+    assert.equal(await row(page, "Next door").count(), 0);
+    await act(page, "Monitor", "Remove");
+    for (const ip of ["192.0.2.45", "2001:db8:77::5"])
+      assert.equal((await gate.admin("GET", `/ips/${ip}`)).status, "clean");
+  },
+  PHONE,
+);
+
+browserTest(
+  "the audit trail says who decided what, and is searched by e-mail address and within one minute",
+  async (page) => {
+    const team = await gate.team({ email: "audited@example.com" });
+    const result = await team.submit({ text: "Alpha" });
+    const judge = await gate.issue({
+      kind: "client",
+      name: "Night shift",
+      tenant_id: team.id,
+      roles: ["human_reviewer"],
+    });
+    await gate.call("POST", `/api/hitl/queue/${result}/decision`, judge, { decision: "reject" });
+    await gate.call("POST", "/auth/login", null, { email: team.email, password: PASSWORD, tenant_id: team.id });
+    await gate.signInAsAdmin(page, `audit?tenant_id=${team.id}`);
+    await row(page, "Rejected a result of copywriter").getByText("Night shift").waitFor();
+
+    const minute = (await row(page, "auth.login").locator("time").getAttribute("datetime")).slice(0, 16);
+    await page.getByLabel("Actor").fill(team.email);
+    for (const label of ["From", "To"]) await page.getByLabel(label, { exact: true }).fill(minute);
+    await button(page, "Search").click();
+    await row(page, "result.decide").waitFor({ state: "detached" });
+    await row(page, "auth.login").waitFor();
+    assert.equal(await button(page, "Details").count(), 1);
+  },
+  { timezoneId: "UTC" },
+);

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { readFile } from "node:fs/promises";
 import { browserTest, watch } from "./support/browser.js";
+import { assertFits, PHONE } from "./support/console.js";
 import { underStage } from "./support/servers.js";
 
 const { V2_URL, ENDLESS_URL } = process.env;
@@ -30,6 +31,26 @@ browserTest("the demo chats for longer than one grant lasts", async (page) => {
   }
   assert.equal(mints.length, 2);
 });
+
+browserTest(
+  "on a phone, the chat wraps a long URL, and answers a word after 15,000 characters",
+  async (page) => {
+    await page.goto(`${V2_URL}/demo`);
+    for (const question of [`https://example.com/${"a".repeat(14_980)}`, "Thanks"]) {
+      await page.getByLabel("Message").fill(question);
+      await button(page, "Send").click();
+      await page
+        .getByRole("log")
+        .getByText(`You wrote: ${question.slice(0, 19)}`)
+        .waitFor();
+      await button(page, "Stop").waitFor({ state: "hidden" });
+    }
+    await assertFits(page, "demo-long");
+    assert.equal(await page.getByRole("log").evaluate((log) => log.scrollWidth - log.clientWidth), 0);
+    assert.equal(await page.getByRole("alert").count(), 0);
+  },
+  PHONE,
+);
 
 browserTest("the demo gives three PDFs, then says how long to wait, and never shows credits", async (page) => {
   await page.goto(`${V2_URL}/demo`);

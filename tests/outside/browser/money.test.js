@@ -5,14 +5,12 @@ import { test } from "node:test";
 import { setTimeout } from "node:timers/promises";
 import { dollars, exactDollars, units } from "../../../web/assets/console/money/amount.js";
 import { browserTest, watch } from "./support/browser.js";
-import { button, dialog, fillIn, go, MARKUP, row, settled, submit } from "./support/console.js";
+import { button, dialog, fillIn, go, MARKUP, panel, row, settled, stat, submit } from "./support/console.js";
 import { Gate } from "./support/gate.js";
 import { underStage } from "./support/servers.js";
 
 const gate = new Gate("MONEY");
 const ODD_MODEL = "<img src='/tollgate/planted'>$(exit)";
-const panel = (page, name) => page.getByRole("region", { name, exact: true });
-const stat = (page, name) => page.locator(".stats > div", { hasText: name }).getByRole("definition");
 
 /** Runs the console's command in a shell, and gives the status. */
 function run(command) {
@@ -186,7 +184,7 @@ browserTest("a viewer and an operator are offered only what they may do", async 
   await (await gate.customer("Watched")).chat();
   const refused = [];
   page.on("response", (response) => response.status() >= 400 && refused.push(response.url()));
-  const common = ["Overview", "Usage", "Review queue", "Agents"];
+  const common = ["Overview", "Usage", "Calls", "Review queue", "Agents"];
   const menus = { viewer: [...common, "Addresses"], operator: [...common, "Switches", "Addresses"] };
   for (const [role, menu] of Object.entries(menus)) {
     await gate.signInAsAdmin(page, "overview", { token: await gate.issue({ kind: "admin", role }) });
@@ -257,6 +255,42 @@ browserTest("a model and a grant profile are turned off and on", async (page) =>
     }
     assert.deepEqual(await disabled(), expected);
   }
+});
+
+browserTest("two models that are turned off at once on a slow link both stay off", async (page) => {
+  await gate.signInAsAdmin(page, "switches");
+  await settled(page);
+  let release;
+  const clicked = new Promise((resolve) => (release = resolve));
+  await page.route("**/admin/switches", async (route) => {
+    const response = await route.fetch();
+    await clicked;
+    await route.fulfill({ response });
+  });
+  const names = ["example-messages", "vectors"];
+  for (const name of names) await button(row(page, name), "Turn off").click();
+  release();
+  for (const name of names) await button(row(page, name), "Turn on").waitFor();
+  assert.deepEqual((await gate.admin("GET", "/switches")).disabled_models.sort(), names);
+  await gate.admin("PATCH", "/switches", { disabled_models: [] });
+});
+
+browserTest("the overview shows more ceilings than the gate gives at once", async (page) => {
+  await page.route("**/admin/overview*", async (route) => {
+    const json = await (await route.fetch()).json();
+    const skip = Number(new URL(route.request().url()).searchParams.get("skip_ceilings"));
+    const all = Array.from({ length: 9 }, (_, index) => ({
+      capacity: 5,
+      remaining: 5,
+      per: "1h",
+      name: `limit-${index}`,
+    }));
+    await route.fulfill({ json: { ...json, ceilings: all.slice(skip, skip + 8), ceiling_count: all.length } });
+  });
+  await gate.signInAsAdmin(page, "overview");
+  await button(panel(page, "Ceilings"), "Show more").click();
+  await button(panel(page, "Ceilings"), "Show more").waitFor({ state: "hidden" });
+  assert.equal(await panel(page, "Ceilings").getByRole("listitem").count(), 9);
 });
 
 browserTest("the overview takes at most five requests, and a reload fetches no file", async (page) => {

@@ -205,3 +205,69 @@ browserTest("a reviewer of two tenants sees both by name, chooses one and decide
   await page.getByText("All clear").waitFor();
   assert.equal((await other.result(id)).status, "approved");
 });
+
+browserTest("a second press of A or click on Approve does not approve the next result", async (page) => {
+  const team = await gate.team();
+  const ids = await submitInOrder(team, ["Alpha", "Bravo"]);
+  await page.clock.install();
+  await gate.signInAsReviewer(page, team);
+  await shown(page, "Alpha");
+  // With the page's clock stopped, the second press is always a quick one.
+  await page.clock.pauseAt(Date.now() + 60_000);
+  await page.keyboard.press("a");
+  await shown(page, "Bravo");
+  await page.keyboard.press("a");
+  await button(page, "Approve").click({ force: true });
+  await page.clock.resume();
+  await button(page, "Approve").click({ trial: true });
+  assert.deepEqual(
+    (await Promise.all(ids.map(team.result))).map(({ status }) => status),
+    ["approved", "pending"],
+  );
+});
+
+browserTest("a reviewer is told that a colleague has escalated a result, and what an empty edit does", async (page) => {
+  const team = await gate.team();
+  const [first] = await submitInOrder(team, ["Alpha", "Bravo"]);
+  await gate.signInAsReviewer(page, team);
+  await shown(page, "Alpha");
+  const colleague = await gate.issue({ kind: "client", tenant_id: team.id, roles: ["human_reviewer"] });
+  await gate.call("POST", `/api/hitl/queue/${first}/decision`, colleague, {
+    decision: "escalate",
+    edit_notes: "Ask legal",
+  });
+  await button(page, "Approve").click();
+  await page.getByText("Their note: “Ask legal”").waitFor();
+  const { status, review } = await team.result(first);
+  assert.deepEqual([status, review.edit_notes], ["escalated", "Ask legal"]);
+
+  await shown(page, "Bravo");
+  await button(page, "Edit").click();
+  await fillIn(page, { text: " " });
+  await dialog(page).getByText("This approves the result with no text in: text.").waitFor();
+});
+
+browserTest(
+  "a reviewer of two tenants must choose one to pause an agent, and is told of an unknown id",
+  async (page) => {
+    const [own, other] = [await gate.team({ name: "Home" }), await gate.team({ name: "Away" })];
+    await gate.admin("PATCH", `/users/${own.user.id}`, { assigned_tenants: [other.id] });
+    await other.submit({ text: "Bravo" });
+    await gate.signInAsReviewer(page, own);
+    await gate.visit(page, "agents?id=copywriter");
+    assert.equal(await button(page, "Pause").count(), 0);
+    async function lookUp(tenant) {
+      await page.getByLabel("Tenant").selectOption(tenant);
+      await button(page, "Look up").click();
+      await page.getByRole("definition").getByText(tenant).waitFor();
+      return page.getByText("Check the id and the tenant").count();
+    }
+    assert.deepEqual([await lookUp("Home"), await lookUp("Away")], [1, 0]);
+    await button(page, "Pause").click();
+    await submit(page, "Pause");
+    await page.getByText("Paused copywriter in Away.").waitFor();
+    const paused = async ({ worker }) =>
+      (await gate.call("GET", "/api/v1/moderation/agents/copywriter", worker)).paused;
+    assert.deepEqual([await paused(own), await paused(other)], [false, true]);
+  },
+);

@@ -76,7 +76,14 @@ export class Gate {
     const body = { max_tokens: 100, messages: [{ role: "user", content: "Hello." }] };
     const chat = (model = "example") => this.call("POST", "/v1/chat/completions", key, { model, ...body });
     const message = () => this.call("POST", "/v1/messages", key, { model: "example-messages", ...body });
-    return { id, tenant, chat, message };
+    /** Gives the reply, whatever its status, once the call has ended. */
+    const ask = async (headers = {}, model = "example", content = "Hello.") => {
+      const request = { ...body, model, messages: [{ role: "user", content }] };
+      const response = await this.send("POST", "/v1/chat/completions", key, request, headers);
+      await response.arrayBuffer();
+      return response;
+    };
+    return { id, key, tenant, chat, message, ask };
   }
 
   /** Opens another screen of the console, and waits until it has loaded. */

@@ -1,9 +1,9 @@
 import { once } from "node:events";
 import { createServer, request } from "node:http";
 
-/** Serves on a free loopback port until the test ends, and gives the URL. */
-export async function serve(t, handler) {
-  const server = createServer(handler).listen(0, "127.0.0.1");
+/** Serves on a loopback port, by default a free one, until the test ends, and gives the URL. */
+export async function serve(t, handler, port = 0) {
+  const server = createServer(handler).listen(port, "127.0.0.1");
   await once(server, "listening");
   t.after(() => server.close().closeAllConnections());
   return `http://127.0.0.1:${server.address().port}`;
