@@ -23,7 +23,7 @@ COMMAND_GLIBC = "2.28"
 HOT = ("proxy", "chat-completions", "execute", "session-challenge", "session-verify", "grant-session", "grant-mint")
 SHARED = "any"
 BINARIES = (*HOT, SHARED)
-MOST_ZIPPED = 4_000_000
+MOST_ZIPPED = 4_500_000
 
 
 def build(architecture: str, into: Path) -> None:

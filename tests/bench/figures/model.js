@@ -1,10 +1,11 @@
-// What a warm chat completion costs Tollgate under two budgets, and two other gateways under none.
+// What a warm chat completion costs Tollgate under two budgets, and three other gateways under none.
 
 import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
 
 import { startLiteLlm } from "../gateways/litellm.js";
 import { startPortkey } from "../gateways/portkey.js";
+import { startTensorZero } from "../gateways/tensorzero.js";
 import { inTurns, median, printTable, ratio, repeat } from "../harness/measure.js";
 import { STREAMING, withStack } from "../harness/stack.js";
 import { MODELS, openAccount } from "../models/account.js";
@@ -14,6 +15,7 @@ import { chat } from "../models/requests.js";
 /** A gateway is at rest once it has used under a tenth of a core for this long. */
 const REST_MS = 30;
 
+const PEERS = ["Portkey", "LiteLLM", "TensorZero"];
 const STREAM = `CPU per stream of ${WORDS.length} chunks`;
 const KINDS = [
   { name: "CPU per whole reply, ms", stream: false, pauseMs: 0, warmUp: 200, rounds: 15, calls: 100 },
@@ -35,8 +37,8 @@ export function model() {
       cpuMs: () => instance.cpuMs(),
       peakMb: () => instance.peakMb(),
     };
-    const [portkey, liteLlm] = [await startPortkey(stack), await startLiteLlm(stack)];
-    const gateways = [tollgate, portkey, liteLlm];
+    const gateways = [tollgate, await startPortkey(stack), await startLiteLlm(stack), await startTensorZero(stack)];
+    const [, portkey] = gateways;
 
     const rows = [];
     for (const { name, stream, pauseMs, warmUp, rounds, calls } of KINDS) {
@@ -48,7 +50,7 @@ export function model() {
         await gateway.ask(request);
         assert.equal(stack.services.upstream.calls - before, 1, "a call must reach the provider once");
       };
-      const running = stream && !(await streams(portkey)) ? [tollgate, liteLlm] : gateways;
+      const running = stream && !(await streams(portkey)) ? gateways.filter((it) => it !== portkey) : gateways;
       for (const gateway of running) await repeat(warmUp * (gateway === portkey ? JIT_FACTOR : 1), () => ask(gateway));
       const cpu = await inTurns(rounds, running, (gateway) => turn(gateway, calls, () => ask(gateway)));
       const [ours, ...peers] = gateways.map((gateway) => cpu[running.indexOf(gateway)]);
@@ -56,8 +58,9 @@ export function model() {
       rows.push(compared(name, median(ours), medians));
     }
     await account.checkBooks();
-    rows.push(compared("Peak memory, MB", tollgate.peakMb(), [portkey.peakMb(), liteLlm.peakMb()]));
-    printTable("A model call", ["Figure", "Tollgate", "Portkey", "LiteLLM", "To Portkey", "To LiteLLM"], rows);
+    const [ownPeak, ...peaks] = gateways.map((gateway) => gateway.peakMb());
+    rows.push(compared("Peak memory, MB", ownPeak, peaks));
+    printTable("A model call", ["Figure", "Tollgate", ...PEERS, ...PEERS.map((peer) => `To ${peer}`)], rows);
   });
 }
 

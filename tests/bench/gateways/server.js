@@ -27,14 +27,15 @@ const TIMEOUT_MS = 30_000;
  * @param {(port: number) => string[]} commandFor
  * @param {Record<string, string>} env
  * @param {Record<string, string>} headers Sent with every request.
+ * @param {boolean} [choosesPort] It takes no port, and prints its URL.
  * @returns {Promise<Gateway>}
  */
-export async function startServer(stack, commandFor, env, headers) {
+export async function startServer(stack, commandFor, env, headers, choosesPort = false) {
   const addresses = Object.values(networkInterfaces()).flat();
   if (addresses.some((address) => !address?.internal)) {
     throw new Error("a peer may listen everywhere or call home, so it needs a network with only loopback");
   }
-  const port = await freePort();
+  let port = await freePort();
   const command = commandFor(port);
   const child = spawnServer(command, { env, cwd: stack.folder });
   await once(child, "spawn");
@@ -48,6 +49,7 @@ export async function startServer(stack, commandFor, env, headers) {
     if (child.exitCode !== null || performance.now() > deadline)
       throw new Error(`${command[0]} did not start:\n${output}`);
     await sleep(200);
+    if (choosesPort) port = Number(output.match(/http:\/\/[\d.]+:(\d+)/)?.[1] ?? port);
   }
 
   // Idle connections are dropped on this side first, so that no request meets one that the server is closing.

@@ -99,6 +99,8 @@ impl Checker<'_> {
                 None => {
                     *killed || operation.fate().is_some_and(|fate| fate.streams() || fate == Fate::CallerLeavesAtOnce)
                 }
+                // The call may have been refused, and have left no receipt.
+                Some(404) => *operation == Operation::Refund,
                 Some(502 | 504) => operation.fate().is_some(),
                 Some(status) => [200, 201, 202, 402, 409, 422, 429, 503].contains(status),
             };

@@ -1,6 +1,8 @@
 //! The instances, and what is done to them.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
+use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
@@ -10,7 +12,7 @@ use serde_json::json;
 use tollgate_rules::key::sha256_hex;
 
 use super::money;
-use super::provider::{CAP, Fate, Provider, TIMEOUT};
+use super::provider::{CAP, Fate, IMAGE, Provider, TIMEOUT};
 use super::round::{Operation, Round};
 use crate::support::{Call, Fault, Gate, Instance, Upstream};
 
@@ -20,10 +22,17 @@ const IN_FLIGHT: usize = 12;
 const PROBED_ROUNDS: usize = 1500;
 
 /// Of each customer's own budget.
-pub const OWN_MAX: u64 = 45;
+pub const OWN_MAX: u64 = 55;
+/// Of each round's second customer.
+pub const MARKUP: &str = "0.25";
+/// Of each twenty rounds. The clock moves half a minute after each.
+const OUTAGE: Range<usize> = 2..6;
 
 fn config(upstream: &str, provider: &str, ceiling: u64, everyones_max: u64) -> String {
     let timeout = TIMEOUT.as_millis();
+    let access = "roles = ['customer'], budgets = ['own', 'team', 'all']";
+    let limits = format!("max_input_tokens = 1000, max_output_tokens = {CAP}, framing_tokens = 0");
+    let text = format!("price = {{ input = 10000, cache_write = 10000, output = 1000000 }}, {limits}, {access}");
     let mut config = format!(
         r#"
         upstreams.app.url = "{upstream}"
@@ -32,18 +41,20 @@ fn config(upstream: &str, provider: &str, ceiling: u64, everyones_max: u64) -> S
         bans.refusals = 1000000
         spend = {{ max_daily_usdc = "100", pause_after_failures = 1000 }}
         meters.held = {{ max = 10, by = "agent" }}
-        upstreams.provider = {{ url = "{provider}", timeout = "{timeout}ms" }}
+        upstreams.openai = {{ url = "{provider}", timeout = "{timeout}ms" }}
+        upstreams.bedrock = {{ url = "{provider}", timeout = "{timeout}ms", protocol = "bedrock" }}
+        upstreams.gemini = {{ url = "{provider}", timeout = "{timeout}ms", protocol = "gemini" }}
+        plans.resold.markup = {MARKUP}
         [budgets]
         own = {{ max = {OWN_MAX}, by = "token" }}
         team = {{ max = 1000, by = "tenant" }}
         all = {{ max = {everyones_max}, by = "everyone" }}
-        [models.m]
-        upstream = "provider"
-        price = {{ input = 0, output = 1000000 }}
-        max_input_tokens = 1000
-        max_output_tokens = {CAP}
-        roles = ["customer"]
-        budgets = ["own", "team", "all"]
+        [models]
+        m = {{ upstream = "openai", fallbacks = ["spare"], {text} }}
+        spare = {{ upstream = "openai", {text} }}
+        b = {{ upstream = "bedrock", {text} }}
+        g = {{ upstream = "gemini", {text} }}
+        i = {{ upstream = "openai", price.image = {IMAGE}, pin.size = "1024x1024", {access} }}
         [limits]
         fixed = {{ kind = "fixed", count = 4, per = "24h", by = "address" }}
         sliding = {{ kind = "sliding", count = 4, per = "24h", by = "address" }}
@@ -100,7 +111,7 @@ impl Cluster {
         let answer = json!({ "choices": [{ "message": { "content": "Hi." } }], "tx_hash": "0x1" });
         let upstream = Upstream::start(move |_| std::future::ready(Json(answer.clone()))).await;
         // Both run out before the run does.
-        let (provider, ceiling, everyones_max) = (Provider::start().await, requests / 50 + 1, requests / 6 + 50);
+        let (provider, ceiling, everyones_max) = (Provider::start().await, requests / 50 + 1, requests / 5 + 100);
         let gate = Gate::builder(config(&upstream.url, &provider.upstream.url, ceiling, everyones_max))
             .instances(INSTANCES)
             .start()
@@ -128,7 +139,7 @@ impl Cluster {
     pub async fn run(&mut self, sabotage: Option<(&'static str, Fault)>) {
         while self.history.len() < self.requests {
             // The set-up needs every instance to work, so it also shows that service returns when the faults stop.
-            self.rounds.push(Round::set_up(&self.gate, self.rounds.len()).await);
+            self.rounds.push(Round::set_up(&self.gate, self.rounds.len()).await.open(&self.gate).await);
             let successor = self.gate.start_instance().await;
             let lead = self.gate.advance_alone(0.0).await - successor.advance_alone(0.0).await;
             successor.advance_alone(lead as f64).await;
@@ -138,7 +149,9 @@ impl Cluster {
                 }
                 None => self.inject_faults(),
             }
+            self.provider.is_in_outage.store(OUTAGE.contains(&(self.rounds.len() % 20)), Ordering::Relaxed);
             self.play_round(successor).await;
+            self.provider.is_in_outage.store(false, Ordering::Relaxed);
             self.gate.store.heal();
             if self.rounds.len() <= PROBED_ROUNDS {
                 self.ignored_changes.extend(money::ignored_change(self).await);
@@ -146,6 +159,9 @@ impl Cluster {
             self.gate.store.take_calls();
         }
         Round::set_up(&self.gate, self.rounds.len()).await;
+        // Calls whose callers left may still be running.
+        tokio::time::sleep(TIMEOUT).await;
+        self.gate.store.drain().await;
     }
 
     fn inject_faults(&mut self) {

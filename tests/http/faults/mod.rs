@@ -9,6 +9,7 @@ mod cluster;
 mod money;
 mod provider;
 mod round;
+mod wire;
 
 use self::cluster::Cluster;
 use crate::support::Fault;
@@ -45,19 +46,19 @@ async fn the_checker_catches_a_broken_condition_and_a_give_back_that_is_applied_
 }
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
-async fn the_checker_catches_a_sabotaged_settlement_hold_sum_of_usage_and_change_of_max() {
+async fn the_checker_catches_a_sabotaged_settlement_hold_refund_sum_of_usage_and_change_of_max() {
     let spoilt = |part, replacement| (part, Fault::Rewrite(part, replacement));
     for (sabotage, complaint) in [
-        (spoilt("#used + :change", "#used - :bound, uncharged = :change"), "budget "),
-        (spoilt("#used <= :room", "#used <= :room OR #used > :room"), "budget "),
-        ((":estimated", Fault::Twice), "usage "),
+        (spoilt("#used + :change", "#used - :bound, uncharged = :change"), "owner "),
+        (spoilt("#used + :change", "#used + :bound, uncharged = :change"), "caller "),
+        (spoilt("#used <= :room", "#used <= :room OR #used > :room"), "owner "),
+        ((":change", Fault::Twice), "owner "),
+        (spoilt("#refunded_at = :now", "forgotten = :now"), "refund "),
+        ((":calls", Fault::Twice), "usage "),
         (spoilt("budget-max#", "budget-max#elsewhere"), "max "),
     ] {
-        assert!(is_noticed(sabotage, complaint, 1).await, "{sabotage:?}");
-    }
-    // One round's budget pays for only a few calls, and they may all be of kinds that these leave alone.
-    for (text, complaint) in [(":change", "budget "), (r#"":estimated":{"N":"10"}"#, "calls ")] {
-        assert!(is_noticed((text, Fault::Twice), complaint, 20).await, "{text}");
+        // One round's budget pays for only a few calls, and a kill may excuse those that this spoils.
+        assert!(is_noticed(sabotage, complaint, 20).await, "{sabotage:?}");
     }
 }
 

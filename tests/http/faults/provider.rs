@@ -1,6 +1,9 @@
 //! A model provider that fails as each prompt says, and keeps its own bill.
 
+use super::wire::{Usage, Wire};
+use rust_decimal::Decimal;
 use std::collections::HashMap;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -10,12 +13,14 @@ use axum::response::{IntoResponse, Response};
 use futures_util::{StreamExt, stream};
 use http::StatusCode;
 use serde::{Deserialize, Serialize};
-use serde_json::json;
 
 use crate::support::{Received, Upstream};
 
-/// What a call holds, in dollars: a token of output costs one, and input is free.
+/// A token of output costs a dollar, and one of input a cent.
 pub const CAP: u64 = 10;
+/// In dollars.
+pub const IMAGE: u64 = 5;
+const BYTES_OF_TOKEN: usize = 4;
 pub const TIMEOUT: Duration = Duration::from_millis(400);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -53,86 +58,91 @@ impl Fate {
 /// A prompt, as JSON.
 #[derive(Serialize, Deserialize)]
 pub struct Order {
-    pub token_id: u64,
-    /// In [`Fate::ALL`]. The call's input is 4 to this power, so each call has a digit of its own in its key's usage.
-    pub position: usize,
+    /// Also the call's session, by which its receipt is found.
+    pub serial: usize,
+    pub wire: Wire,
+    pub fate: Fate,
     pub output_tokens: u64,
 }
 
-/// Of one key.
-#[derive(Clone, Copy, Default)]
+/// Of one call, over all of its attempts.
+#[derive(Clone, Default)]
 pub struct Bill {
-    pub dollars: u64,
-    /// What a gate with a sound store charges for the same calls: the hold, where there is no usage.
-    pub fair_charge: u64,
-    pub reported_input: u64,
-    pub repeats: usize,
-    received: u64,
+    pub dollars: Decimal,
+    /// Each attempt's, as the provider had it.
+    pub fates: Vec<Fate>,
 }
 
 impl Bill {
-    pub fn has_received(&self, position: usize) -> bool {
-        self.received & 4_u64.pow(position as u32) != 0
+    /// Whether the gate was told all that was billed.
+    pub fn is_reported(&self) -> bool {
+        self.fates.iter().all(|fate| fate.reports_usage() || *fate == Fate::Overloaded)
     }
 }
 
 pub struct Provider {
     pub upstream: Upstream,
-    bills: Arc<Mutex<HashMap<u64, Bill>>>,
+    /// While it is set, the model `m` is overloaded, and its fallback is not.
+    pub is_in_outage: Arc<AtomicBool>,
+    bills: Arc<Mutex<HashMap<usize, Bill>>>,
 }
 
 impl Provider {
     pub async fn start() -> Self {
-        let bills = Arc::<Mutex<HashMap<u64, Bill>>>::default();
-        let kept = bills.clone();
+        let (bills, is_in_outage) = (Arc::<Mutex<HashMap<usize, Bill>>>::default(), Arc::<AtomicBool>::default());
+        let (kept, outage) = (bills.clone(), is_in_outage.clone());
         let upstream = Upstream::start(move |request: Received| {
             let body = request.json();
-            let order: Order = serde_json::from_str(body["messages"][0]["content"].as_str().unwrap()).unwrap();
-            let (fate, input) = (Fate::ALL[order.position], 4_u64.pow(order.position as u32));
-            let cap = body["max_tokens"].as_u64().or(body["max_completion_tokens"].as_u64());
-            let output = order.output_tokens.min(cap.unwrap_or(u64::MAX));
+            let prompt = Wire::PROMPTS.iter().find_map(|at| body.pointer(at)?.as_str()).unwrap();
+            let Order { serial, wire, fate, output_tokens } = serde_json::from_str(prompt).unwrap();
+            let fate = match body["model"].as_str() {
+                Some("spare") if fate.streams() => Fate::Stream,
+                Some("spare") => Fate::Whole,
+                Some("m") if outage.load(Ordering::Relaxed) => Fate::Overloaded,
+                _ => fate,
+            };
+            let cap = Wire::CAPS.iter().find_map(|at| body.pointer(at)?.as_u64()).unwrap_or(u64::MAX);
+            let wanted = if wire == Wire::Images { output_tokens.div_ceil(IMAGE) } else { output_tokens };
+            let usage = Usage { input: (prompt.len() / BYTES_OF_TOKEN) as u64, output: wanted.min(cap) };
             let mut bills = kept.lock().unwrap();
-            let bill = bills.entry(order.token_id).or_default();
-            bill.repeats += usize::from(bill.received & input != 0);
-            bill.received |= input;
-            if fate != Fate::Overloaded {
-                bill.dollars += output;
-                bill.fair_charge += if fate.reports_usage() { output } else { CAP };
-                bill.reported_input |= if fate.reports_usage() { input } else { 0 };
-            }
-            answer(fate, input, output)
+            let bill = bills.entry(serial).or_default();
+            bill.fates.push(fate);
+            bill.dollars += match wire {
+                _ if fate == Fate::Overloaded => Decimal::ZERO,
+                Wire::Images => (usage.output * IMAGE).into(),
+                _ => Decimal::new(usage.input as i64, 2) + Decimal::from(usage.output),
+            };
+            answer(wire, fate, usage)
         });
-        Self { upstream: upstream.await, bills }
+        Self { upstream: upstream.await, is_in_outage, bills }
     }
 
-    pub fn bill(&self, token_id: u64) -> Bill {
-        self.bills.lock().unwrap().get(&token_id).copied().unwrap_or_default()
+    pub fn bill(&self, serial: usize) -> Bill {
+        self.bills.lock().unwrap().get(&serial).cloned().unwrap_or_default()
     }
 }
 
-async fn answer(fate: Fate, input: u64, output: u64) -> Response {
-    let usage = json!({ "prompt_tokens": input, "completion_tokens": output });
-    let choices = json!([{ "message": { "content": "Hi." }, "finish_reason": "stop" }]);
-    let event = |data| Ok(format!("data: {data}\n\n"));
-    let word = event(json!({ "choices": [{ "delta": { "content": "Hi." } }] }));
+async fn answer(wire: Wire, fate: Fate, usage: Usage) -> Response {
+    let framing = wire.framing();
+    let mut events = wire.events(usage).into_iter().map(|event| Ok(framing.encode("", &event.to_string())));
     match fate {
         Fate::Overloaded => StatusCode::SERVICE_UNAVAILABLE.into_response(),
         Fate::FailsAfterItsWork => StatusCode::GATEWAY_TIMEOUT.into_response(),
-        Fate::NoUsage => Json(json!({ "choices": choices })).into_response(),
+        Fate::NoUsage => Json(wire.whole(usage, false)).into_response(),
         Fate::TimesOut => std::future::pending().await,
         Fate::ReplyBreaks => slowly("application/json", vec![Ok("{".into()), Err("broken")]),
-        Fate::StreamBreaks => slowly("text/event-stream", vec![word, Err("broken")]),
-        Fate::Stream | Fate::CallerLeavesInMidStream => {
-            let last = event(json!({ "choices": [], "usage": usage }));
-            slowly("text/event-stream", vec![word.clone(), word, last, Ok("data: [DONE]\n\n".into())])
-        }
+        Fate::StreamBreaks => slowly(framing.media_type(), vec![events.next().unwrap(), Err("broken")]),
+        Fate::Stream | Fate::CallerLeavesInMidStream => slowly(
+            framing.media_type(),
+            events.chain((wire == Wire::Chat).then(|| Ok("data: [DONE]\n\n".into()))).collect(),
+        ),
         Fate::Whole | Fate::CallerLeavesAtOnce => {
-            slowly("application/json", vec![Ok(json!({ "choices": choices, "usage": usage }).to_string())])
+            slowly("application/json", vec![Ok(wire.whole(usage, true).to_string().into())])
         }
     }
 }
 
-fn slowly(content_type: &'static str, pieces: Vec<Result<String, &'static str>>) -> Response {
+fn slowly(content_type: &'static str, pieces: Vec<Result<Vec<u8>, &'static str>>) -> Response {
     let pieces = stream::iter(pieces).then(|piece| async {
         tokio::time::sleep(Duration::from_millis(10)).await;
         piece

@@ -1,5 +1,6 @@
 //! What one round sets up, and the requests that compete for it.
 
+use super::wire::Wire;
 use serde_json::{Value, json};
 
 use super::provider::{Fate, Order};
@@ -22,6 +23,8 @@ pub enum Operation {
     Ask(usize, usize),
     /// Of the budget that the two share.
     ChangeMax(u64),
+    /// Of the call that the second customer makes first.
+    Refund,
 }
 
 impl Operation {
@@ -30,7 +33,7 @@ impl Operation {
         let others = [Self::Execute, Self::Redeem, Self::Report, Self::Decide];
         let mut plan: Vec<_> =
             routes.map(Self::Forward).into_iter().chain(others).flat_map(|kind| [kind; 15]).collect();
-        plan.extend((0..15).map(|turn| Self::Take(turn % 5)).chain([Self::CreateReporter; 5]));
+        plan.extend((0..15).map(|turn| Self::Take(turn % 5)).chain([Self::CreateReporter; 5]).chain([Self::Refund; 4]));
         plan.extend((0..Fate::ALL.len()).flat_map(|position| [Self::Ask(0, position), Self::Ask(1, position)]));
         plan.extend([(); 2].map(|()| Self::ChangeMax(random.u64(20..90))));
         random.shuffle(&mut plan);
@@ -59,6 +62,8 @@ pub struct Round {
     pub member: String,
     /// The ids and secrets of their keys.
     pub customers: Vec<(u64, String)>,
+    /// A request id, once there is such a call.
+    refundable: String,
     reporter: String,
     admin: String,
 }
@@ -89,11 +94,37 @@ impl Round {
             (gate.nth(1).session().await, gate.nth(2).session().await, gate.nth(3).session().await);
         let (proof, grant, refused) = (gate.proof().await, gate.grant().await, gate.session().await);
         let customer = json!({ "kind": "client", "tenant_id": tenant, "roles": ["customer"] });
-        let customers = vec![gate.token(customer.clone()).await, gate.token(customer).await];
-        let round =
-            Self { number, tenant, spender, sharer, refused, saver, proof, grant, member, customers, reporter, admin };
+        let resold = json!({ "kind": "client", "tenant_id": tenant, "roles": ["customer"], "plan": "resold" });
+        let (customers, refundable) = (vec![gate.token(customer).await, gate.token(resold).await], String::new());
+        let round = Self {
+            number,
+            tenant,
+            spender,
+            sharer,
+            refused,
+            saver,
+            proof,
+            grant,
+            member,
+            customers,
+            refundable,
+            reporter,
+            admin,
+        };
         round.call(gate, Operation::ChangeMax(round.first_max()), 0).await.expect(200);
         round
+    }
+
+    /// Of the call that is refunded. No request of the history has it.
+    pub fn first_serial(&self) -> usize {
+        usize::MAX / 2 + self.number
+    }
+
+    /// Makes the call that is refunded.
+    pub async fn open(mut self, gate: &Gate) -> Self {
+        let reply = self.call(gate, Operation::Ask(1, 0), self.first_serial()).await;
+        self.refundable = reply.header("x-request-id").unwrap().into();
+        self
     }
 
     /// Of the budget that the customers share.
@@ -145,12 +176,14 @@ impl Round {
             }
             Operation::Decide => post("/api/hitl/queue/result/decision", &self.member, json!({ "decision": "reject" })),
             Operation::Ask(customer, position) => {
-                let (token_id, key) = &self.customers[customer];
+                let (wire, fate) = (Wire::MIX[serial % Wire::MIX.len()], Fate::ALL[position]);
                 // Some want more than the cap.
-                let order = Order { token_id: *token_id, position, output_tokens: 1 + serial as u64 % 12 };
-                let messages = [json!({ "role": "user", "content": json!(order).to_string() })];
-                let stream = Fate::ALL[position].streams();
-                post("/v1/chat/completions", key, json!({ "model": "m", "messages": messages, "stream": stream }))
+                let order = Order { serial, wire, fate, output_tokens: 1 + serial as u64 % 12 };
+                let (path, body) = wire.request(&json!(order).to_string(), fate.streams());
+                post(path, &self.customers[customer].1, body).header("x-tollgate-session", serial.to_string())
+            }
+            Operation::Refund => {
+                post(&format!("/api/v1/admin/calls/{}/refund", self.refundable), &self.admin, json!({}))
             }
             Operation::ChangeMax(max) => {
                 instance.patch(&self.team_budget()).bearer(&self.admin).json(json!({ "max": max }))

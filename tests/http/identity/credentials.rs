@@ -49,6 +49,8 @@ fn credentials_of(function: &str, route: &str) -> &'static [Accepted] {
     match function {
         "session-challenge" | "session-verify" | "grant-session" => &[],
         "proxy" if route == VISITOR_ROUTE => &[(Slot::Bearer, &["session"])],
+        // This gate has no model for these, and the page is public.
+        "proxy" if route.contains("{model}") || route == "GET /account" => &[],
         "proxy" if route.contains(" /v1/") => MODEL_CALLER,
         "proxy" => MEMBER,
         "grant-mint" => &[(Slot::Field("sessionToken"), &["grant session"])],

@@ -97,7 +97,7 @@ async fn each_counter_lets_a_document_through_whose_window_could_not_be_paid_for
         (GENERATE, "/contents/0/parts", json!({ "inlineData": { "mimeType": "application/pdf" } })),
     ] {
         let mut request = body(path);
-        *request.pointer_mut(list).unwrap() = json!([part]);
+        *request.pointer_mut(list).unwrap() = json!([part, { "type": "text", "text": "Read it." }]);
         gate.post(path).bearer(&key).json(request).await.expect(200);
     }
 }

@@ -141,12 +141,7 @@ async fn run(seed: u64) {
             88..97 => {
                 world.own_max = random.bool().then(|| random.u64(..80));
                 let path = format!("/budgets/monthly/{}", world.customer.id);
-                world
-                    .gate
-                    .as_admin("PATCH", &path)
-                    .json(json!({ "adjusted": "0", "max": world.own_max }))
-                    .await
-                    .expect(200);
+                world.gate.as_admin("PATCH", &path).json(json!({ "max": world.own_max })).await.expect(200);
                 world.advance(30).await;
             }
             _ => {

@@ -67,7 +67,7 @@ async fn each_way_of_ending_leaves_its_receipt_for_the_owner_and_the_caller_alon
     let rest =
         gate.get(&format!("/tollgate/calls?cursor={}", first.string("next_cursor"))).bearer(&customer.key).await.json;
     assert_eq!((listed(rest["items"].as_array().unwrap()), &rest["next_cursor"]), (ids[4..].to_vec(), &Value::Null));
-    for path in ["calls", "usage"].map(|kind| format!("/tollgate/{kind}?{caller}&{tenant}")) {
+    for path in ["calls", "usage"].map(|kind| format!("/tollgate/{kind}?{caller}")) {
         assert_eq!(gate.get(&path).bearer(&other.key).await.expect(200).json["items"], json!([]));
     }
     assert!(gate.as_admin("GET", "/calls?format=csv").await.expect(200).text().contains(",'=1+1,m,refused,402,"));

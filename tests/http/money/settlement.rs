@@ -86,13 +86,16 @@ async fn a_store_that_fails_never_adds_money_or_loses_an_answer() {
     gate.store.heal();
     assert_eq!(gate.ledger("prepaid", "everyone").await, ["3", "10"]);
 
+    // A read shows that the hold was taken. Without one, it stays taken, and admits nothing.
     gate.store.inject(|call| (call.is_write() && call.touches("budget#")).then_some(Fault::LoseReply));
+    gate.spend(&customer.key, 5, "use 3").await.expect(200);
+    gate.store.inject(|call| call.touches("budget#").then_some(Fault::LoseReply));
     gate.spend(&customer.key, 5, "use 3").await.expect_problem(503, "UNAVAILABLE");
     gate.store.heal();
     gate.advance(16 * 60).await;
     assert_eq!(
         (gate.ledger("prepaid", "everyone").await, provider.upstream.count()),
-        (["18", "0"].map(String::from), 2)
+        (["21", "0"].map(String::from), 3)
     );
 }
 

@@ -83,7 +83,7 @@ async fn a_name_stays_text_in_the_export_and_the_command_prints_the_same() {
     let table = usage(&[]).await.1;
     assert_eq!(
         table.lines().nth(1).unwrap().split_whitespace().collect::<Vec<_>>(),
-        [name, "1", "7", "0", "0", "4", "4", "0"]
+        [name, "1", "7", "0", "0", "4", "4", "0", "4"]
     );
     assert!(usage(&["--from", "2001-01-01"]).await.2.contains("--from must leave a range of at most 400 days"));
 }

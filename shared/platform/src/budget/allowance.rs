@@ -2,10 +2,12 @@
 
 use serde::{Deserialize, Serialize};
 use serde_json::json;
+use tollgate_rules::budget::config::{EVERYONE, Payer};
 use tollgate_rules::budget::ledger::Allowance;
 use tollgate_rules::money::amount::Amount;
 use tollgate_rules::money::record::Share;
 use tollgate_rules::money::signed::SignedAmount;
+use tollgate_rules::token::ACTOR_PREFIX;
 use tollgate_rules::{Period, Problem, Timestamp};
 
 use super::Account;
@@ -17,6 +19,9 @@ use crate::store::{Edit, Item, ItemKey, Table, Write, partition};
 
 /// With time for the call that follows the look, a change holds within 30 seconds.
 pub(super) const MAX_AGE: Period = Period::from_seconds(25);
+
+/// With more budgets than this, most would not be those of the model that is asked for.
+const MOST_READ_AHEAD: usize = 4;
 
 type Known = Recent<ItemKey, Option<(Timestamp, Own)>>;
 
@@ -57,6 +62,28 @@ pub(super) async fn recent(app: &App, account: &Account, age: Period) -> Result<
     let own = Own::stored(app.store.get(&key).await?)?;
     app.memory.of::<Known>().with(key, |entry| *entry = Some((now, own.clone())));
     Ok(own)
+}
+
+/// Reads beside a key's own record what its call is likely to need next. A failure here only leaves that for later.
+pub async fn read_ahead(app: &App, token_id: u64) {
+    let (now, known) = (app.now(), app.memory.of::<Known>());
+    let of_models =
+        app.config.budgets.iter().filter(|(name, _)| app.config.models.values().any(|it| it.budgets.contains(name)));
+    let keys = of_models.filter_map(|(name, budget)| match budget.by {
+        Payer::Token | Payer::User => Some(key(name, &format!("{ACTOR_PREFIX}{token_id}"))),
+        Payer::Everyone => Some(key(name, EVERYONE)),
+        _ => None,
+    });
+    let stale =
+        Vec::from_iter(keys.filter(|key| known.get(key).flatten().is_none_or(|(read, _)| now - read >= MAX_AGE)));
+    if !(1..=MOST_READ_AHEAD).contains(&stale.len()) {
+        return;
+    }
+    let Ok(items) = app.store.get_many(&stale).await else { return };
+    for key in stale {
+        let Ok(own) = Own::stored(items.iter().find(|item| item.partition() == key.partition).cloned()) else { return };
+        known.with(key, |entry| *entry = Some((now, own)));
+    }
 }
 
 /// For a subject that is being created.

@@ -15,7 +15,7 @@ use super::{allowance, notices};
 use crate::admission::{Ending, Hold, Settle};
 use crate::cache::Recent;
 use crate::receipt::Recorder;
-use crate::store::{Claim, Item, ItemKey, Progress, Write, Written};
+use crate::store::{Claim, Item, ItemKey, Progress, Tag, Write, Written};
 use crate::{App, log};
 
 /// For this long, a budget that was seen to be spent refuses from memory, and its `max` is not read again.
@@ -44,6 +44,8 @@ pub struct Held {
     recorder: Recorder,
     /// A write of the hold has applied, or may have.
     may_stand: bool,
+    /// Of the write that takes the hold.
+    tag: Option<Tag>,
     /// The item, as the last write found or left it.
     seen: Option<Item>,
     /// Why the last write was refused.
@@ -68,7 +70,7 @@ impl Portion {
 
 impl Held {
     pub fn new(portion: Portion, allowance: Allowance, lapses: i64, recorder: Recorder) -> Self {
-        Self { portion, allowance, lapses, recorder, may_stand: false, seen: None, refusing: None }
+        Self { portion, allowance, lapses, recorder, tag: None, may_stand: false, seen: None, refusing: None }
     }
 
     fn bound(&self) -> Amount {
@@ -110,7 +112,9 @@ impl Held {
     /// It is not sent again if its reply is lost, since that could charge a call twice or return its hold twice.
     async fn charge(&mut self, app: &App, charged: Amount) -> Result<(), Problem> {
         for write in self.conversions(charged, app.now()) {
-            if let Written::Applied(updated) = app.store.write(write).await? {
+            let tag = Tag::new(account::key(&self.portion.share))?;
+            let written = app.store.write(tag.put_on(write)).await;
+            if let Written::Applied(updated) = app.store.or_confirmed(written, Some(tag)).await? {
                 self.seen = updated;
                 self.note_standing(false);
                 return self.notice(app, None).await;
@@ -135,6 +139,7 @@ impl Claim for Held {
         let Portion { account, share, .. } = &self.portion;
         let write =
             self.bind(account.expiring(share, Write::update(account::key(share), "ADD #used :bound, #hold :bound")));
+        let write = self.tag.insert(Tag::new(account::key(share))?).put_on(write);
         let room = self.allowance.total().minus(self.bound());
         self.note_standing(room.is_some());
         Ok(match room {
@@ -155,6 +160,10 @@ impl Claim for Held {
     fn applied(&mut self, updated: Item) -> Result<Progress, Problem> {
         self.seen = Some(updated);
         Ok(Progress::Taken)
+    }
+
+    fn tag(&self) -> Option<Tag> {
+        self.tag.clone()
     }
 
     fn give_back(&mut self, now: Timestamp) -> Vec<Write> {

@@ -8,7 +8,7 @@ mod notices;
 mod refund;
 
 pub use self::account::{Account, states};
-pub use self::allowance::{Adjustment, adjust, first_max, set_max};
+pub use self::allowance::{Adjustment, adjust, first_max, read_ahead, set_max};
 pub use self::bill::{Bill, Room, Sizing, Terms};
 pub use self::notices::{Noticed, noticed};
 pub use self::refund::refund;

@@ -1,9 +1,12 @@
 //! What stays the same through all attempts of a call.
 
+use crate::budget;
 use crate::cache::Recent;
 use crate::receipt::Recorder;
+use futures_util::future::{OptionFuture, join};
 use serde_json::json;
 use std::time::Duration;
+use tollgate_rules::token::PlainToken;
 
 use bytes::Bytes;
 use tollgate_rules::Problem;
@@ -26,7 +29,7 @@ struct Logged(bool);
 /// Who has written the model's request.
 pub enum Source {
     Caller(Callers),
-    Gate { caller: Caller, body: Bytes, timeout: Option<Duration> },
+    Gate { caller: Box<Caller>, body: Bytes, timeout: Option<Duration> },
 }
 
 pub struct Call<'a> {
@@ -50,8 +53,12 @@ pub struct Call<'a> {
 impl Source {
     pub async fn identify(&self, app: &App, request: &Request) -> Result<Caller, Problem> {
         match self {
-            Self::Caller(callers) => access::identify(app, request, *callers).await,
-            Self::Gate { caller, .. } => Ok(caller.clone()),
+            Self::Caller(callers) => {
+                let key = request.api_key(&app.config).filter(|_| *callers == Callers::All).and_then(PlainToken::parse);
+                let read_ahead = OptionFuture::from(key.map(|key| budget::read_ahead(app, key.id())));
+                join(access::identify(app, request, *callers), read_ahead).await.0
+            }
+            Self::Gate { caller, .. } => Ok(Caller::clone(caller)),
         }
     }
 }

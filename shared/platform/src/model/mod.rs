@@ -65,7 +65,8 @@ pub async fn ask(
     let entry = access::assigned_model(app, &caller)?;
     let protocol = entry.upstream.protocol();
     let body = (protocol.ask)(question, &entry.name).to_string().into();
-    let delivery = start(app, request, protocol.for_questions(), Source::Gate { caller, body, timeout }).await?;
+    let delivery =
+        start(app, request, protocol.for_questions(), Source::Gate { caller: caller.into(), body, timeout }).await?;
     Ok(Answer { delivery, protocol })
 }
 
@@ -120,9 +121,9 @@ async fn start(app: &App, request: &Request, operation: Operation, source: Sourc
             }
             admitted
         };
-        let admitted = match source {
+        let admitted = match &source {
             // Its refusal is not the request's.
-            Source::Gate { caller: Caller::Classifier(_), .. } => admit.await,
+            Source::Gate { caller, .. } if matches!(**caller, Caller::Classifier(_)) => admit.await,
             // The body counts, since another may have a lower bound.
             _ => {
                 admission::unless_just_refused(

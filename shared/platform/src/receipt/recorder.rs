@@ -1,6 +1,7 @@
 //! Follows one call, and turns its record into usage, a receipt, a line in the log and a span.
 
 use std::sync::{Arc, Mutex, MutexGuard};
+use tollgate_rules::telemetry::span::span;
 
 use async_trait::async_trait;
 use futures_util::future::{join, join_all};
@@ -12,7 +13,7 @@ use tollgate_rules::money::cost::{self, Cost};
 use tollgate_rules::money::record::{Attempt, CallRecord, Share, Told};
 use tollgate_rules::receipt::{CallOutcome, Labels, OwnersReceipt, Receipt, TraceParent};
 use tollgate_rules::usage::Names;
-use tollgate_rules::{Dialect, Period, Problem, Timestamp, telemetry};
+use tollgate_rules::{Dialect, Period, Problem, Timestamp};
 
 use super::{item, refusals, spans};
 use crate::admission::{Ending, Settle};
@@ -222,7 +223,7 @@ impl State {
             .into_iter()
             .for_each(|all| all.retain(|name, value| !value.is_null() && name != "detail" && name != "budgets"));
         log::info("call", fields).write();
-        spans::send(app, || telemetry::span(&self.receipt, self.parent, self.model_call));
+        spans::send(app, || span(&self.receipt, self.parent, self.model_call));
     }
 }
 

@@ -6,7 +6,7 @@ use std::time::Duration;
 use http::header::{CONTENT_TYPE, USER_AGENT};
 use serde_json::json;
 use tollgate_rules::telemetry::config::Otlp;
-use tollgate_rules::telemetry::{Span, export_request};
+use tollgate_rules::telemetry::otlp::{Span, export_request};
 use tollgate_rules::{Period, Problem, Timestamp};
 
 use crate::cache::lock;

@@ -10,7 +10,7 @@ use tokio::time::{Instant, sleep};
 use tollgate_rules::{Problem, Timestamp};
 
 use super::retry::{DEADLINE, Repeat, jitter};
-use super::{Item, Refused, Store, Transaction, Write, Written};
+use super::{Item, Refused, Store, Tag, Transaction, Write, Written};
 use crate::clock::Clock;
 use crate::log;
 
@@ -33,6 +33,11 @@ pub trait Claim: Send {
 
     fn given_back(&mut self, _updated: &Item) {}
 
+    /// What the last proposal leaves in its item, by which it can be known to have applied although its reply was lost.
+    fn tag(&self) -> Option<Tag> {
+        None
+    }
+
     /// How many more refusals than usual are no sign of a race, as when the claim has several items to try.
     fn alternatives(&self) -> usize {
         0
@@ -47,8 +52,8 @@ pub enum Progress {
 }
 
 impl Store {
-    /// With plain writes, which queue where transactions would conflict. If a reply is lost the result is 503, and what
-    /// the write may have taken stays taken.
+    /// With plain writes, which queue where transactions would conflict. If a reply is lost and the item shows no
+    /// [tag](Claim::tag), the result is 503, and what the write may have taken stays taken.
     pub async fn take(&self, clock: &Clock, claim: &mut dyn Claim) -> Result<(), Problem> {
         let mut contention = Contention::default();
         contention.prompt_attempts += claim.alternatives();
@@ -58,7 +63,8 @@ impl Store {
                 let write = claim.propose(clock.now()).and_then(|write| write.prepare(self));
                 async move { write?.send(&self.client).await }
             };
-            match self.persist(Repeat::IfNotApplied, attempt).await? {
+            let written = self.persist(Repeat::IfNotApplied, attempt).await;
+            match self.or_confirmed(written, claim.tag()).await? {
                 Written::Refused(current) => claim.refused(current, clock.now())?,
                 Written::Applied(updated) => {
                     if updated.map_or(Ok(Progress::Taken), |item| claim.applied(item))? == Progress::Taken {

@@ -12,6 +12,7 @@ mod merged;
 mod query;
 mod retry;
 mod revised;
+mod tag;
 mod telemetry;
 mod transaction;
 mod turns;
@@ -35,6 +36,7 @@ pub use self::query::{Query, Rows};
 pub use self::retry::NoSdkRetries;
 use self::retry::{Failure, Repeat};
 pub use self::revised::{Edit, Nested, Revised, Revision};
+pub use self::tag::Tag;
 pub use self::transaction::{Refused, Transaction};
 pub use self::write::{Write, Written};
 

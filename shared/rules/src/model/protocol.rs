@@ -57,6 +57,13 @@ pub struct Description {
     pub served: Served,
 }
 
+impl Description {
+    /// Of an endpoint that has the provider's whole path, and only with a model in its protocol.
+    pub const fn native(path: &'static str, summary: &'static str, work: Work) -> Self {
+        Self { path, upstream_path: path, summary, work, served: Served::WithProtocol }
+    }
+}
+
 /// When a path is the gate's, and not left to the owner's routes.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Served {

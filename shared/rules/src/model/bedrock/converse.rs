@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use serde_json::{Value, json};
 
-use super::{count, described, errors, reply, request};
+use super::{counter, errors, reply, request};
 use crate::Problem;
 use crate::input::lazy::View;
 use crate::model::demand::Demand;
@@ -15,11 +15,15 @@ use crate::model::report::Report;
 use crate::money::cost::Units;
 
 pub const WHOLE: Converse = Converse {
-    description: &described("/model/{model}/converse", "Call a model in Bedrock's Converse protocol", Work::Generates),
+    description: &Description::native(
+        "/model/{model}/converse",
+        "Call a model in Bedrock's Converse protocol",
+        Work::Generates,
+    ),
     streams: false,
 };
 pub const STREAMED: Converse = Converse {
-    description: &described(
+    description: &Description::native(
         "/model/{model}/converse-stream",
         "Stream from a model in Bedrock's Converse protocol",
         Work::Generates,
@@ -42,10 +46,7 @@ impl Endpoint for Converse {
     }
 
     fn counter(&self) -> Option<Counter> {
-        Some(count::counter(|request, _| {
-            let counted = request.only(&["additionalModelRequestFields", "messages", "system", "toolConfig"]);
-            format!(r#"{{"input":{{"converse":{counted}}}}}"#)
-        }))
+        Some(counter::OF_CONVERSE)
     }
 
     fn render(&self, draft: &mut Draft, edits: &Edits) -> Result<(), Problem> {

@@ -1,32 +1,25 @@
 //! Bedrock's counting of tokens.
 
+use super::counter::{COUNT, PATH};
 use std::borrow::Cow;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 
-use super::{described, invoke, request};
+use super::{invoke, request};
 use crate::Problem;
 use crate::input::json;
 use crate::input::lazy::View;
 use crate::model::demand::Demand;
 use crate::model::edits::{Draft, Edits};
 use crate::model::node::{Object, Spelling};
-use crate::model::protocol::{Counter, Description, Endpoint, Work};
+use crate::model::protocol::{Description, Endpoint, Work};
 use crate::model::report::Report;
-
-const DESCRIPTION: Description =
-    described("/model/{model}/count-tokens", "Count the tokens of a Bedrock request, which costs nothing", Work::Free);
-const COUNT: &str = "inputTokens";
 
 pub struct CountTokens;
 
-pub fn counter(request: fn(View, &str) -> String) -> Counter {
-    Counter { path: DESCRIPTION.upstream_path, request, count_field: COUNT }
-}
-
 impl Endpoint for CountTokens {
     fn describe(&self) -> &'static Description {
-        &DESCRIPTION
+        const { &Description::native(PATH, "Count the tokens of a Bedrock request, which costs nothing", Work::Free) }
     }
 
     /// It is free, but what it names would be read with the gate's role.

@@ -31,10 +31,8 @@ fn exception(status: StatusCode) -> &'static str {
 
 /// A stream has only some of the exceptions.
 pub fn event(error: Value) -> (&'static str, Value) {
-    let kind = match error["type"].as_str() {
-        Some(kind @ ("ThrottlingException" | "ServiceUnavailableException" | "ValidationException")) => kind,
-        _ => "InternalServerException",
-    };
+    let own = ["ServiceUnavailableException", "ThrottlingException", "ValidationException"];
+    let kind = own.into_iter().find(|kind| error["type"] == *kind).unwrap_or("InternalServerException");
     ("", json!({ kind.to_lower_camel_case(): { "message": error["message"] } }))
 }
 

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde_json::{Value, json};
 
-use super::{count, described, errors, request};
+use super::{counter, errors, request};
 use crate::Problem;
 use crate::input::lazy::{Document, View};
 use crate::model::anthropic;
@@ -18,11 +18,15 @@ use crate::model::report::Report;
 use crate::money::cost::Units;
 
 pub const WHOLE: Invoke = Invoke {
-    description: &described("/model/{model}/invoke", "Call Claude with Bedrock's InvokeModel", Work::Generates),
+    description: &Description::native(
+        "/model/{model}/invoke",
+        "Call Claude with Bedrock's InvokeModel",
+        Work::Generates,
+    ),
     streams: false,
 };
 pub const STREAMED: Invoke = Invoke {
-    description: &described(
+    description: &Description::native(
         "/model/{model}/invoke-with-response-stream",
         "Stream from Claude with Bedrock's InvokeModel",
         Work::Generates,
@@ -64,9 +68,7 @@ impl Endpoint for Invoke {
     }
 
     fn counter(&self) -> Option<Counter> {
-        Some(count::counter(|request, _| {
-            json!({ "input": { "invokeModel": { "body": BASE64_STANDARD.encode(&*request.raw()) } } }).to_string()
-        }))
+        Some(counter::OF_INVOKE)
     }
 
     fn render(&self, draft: &mut Draft, edits: &Edits) -> Result<(), Problem> {

@@ -2,6 +2,7 @@
 
 mod converse;
 mod count;
+mod counter;
 mod errors;
 mod invoke;
 mod reply;
@@ -11,7 +12,7 @@ mod tests;
 
 use super::event_stream::EventStream;
 use super::node::Spelling;
-use super::protocol::{Description, Protocol, Served, Work};
+use super::protocol::Protocol;
 use crate::Dialect;
 
 pub static PROTOCOL: Protocol = Protocol {
@@ -32,7 +33,3 @@ pub static PROTOCOL: Protocol = Protocol {
     ask: request::ask,
     read_answer: reply::read_answer,
 };
-
-const fn described(path: &'static str, summary: &'static str, work: Work) -> Description {
-    Description { path, upstream_path: path, summary, work, served: Served::WithProtocol }
-}

@@ -14,7 +14,7 @@ use serde_json::{Value, json};
 use super::demand::Demand;
 use super::edits::{Draft, Edits};
 use super::node::{Object, Spelling};
-use super::protocol::{Counter, Description, Endpoint, Protocol, Served, Work};
+use super::protocol::{Counter, Description, Endpoint, Protocol, Work};
 use super::report::Report;
 use super::sse::ServerSentEvents;
 use crate::input::lazy::View;
@@ -67,8 +67,7 @@ pub static PROTOCOL: Protocol = Protocol {
 };
 
 const fn whole(path: &'static str) -> Description {
-    let summary = "Call a model in Gemini's protocol";
-    Description { path, upstream_path: path, summary, work: Work::Generates, served: Served::WithProtocol }
+    Description::native(path, "Call a model in Gemini's protocol", Work::Generates)
 }
 
 const fn streamed(path: &'static str) -> Description {
