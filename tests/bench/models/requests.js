@@ -8,7 +8,7 @@ import { MODEL_ID, WORDS } from "./provider.js";
 /**
  * @typedef {object} Request
  * @property {string} path
- * @property {{ messages: import("./prompts.js").Message[] }} json
+ * @property {{ model: string, messages: import("./prompts.js").Message[] }} json
  * @property {(reply: string) => void} check Throws unless the reply has all of the provider's answer.
  */
 

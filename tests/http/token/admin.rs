@@ -83,7 +83,7 @@ async fn a_bad_order_names_every_bad_field_and_stores_nothing() {
     let gate = Gate::start("").await;
     let (tenant, unknown) = (gate.tenant().await, uuid::Uuid::new_v4());
     let before = gate.store.dump().await.len();
-    let cases: [(Value, &[&str]); 11] = [
+    let cases: [(Value, &[&str]); _] = [
         (json!({}), &["kind"]),
         (json!({ "kind": "service" }), &["kind"]),
         (json!({ "kind": "reporter", "consumer_id": 1, "role": "admin" }), &["consumer_id", "reporter_id", "role"]),

@@ -1,4 +1,5 @@
 //! The pages and the generated descriptions. tests/outside/browser runs the pages themselves.
 
 mod descriptions;
+mod manual;
 mod pages;

@@ -1,4 +1,4 @@
-"""Changes a deployment's templates where MiniStack falls short of AWS. docs/deploy.md lists each change."""
+"""Changes a deployment's templates where MiniStack falls short of AWS."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -1,9 +1,9 @@
 // A reader of the manual, who does with each fenced block what the page says:
 //   sh    is typed into one shell. A block that is only a server's command gets a terminal of its own.
 //   text  is what the block before it printed, or what the page says to open. "…" stands for anything.
-//   bash  starts a coding agent, which tests/outside/agents does.
-//   html  is saved under the name that the page gives.
+//   bash  needs a coding agent, which tests/outside/agents runs, or else GitHub or AWS.
 //   toml  replaces the same tables of tollgate.toml, which must still pass `tollgate check`.
+// Any block is saved instead if the page gives it a name.
 import assert from "node:assert/strict";
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
@@ -18,7 +18,7 @@ const { ROOT, SCRATCH, TOLLGATE, CHROMIUM } = process.env;
 const INSTALL = "cargo install --locked --path .";
 const TESTS = "cargo test --workspace";
 const SERVERS = [
-  [/^(cargo run|tollgate serve)$/, "http://127.0.0.1:8080/healthz"],
+  [/^(cargo run|tollgate serve( --tls)?)$/, "http://127.0.0.1:8080/healthz"],
   [/^python3 -m http\.server 3000 .*$/, "http://127.0.0.1:3000/"],
 ];
 const read = (path) => readFileSync(path, "utf8");
@@ -151,14 +151,16 @@ async function follow(path, folder) {
     for (const [index, { lead, kind, body }] of blocks.entries()) {
       const server = SERVERS.find(([command]) => command.test(body));
       const opened = lead.match(/Open <(.*?)>/);
-      if (kind === "sh" && server) await reader.serve(body, server[1]);
+      const saved = lead.match(/Save this as `(.*?)`/);
+      if (saved) writeFileSync(join(reader.cwd, saved[1]), `${body}\n`);
+      else if (kind === "sh" && server) await reader.serve(body, server[1]);
       else if (kind === "sh" && body === TESTS)
         continue; // .ci/run runs it itself.
       else if (kind === "sh") {
-        assert.equal(blocks[index + 1]?.kind, "text", `${path} does not show what this prints:\n${body}`);
-        printed = reader.type(body, /^error: /m.test(blocks[index + 1].body));
+        const shown = blocks[index + 1]?.kind === "text" ? blocks[index + 1].body : undefined;
+        printed = reader.type(body, /^error: /m.test(shown));
+        assert.ok(shown || !printed, `${path} does not show what this prints:\n${body}`);
       } else if (kind === "text") assertShows(opened ? await reader.open(opened[1]) : printed, body);
-      else if (kind === "html") writeFileSync(join(reader.cwd, lead.match(/Save this as `(.*?)`/)[1]), body);
       else if (kind === "toml") reader.configure(body);
       else assert.equal(kind, "bash", path);
     }
@@ -179,11 +181,15 @@ test("README.md", async (t) => {
   assert.deepEqual([commands[0], commands.at(-1)], ["cargo run", TESTS]);
 });
 
-const recipes = readdirSync(join(ROOT, "infra/starters")).map((job) => `docs/recipes/${job.replace(".toml", ".md")}`);
+const pagesIn = (folder) =>
+  readdirSync(join(ROOT, folder))
+    .filter((name) => name.endsWith(".md"))
+    .map((name) => `${folder}/${name}`);
+const recipes = pagesIn("docs/recipes");
 for (const path of recipes) {
   test(path, async () => {
     const [first] = await follow(path, mkdtempSync(join(SCRATCH, "recipe.")));
-    assert.ok(first.startsWith(`${INSTALL}\ntollgate init --job `), first);
+    assert.ok(first.startsWith(INSTALL), first);
   });
 }
 
@@ -200,18 +206,19 @@ test("on a terminal, init asks for the job until it gets one", () => {
   assert.deepEqual(answer("0\n9\nx\n3\n"), [4, starter("keys")]);
 });
 
-test("their links lead to files and headings that exist", () => {
+test("the manual's links lead to files and headings that exist", () => {
   const anchor = (heading) =>
     heading
       .toLowerCase()
       .replace(/[^\w -]/g, "")
       .replaceAll(" ", "-");
-  for (const path of ["README.md", "docs/alternatives.md", ...recipes]) {
+  for (const path of ["README.md", "CHANGELOG.md", ...pagesIn("docs"), ...recipes]) {
     for (const [, target, hash] of read(join(ROOT, path)).matchAll(/\]\((?!https:)([^)#]+)(?:#([^)]+))?\)/g)) {
       const file = join(ROOT, dirname(path), target);
       assert.ok(existsSync(file), `${path}: ${target}`);
+      if (!hash) continue;
       const anchors = [...read(file).matchAll(/^#+ (.*)/gm)].map(([, heading]) => anchor(heading));
-      assert.ok(!hash || anchors.includes(hash), `${path}: ${target}#${hash}`);
+      assert.ok(anchors.includes(hash), `${path}: ${target}#${hash}`);
     }
   }
 });

@@ -59,6 +59,7 @@ class Events(Customer, unittest.TestCase):
         self.assertEqual(webhook.verify(*self.received["/hook"].get(timeout=60))["type"], "webhook.test")
 
     def test_a_call_is_a_span_in_its_callers_trace(self):
+        advance(60)  # The gate pauses after spans that nobody took.
         request_id, attributes = self.call(), {}
         while attributes.get("tollgate.request_id") != request_id:
             exported = ExportTraceServiceRequest.FromString(self.received["/v1/traces"].get(timeout=60)[0])

@@ -4,7 +4,10 @@ import base64
 import contextlib
 import json
 import os
+import threading
 import unittest
+import urllib.request
+from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import boto3
 import openai
@@ -32,11 +35,23 @@ class Boto(Customer, unittest.TestCase):
         self.assertEqual(second["output"]["message"]["content"], [{"text": ANSWER["content"]}])
         self.assert_charged(TOOL_CALL, ANSWER)
 
-    def test_a_stream(self):
-        events = self.client.converse_stream(modelId="claude", messages=asking("Tell a story."))["stream"]
-        pieces = [event["contentBlockDelta"]["delta"]["text"] for event in events if "contentBlockDelta" in event]
-        self.assertEqual(("".join(pieces), len(pieces) > 3), (STORY["content"], True))
-        self.assert_charged(STORY)
+    def test_a_streamed_tool_call(self):
+        tools = {"tools": [{"toolSpec": {"name": "toll", "inputSchema": {"json": TOLL}}}]}
+        events = self.client.converse_stream(modelId="claude", messages=asking("The toll?"), toolConfig=tools)["stream"]
+        pieces = [it["contentBlockDelta"]["delta"]["toolUse"]["input"] for it in events if "contentBlockDelta" in it]
+        self.assertEqual(json.loads("".join(pieces)), {"bridge": "north"})
+        self.assert_charged(TOOL_CALL)
+
+    def test_streamed_text_in_both_forms(self):
+        """From the stand-in, because aimock's frames for text are not Bedrock's."""
+        events = self.client.converse_stream(modelId="echo", messages=asking("Hello"))["stream"]
+        words = [event["contentBlockDelta"]["delta"]["text"] for event in events if "contentBlockDelta" in event]
+        body = json.dumps({"anthropic_version": "bedrock-2023-05-31", "messages": asking("Hello")})
+        chunks = self.client.invoke_model_with_response_stream(modelId="echo", body=body)["body"]
+        events = [json.loads(chunk["chunk"]["bytes"]) for chunk in chunks]
+        self.assertEqual([it["delta"]["text"] for it in events if it["type"] == "content_block_delta"], words)
+        self.assertEqual((len(words), words[-1]), (11, "Hello"))
+        self.assert_charged(*[{"usage": {"prompt_tokens": 1, "completion_tokens": 11}}] * 2)
 
     def test_claudes_own_body(self):
         body = {"anthropic_version": "bedrock-2023-05-31", "messages": [{"role": "user", "content": "Tell a story."}]}
@@ -51,7 +66,21 @@ class Boto(Customer, unittest.TestCase):
         self.assertEqual(refused.exception.response["ResponseMetadata"]["RetryAttempts"], 0)
 
 
+class ToBeta(BaseHTTPRequestHandler):
+    """The SDK calls /v1, and aimock has only /v1beta."""
+
+    def do_POST(self):
+        url = "http://127.0.0.1:4010" + self.path.replace("/v1/", "/v1beta/")
+        with urllib.request.urlopen(url, self.rfile.read(int(self.headers["Content-Length"]))) as reply:
+            self.wfile.write(b"HTTP/1.0 200 OK\r\n\r\n" + reply.read())
+
+
 class Google(Customer, unittest.TestCase):
+    @classmethod
+    def setUpClass(cls):
+        relay = HTTPServer(("127.0.0.1", 4013), ToBeta)
+        threading.Thread(target=relay.serve_forever, daemon=True).start()
+
     def connect(self, key):
         os.environ["GOOGLE_GEMINI_BASE_URL"] = GATE
         return genai.Client(api_key=key)

@@ -45,9 +45,10 @@ pub struct Demand {
     pub beyond_text: Option<Feature>,
 }
 
-/// The provider's tool for searching the web.
+/// The provider's tool for searching the web, or the tools that the request defines.
 #[derive(Clone, Copy, Debug)]
 pub struct Search {
+    pub is_of_web: bool,
     /// The caller's own cap on searches.
     pub most: Option<u32>,
     /// The output cap holds for each pass between searches, and not for all together.

@@ -116,12 +116,18 @@ impl Inspector {
     /// For the provider's tool for searching the web, which has this `kind`.
     pub fn search(&mut self, tool: &Object, kind: &str, search: Search) -> Result<(), Problem> {
         // The gate's cap would not hold for two of them.
-        if self.demand.search.replace(search).is_some() {
+        if self.demand.search.replace(search).is_some_and(|earlier| earlier.is_of_web) {
             return self.providers_tool(tool, kind, false);
         }
         let (path, what) = (tool.path_of("type"), "a search of the web");
         self.hold_window(&path, what);
         self.note_unbounded(&path, kind, what, Cure::SearchPrice)
+    }
+
+    /// For the provider's search among the request's own tools, where one cap holds for all kinds of search.
+    pub fn tool_search(&mut self, tool: &Object, kind: &str) -> Result<(), Problem> {
+        self.demand.search.get_or_insert(Search { is_of_web: false, most: None, renews_cap: false });
+        self.curable(&tool.path_of("type"), kind, "a search for tools", Cure::SearchPrice)
     }
 
     /// For state at the provider, whose id is in `field`.

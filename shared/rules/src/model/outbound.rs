@@ -76,6 +76,7 @@ impl Outbound {
         };
         let window = u64::from(model.max_input_tokens);
         let searches = demand.search.filter(|_| model.price.search.is_some()).map(|search| Searches {
+            is_of_web: search.is_of_web,
             most: search.most.unwrap_or(u32::MAX).min(model.max_searches()),
             tokens: model.search_tokens.map_or(window, u64::from),
             renews_cap: search.renews_cap,
@@ -98,8 +99,11 @@ impl Outbound {
         let text = (bytes as u64 + demand.extra_bytes).saturating_sub(demand.image_bytes);
         let (framing, images) =
             (u64::from(model.framing_tokens), demand.images * model.image_tokens.map_or(window, u64::from));
-        let by_size = if demand.without_size.is_some() { u64::MAX } else { text + images + framing };
+        let is_uncapped = demand.search.is_some() && searches.is_none();
+        let by_size = if demand.without_size.is_some() || is_uncapped { u64::MAX } else { text + images + framing };
         let by_size = by_size.min(window * u64::from(demand.prompts));
+        // A search for tools finds no more than the request has.
+        let searches = searches.map(|all| if all.is_of_web { all } else { Searches { tokens: by_size, ..all } });
         let by_count =
             tightening.counted.map(|count| count + count.div_ceil(50) + framing).filter(|tokens| *tokens < by_size);
         let input_reason = match (by_count, &demand.without_size) {
@@ -121,7 +125,7 @@ impl Outbound {
             surcharge_percent: demand.surcharge_percent,
         };
         // Without a price, nothing caps the searches, and so nothing bounds what they add.
-        let may_change = demand.may_change || (demand.search.is_some() && searches.is_none());
+        let may_change = demand.may_change || is_uncapped;
         Ok(Self {
             rendered,
             quote,

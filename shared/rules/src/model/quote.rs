@@ -23,6 +23,8 @@ pub struct Quote {
 /// After each search the model reads the whole conversation again, and each of those passes is billed.
 #[derive(Clone, Copy, Debug)]
 pub struct Searches {
+    /// Only those have a fee.
+    pub is_of_web: bool,
     pub most: u32,
     /// The most input that one adds.
     pub tokens: u64,
@@ -40,14 +42,14 @@ impl Quote {
     }
 
     pub fn bound(&self) -> Amount {
-        let Some(Searches { most, tokens, renews_cap, window }) = self.searches else {
+        let Some(Searches { is_of_web, most, tokens, renews_cap, window }) = self.searches else {
             return self.with_output(None, self.output());
         };
         let written_before = |pass| u64::from(self.cap) * if renews_cap { pass } else { 1 };
         let later: u64 =
             (1..=most.into()).map(|pass| (self.input + pass * tokens + written_before(pass)).min(window)).sum();
         Self { input: self.input + later, ..*self }.with_output(None, self.output())
-            + self.price.of_searches(most.into())
+            + self.price.of_searches(if is_of_web { most.into() } else { 0 })
     }
 
     pub fn with_cap(self, cap: u32) -> Self {

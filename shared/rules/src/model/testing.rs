@@ -102,7 +102,7 @@ impl Setup<'_> {
 pub fn assert_needs_allow(path: &str, changes: &Value, field: &str, name: &str) {
     let refusal = Setup::default().prepare(path, changes).err().unwrap_or_else(|| panic!("{changes} passes"));
     let reason = refusal.member("details").unwrap()[field].as_str().unwrap_or_else(|| panic!("{refusal}"));
-    let price = [("cache", "cache_write_long"), ("web_search", "search")]
+    let price = [("cache", "cache_write_long"), ("web_search", "search"), ("tool_search", "search")]
         .into_iter()
         .find(|(word, _)| name.contains(word) && !["cachedContent", "web_search_options"].contains(&name));
     let advice =

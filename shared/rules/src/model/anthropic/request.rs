@@ -105,7 +105,11 @@ pub fn inspect_input(body: &Object, hosts_fields: &[&str]) -> Result<Inspector, 
     body.each("tools", |tool| match tool.text("type")?.filter(|kind| kind.starts_with(SEARCH_TOOL)) {
         Some(kind) => {
             inspector.caches(&tool)?;
-            inspector.search(&tool, &kind, Search { most: cap_in(&tool, "max_uses")?, renews_cap: true })
+            inspector.search(
+                &tool,
+                &kind,
+                Search { is_of_web: true, most: cap_in(&tool, "max_uses")?, renews_cap: true },
+            )
         }
         None => tools.define(&mut inspector, &tool),
     })?;

@@ -14,10 +14,9 @@ use crate::model::question::{Piece, Question};
 const SETTINGS: &str = "generationConfig";
 #[rustfmt::skip]
 const FIELDS: &[&str] = &[
-    "contents", SETTINGS, "labels", "model", "safetySettings", "serviceTier", "store", "systemInstruction", "toolConfig", "tools",
+    "contents", "continuationToken", SETTINGS, "labels", "model", "safetySettings", "serviceTier", "store", "systemInstruction", "toolConfig", "tools",
 ];
-const UNBOUNDED: &[(&str, &str)] =
-    &[("cachedContent", OWNERS), ("continuationToken", OWNERS), ("modelArmorConfig", OWNERS)];
+const UNBOUNDED: &[(&str, &str)] = &[("cachedContent", OWNERS), ("modelArmorConfig", OWNERS)];
 #[rustfmt::skip]
 const FREE_SETTINGS: &[&str] = &[
     "candidateCount", "enableEnhancedCivicAnswers", "frequencyPenalty", "logprobs", "maxOutputTokens", "mediaResolution",
@@ -53,6 +52,11 @@ pub fn inspect(body: &Object) -> Result<Demand, Problem> {
         && !kinds.list()?.all(|kind| is("text", kind.read()))
     {
         inspector.unbounded(&kinds.path, "responseModalities", NOT_TEXT)?;
+    }
+    // Google's SDK sends it by itself, for the rest of a long answer.
+    if let Some(token) = body.get("continuationToken")? {
+        inspector.hold_window(&token.path, UNSIZED);
+        inspector.demand.may_change = true;
     }
     parts(&mut inspector, &body.section("systemInstruction")?, 0)?;
     body.each("contents", |content| {

@@ -74,10 +74,11 @@ fn what_has_no_bound_is_refused_by_name_unless_it_is_allowed() {
 }
 
 #[test]
-fn only_a_document_holds_the_window() {
+fn only_what_has_no_size_holds_the_window() {
     let held = |changes: &Value| Setup::default().prepare(GENERATE, changes).unwrap().quote.input;
     let signed = with_part(json!({ "function_call": { "name": "f" }, "thought_signature": "s" }));
     assert_eq!((held(&signed), held(&inline("application/pdf"))), (by_size(GENERATE, &signed), WINDOW));
+    assert_eq!(held(&json!({ "continuation_token": "t" })), WINDOW);
     assert!((IMAGE..IMAGE + 2000).contains(&held(&inline("image/png"))));
 }
 

@@ -83,7 +83,10 @@ pub fn inspect_tools(inspector: &mut Inspector, parent: &Object, may_nest: bool)
                 .object("environment")?
                 .map_or(Ok(true), |place| place.text("type").map(|kind| kind.as_deref() == Some("local")))?,
             _ if kind.starts_with("web_search") => {
-                return inspector.search(&tool, &kind, Search { most: None, renews_cap: false });
+                return inspector.search(&tool, &kind, Search { is_of_web: true, most: None, renews_cap: false });
+            }
+            "tool_search" if tool.text("execution")?.as_deref() != Some("client") => {
+                return inspector.tool_search(&tool, &kind);
             }
             "tool_search" | "video_read" => tool.text("execution")?.as_deref() == Some("client"),
             _ => false,

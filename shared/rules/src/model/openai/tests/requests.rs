@@ -96,6 +96,7 @@ fn what_has_no_bound_is_refused_by_name_unless_it_is_allowed() {
         (CHAT, with_part(audio), "messages.0.content.0.type", "input_audio"),
         (CHAT, with_part(file), "messages.0.content.0.file.file_id", "file_id"),
         (RESPONSES, json!({ "tools": [{ "type": "web_search" }] }), "tools.0.type", "web_search"),
+        (RESPONSES, json!({ "tools": [{ "type": "tool_search" }] }), "tools.0.type", "tool_search"),
         (RESPONSES, json!({ "background": true }), "background", "background"),
         (RESPONSES, json!({ "conversation": "c" }), "conversation", "conversation"),
         (RESPONSES, json!({ "prompt": { "id": "p" } }), "prompt", "prompt"),
@@ -174,4 +175,16 @@ fn the_bound_counts_bytes_images_and_answers_and_the_window_for_what_has_no_size
         );
     }
     assert_eq!(Setup::default().prepare(CHAT, &json!({ "n": 3, "max_tokens": 900 })).unwrap().quote.output(), 150);
+}
+
+#[test]
+fn a_search_for_tools_is_capped_and_holds_each_pass_with_no_fee() {
+    let (priced, asked) =
+        (Setup { model: "price.search = 1", ..Setup::default() }, json!({ "tools": [{ "type": "tool_search" }] }));
+    let quote = priced.prepare(RESPONSES, &asked).unwrap().quote;
+    let passes = (1 + 2 + 3 + 4) * quote.input + 3 * 50;
+    assert_eq!(quote.bound(), quote.price.bound(passes, quote.cache, 50, 0));
+    assert!(quote.input < 2000 && priced.sent(RESPONSES, &asked)["max_tool_calls"] == 3);
+    let both = json!({ "tools": [{ "type": "tool_search" }, { "type": "web_search" }] });
+    assert!(priced.prepare(RESPONSES, &both).unwrap().quote.bound() > 3.into());
 }
