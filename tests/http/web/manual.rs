@@ -62,7 +62,7 @@ fn every_route_of_the_gates_that_the_manual_names_exists() {
     let named = Vec::from_iter(
         words.filter(|word| ["/api/v1/admin/", "/tollgate/"].iter().any(|start| word.starts_with(start))),
     );
-    let is_whole = |path: &&&str| !path.ends_with(['/', '…', '*']) && !path.contains("{*");
+    let is_whole = |path: &&&str| !path.ends_with(['/', '…', '*']) && !path.contains("{*") && !path.contains("<stack>");
     let unknown = named.iter().filter(is_whole).filter(|path| known.iter().all(|it| it.capture(path).is_none()));
     assert_eq!((named.len() > 10, Vec::from_iter(unknown.copied())), (true, vec![]));
 }

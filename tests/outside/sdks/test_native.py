@@ -11,9 +11,8 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import boto3
 import openai
-from google import genai
-
 from customer import ANSWER, GATE, STORY, TOLL, TOOL_CALL, Customer, toll
+from google import genai
 
 
 def asking(text):

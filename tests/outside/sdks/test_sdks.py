@@ -6,7 +6,6 @@ import unittest
 import anthropic
 import openai
 import pydantic
-
 from customer import ANSWER, DESCRIPTION, GATE, SPEND, STORY, TOLL, TOOL_CALL, Customer, advance, toll
 from failing import Failing
 

@@ -209,6 +209,11 @@ impl Reader {
         ended.map_or_else(|| Start::Begun { headers: state.headers.clone(), is_stream: state.is_stream }, Start::Ended)
     }
 
+    /// Returns when there is no point in gathering more for the next chunk.
+    pub async fn is_due(&self) {
+        until(&self.0, |state| state.backlog.len() >= LARGEST_CHUNK || state.end.is_some() || state.is_abandoned).await;
+    }
+
     /// `None` if the caller has been dropped.
     pub async fn next(&self) -> Option<Next> {
         until(&self.0, |state| !state.backlog.is_empty() || state.end.is_some() || state.is_abandoned).await;

@@ -6,7 +6,7 @@ use bytes::Bytes;
 use futures_util::future::pending;
 use futures_util::{StreamExt, stream};
 use http::StatusCode;
-use tokio::time::{Instant, sleep_until};
+use tokio::time::{Instant, sleep_until, timeout_at};
 use tollgate_rules::Problem;
 use tollgate_rules::grant::refusal::out_of_time;
 use tollgate_rules::model::protocol::Operation;
@@ -33,6 +33,9 @@ pub const KEEP_ALIVE: KeepAlive = KeepAlive {
     between_chunks: Duration::from_secs(10),
 };
 
+/// Events that come closer together than a screen's frames are sent together, since each write wakes Lambda's runtime.
+const FRAME: Duration = Duration::from_millis(16);
+
 pub struct Delivery {
     reader: Reader,
     operation: Operation,
@@ -41,6 +44,7 @@ pub struct Delivery {
     keep_alive: Option<KeepAlive>,
     /// When a grant stops waiting.
     patience: Option<Instant>,
+    next_frame: Instant,
 }
 
 async fn at(moment: Option<Instant>) {
@@ -58,7 +62,15 @@ impl Delivery {
         keep_alive: Option<KeepAlive>,
         patience: Option<Duration>,
     ) -> Self {
-        Self { reader, operation, is_stream, keep_alive, patience: patience.map(|patience| Instant::now() + patience) }
+        let now = Instant::now();
+        Self {
+            reader,
+            operation,
+            is_stream,
+            keep_alive,
+            patience: patience.map(|patience| now + patience),
+            next_frame: now,
+        }
     }
 
     /// `rewrite` gets a whole answer first.
@@ -84,7 +96,7 @@ impl Delivery {
         let media_type = if self.is_stream { self.operation.protocol.framing.media_type() } else { "application/json" };
         let first = is_overdue.then(|| Ok(self.filler()));
         let rest = stream::unfold(Some((self, rewrite)), |state| async {
-            let (delivery, rewrite) = state?;
+            let (mut delivery, rewrite) = state?;
             Some(match delivery.next().await {
                 Some(Next::Chunk(chunk)) => (vec![Ok(chunk)], Some((delivery, rewrite))),
                 Some(Next::End(end)) => (delivery.last_chunks(end, rewrite).await, None),
@@ -106,13 +118,16 @@ impl Delivery {
         Bytes::from_static(if self.is_stream { self.operation.protocol.framing.keep_alive() } else { b"\n" })
     }
 
-    async fn next(&self) -> Option<Next> {
-        tokio::select! {
+    async fn next(&mut self) -> Option<Next> {
+        let _ = timeout_at(self.next_frame, self.reader.is_due()).await;
+        let next = tokio::select! {
             biased;
             next = self.reader.next() => next,
             () = at(self.patience) => Some(Next::End(End::Failed(out_of_time().into()))),
             () = at(self.after(|times| times.between_chunks)) => Some(Next::Chunk(self.filler())),
-        }
+        };
+        self.next_frame = Instant::now() + FRAME;
+        next
     }
 
     /// Of a reply whose status has gone out.
