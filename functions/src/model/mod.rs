@@ -53,13 +53,20 @@ pub(crate) fn describe(operation: Operation) -> Value {
     if matches!(operation.work(), Work::Generates | Work::Draws) {
         content[operation.protocol.framing.media_type()] = json!({ "schema": { "type": "string" } });
     }
+    let mut responses = json!({ "200": { "description": "The provider's own reply", "content": content } });
+    let error = operation.protocol.dialect.body(&Problem::unauthorized());
+    // Such errors do not fit the schema that the others share.
+    if error.get("status").is_none() {
+        let content = json!({ "application/json": { "schema": { "type": "object" }, "example": error } });
+        responses["default"] = json!({ "description": "An error, in the protocol's own shape", "content": content });
+    }
     json!({
         "tags": ["models"],
         "summary": operation.endpoint.describe().summary,
         "description": "A member gets the provider's own 400, 404, 413 and 422.",
         "parameters": parameters,
         "requestBody": { "content": { "application/json": object }, "required": true },
-        "responses": { "200": { "description": "The provider's own reply", "content": content } },
+        "responses": responses,
         "security": [{ "member": [] }, { "service_key": [] }, { "grant": [] }],
     })
 }

@@ -83,7 +83,7 @@ async function startStack(folder, toml, cleanups) {
   cleanups.push(() => store.close());
   const services = { upstream, store: await serve(store.relay), secrets: await serve(secretsIn(folder)) };
   const tables = (await store.call("ListTables", {})).TableNames;
-  /** The stack's name. Its tables are `<name>-state`, `<name>-data` and `<name>-audit`. */
+  /** The stack's name. Its tables are `<name>-state` and so on. */
   const name = String(tables[0]).replace(/-\w+$/, "");
 
   const environment = {

@@ -121,7 +121,7 @@ def main() -> None:
         gate = Gate()
         assert layer_files() == ["rules.sha256", "tollgate.toml"], layer_files()
         assert sorted(boto3.client("dynamodb").list_tables()["TableNames"]) == [
-            f"{NAME}-{one}" for one in ("audit", "data", "state")
+            f"{NAME}-{one}" for one in ("audit", "calls", "data", "state")
         ]
         boto3.client("secretsmanager").create_secret(Name=f"{NAME}/upstream/PROVIDER_KEY", SecretString="key")
         admin = token("--kind", "admin", "--role", "admin")

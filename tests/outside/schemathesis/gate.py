@@ -126,3 +126,8 @@ def ban():
 def reported_address():
     report = {"ip": "203.0.113.7", "category": create("categories")["slug"], "metadata": {"port": 22}}
     return call("POST", "/api/v1/report", token("reporter"), report)["ip"]
+
+
+def receipt():
+    headers, question = {"Authorization": f"Bearer {token('member')}"}, {"model": "example", "input": "Hello."}
+    return requests.post(f"{URL}/v1/embeddings", json=question, headers=headers, timeout=120).headers["X-Request-Id"]

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import re
 from collections import defaultdict
 
 import gate
@@ -17,12 +18,12 @@ def before_call(_context, case, _kwargs):
     definition = case.operation.definition.raw
     turn = next(turns[case.operation.label])
     if turn == 0:
-        case.method, case.query, case.headers = method, {}, {}
+        case.method, case.query, case.headers = method, valid.query(path), {}
         if "requestBody" in definition:
             case.body, case.media_type = valid.body(method, path), next(iter(definition["requestBody"]["content"]))
     # The run's own token must not be revoked.
     if turn % 2 == 0 or (method == "DELETE" and "/tokens/" in path):
-        names = [segment.strip("{}") for segment in path.split("/") if segment.startswith("{")]
+        names = re.findall(r"{(\w+)}", path)
         case.path_parameters = {name: valid.path_parameter(method, path, name) for name in names}
         if turn > 0 and isinstance(case.body, dict) and (named := valid.REFERENCES & case.body.keys()):
             case.body = case.body | {name: value for name, value in valid.body(method, path).items() if name in named}

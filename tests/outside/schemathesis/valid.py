@@ -6,6 +6,7 @@ import gate
 
 ADMIN = "/api/v1/admin/"
 HELLO = [{"role": "user", "content": "Hello."}]
+CONVERSATION = {"messages": [{"role": "user", "content": [{"text": "Hello."}]}]}
 
 
 def credentials(operation, turn):
@@ -40,6 +41,14 @@ def path_parameter(method, path, name):
     match name:
         case "name" | "subject" if "/budgets/" in path:
             return {"name": "daily", "subject": "everyone"}[name]
+        case "model":
+            return "example-gemini" if ":" in path else "example-bedrock"
+        case "id" if "/calls/" in path:
+            return gate.receipt()
+        case "id" if path.startswith("/v1/models/"):
+            return "example"
+        case "id" if path.endswith("/rotate"):
+            return gate.create("tokens")["id"]
         case _ if path.startswith(ADMIN):
             return admin_record(method, path)
         case "id" | "result_id":
@@ -50,11 +59,17 @@ def path_parameter(method, path, name):
             return {"profile": "minibob", "meter": "pending_tasks", "asset": "client.js"}.get(name, gate.unique())
 
 
+def query(path):
+    return {"alt": "sse"} if path.endswith(":streamGenerateContent") else {}
+
+
 def body(method, path):
     """One that succeeds, or None for an operation that takes none."""
     if method not in ("POST", "PATCH"):
         return None
-    if path.startswith(ADMIN) and method == "POST":
+    if "{model}:" in path:
+        return {"contents": [{"parts": [{"text": "Hello."}]}]}
+    if path.startswith(ADMIN) and method == "POST" and "{" not in path:
         return gate.new_record(path.removeprefix(ADMIN))
     match path.rsplit("/", 1)[-1]:
         case "{id}":
@@ -72,7 +87,17 @@ def body(method, path):
             return {"grant": grant["grant"], "agentId": grant["agentId"], "input": {"prompt": "Hello."}}
         case "completions":
             return {"model": "example", "messages": HELLO}
-        case "responses" | "embeddings":
+        case "converse" | "converse-stream":
+            return CONVERSATION
+        case "count-tokens":
+            return {"input": {"converse": CONVERSATION}}
+        case "invoke" | "invoke-with-response-stream":
+            return {"anthropic_version": "bedrock-2023-05-31", "messages": HELLO}
+        case "generations":
+            return {"model": "example", "prompt": "Hello."}
+        case "adjustments":
+            return {"amount": "1", "idempotency_key": gate.unique()}
+        case "responses" | "embeddings" | "compact" | "input_tokens":
             return {"model": "example", "input": "Hello."}
         case "messages":
             return {"model": "example-messages", "messages": HELLO, "max_tokens": 20}

@@ -28,6 +28,10 @@ def check_throttles() -> None:
         whole = {"TableName": table["TableName"]}
         indexes = [{"GlobalSecondaryIndexName": one["IndexName"]} for one in table.get("GlobalSecondaryIndexes", [])]
         queries = ("ThrottledRequests", whole | {"Operation": "Query"}) in seen and table["TableName"].endswith("audit")
+        if table["TableName"].endswith("calls"):
+            # It is only ever updated, and no call waits for a read of it.
+            assert ("ThrottledRequests", whole | {"Operation": "UpdateItem"}) in seen
+            continue
         for part in (whole, *(whole | index for index in indexes)):
             assert ("WriteThrottleEvents", part) in seen, part
             assert ("ReadThrottleEvents", part) in seen or queries, part

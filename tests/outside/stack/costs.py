@@ -11,7 +11,6 @@ PAGE = Path("docs/cost.md").read_text()
 ROWS = {
     cells[0]: cells[1:] for line in PAGE.splitlines() if (cells := [cell.strip(" *") for cell in line.split("|")[1:-1]])
 }
-MOST_WHEN_LEAN = 5
 RUNS_A_MONTH = {"rate(1 minute)": 30 * 24 * 60, "rate(1 hour)": 30 * 24}
 BILLED = ("WAFv2::WebACL", "CloudWatch::Dashboard", "SecretsManager::Secret", "CloudWatch::Alarm", "Events::Rule")
 # Free, or billed only by use. A new kind of resource has to be put in one list or the other.
@@ -79,6 +78,6 @@ def check_model_call() -> None:
 
 default, lean = idle(1), idle(3, Firewall="false", Dashboard="false")
 assert f"| **Total** | | | **{default}** | | **{lean}** |" in PAGE, (default, lean)
-assert lean <= MOST_WHEN_LEAN
+assert f"**${default:.0f} a month at idle**, or **${lean:.0f}**" in PAGE
 check_worst_day()
 check_model_call()

@@ -31,7 +31,7 @@ def check_name() -> None:
     assert STACK not in json.dumps(named), "a nested stack's name is random, so nothing may take it"
     assert named["Outputs"]["GateName"]["Value"] == "shop"
     tables = {table["Properties"]["TableName"] for table in of_type(named, "AWS::DynamoDB::Table").values()}
-    assert tables == {"shop-state", "shop-data", "shop-audit"}
+    assert tables == {"shop-state", "shop-data", "shop-calls", "shop-audit"}
     assert properties(named, "VisitorKey")["Name"] == "shop/keys/visitor"
     assert properties(named, "ProxyFunction")["Environment"]["Variables"]["TOLLGATE_STACK"] == "shop"
     assert properties(named, "ConfigCheck")["GateName"] == "shop"

@@ -29,6 +29,9 @@ const ERRORS: &[(u16, &str, &str)] = &[
 
 /// Adds each error that applies. Where the operation lists one itself, its description is kept.
 pub fn add_to(operation: &mut Value, method: &str, path: &str) {
+    if operation["responses"].get("default").is_some() {
+        return;
+    }
     for &(status, name, _) in ERRORS {
         let (status_text, shared) = (status.to_string(), json!({ "$ref": format!("#/components/responses/{name}") }));
         match operation["responses"].get(&status_text) {
@@ -60,11 +63,11 @@ fn applies(status: u16, operation: &Value, method: &str, path: &str) -> bool {
         _ if is_static => false,
         400 => has_input && !mints,
         401 => !is_public && !mints,
-        409 => method != "get" && !mints && !path.starts_with("/v1/"),
+        409 => method != "get" && !mints && !calls_model && !path.starts_with("/v1/"),
         413 => has_body,
         422 => mints || path.ends_with("decision"),
         429 => !is_public && !path.starts_with("/api/v1/admin/"),
-        502 => path.starts_with("/v1/"),
+        502 => calls_model || path.starts_with("/v1/"),
         _ => true,
     }
 }
