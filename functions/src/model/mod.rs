@@ -51,7 +51,7 @@ pub(crate) fn describe(operation: Operation) -> Value {
     let name = json!({ "name": "model", "in": "path", "required": true, "schema": { "type": "string" } });
     let parameters = Vec::from_iter(operation.path().contains(MODEL_IN_PATH).then_some(name));
     if matches!(operation.work(), Work::Generates | Work::Draws) {
-        content[operation.protocol.framing.media_type()] = json!({ "schema": { "type": "string" } });
+        content[operation.protocol.framing.media_type()] = json!({});
     }
     let mut responses = json!({ "200": { "description": "The provider's own reply", "content": content } });
     let error = operation.protocol.dialect.body(&Problem::unauthorized());

@@ -106,3 +106,28 @@ async fn a_model_that_cannot_be_added_leaves_the_file_untouched() {
         assert_eq!(fs::read_to_string(folder.path().join("tollgate.toml")).unwrap(), KEYS);
     }
 }
+
+#[tokio::test]
+async fn add_knows_bedrock_gemini_and_images() {
+    let folder = folder(KEYS);
+    let text = |provider| json!({ "litellm_provider": provider, "input_cost_per_token": 1e-6, "output_cost_per_token": 2e-6, "max_tokens": 9 });
+    let list = json!({
+        "nova": text("bedrock_converse"),
+        "gemini/flash": text("gemini"),
+        "low/256-x-256/painter": { "litellm_provider": "openai", "mode": "image_generation", "input_cost_per_image": 0.01 },
+    });
+    fs::write(folder.path().join("list.json"), list.to_string()).unwrap();
+    for source in ["bedrock/nova", "gemini/flash", "openai/low/256-x-256/painter"] {
+        let (ok, _, errors) = run(folder.path(), &["model", "add", source, "--from", "list.json"]).await;
+        assert!(ok, "{errors}");
+    }
+    let file = fs::read_to_string(folder.path().join("tollgate.toml")).unwrap();
+    for line in [
+        r#"sigv4 = "bedrock""#,
+        r#"protocol = "gemini""#,
+        r#"id = "painter""#,
+        r#"pin = { quality = "low", size = "256x256" }"#,
+    ] {
+        assert!(file.lines().any(|own| own == line), "{line} in {file}");
+    }
+}

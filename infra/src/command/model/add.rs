@@ -3,6 +3,7 @@
 use std::fs;
 use std::io::Write;
 use std::path::Path;
+use tollgate_rules::upstream::Upstream;
 use toml_writer::ToTomlKey;
 
 use anyhow::{Context, Result, bail, ensure};
@@ -67,7 +68,9 @@ impl Add {
 
     /// Its name, and its table if it is new.
     fn upstream(&self, config: &Config, provider: &str) -> Result<(String, String)> {
-        let is_at_provider = |(_, upstream): &(_, &_)| Provider::behind(upstream).is_some_and(|it| it.name == provider);
+        let is_at_provider = |(_, upstream): &(_, &Upstream)| {
+            Provider::behind(upstream).is_some_and(|it| it.name == provider && it.protocol == upstream.protocol().name)
+        };
         let existing = config.upstreams.iter().find(is_at_provider).map(|(name, _)| name.clone());
         let name = self.upstream.clone().or(existing).unwrap_or(provider.to_owned());
         if config.upstreams.contains_key(&name) {

@@ -10,7 +10,7 @@ pub struct Provider {
     /// With `*` where each account or region has its own.
     host: &'static str,
     path: &'static str,
-    protocol: &'static str,
+    pub protocol: &'static str,
     credential: Credential,
     /// The gate can cap its web search.
     pub searches: bool,

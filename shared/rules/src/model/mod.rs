@@ -14,6 +14,7 @@ mod anthropic;
 mod bedrock;
 mod capped;
 pub mod catalog;
+mod checks;
 pub mod completion;
 pub mod config;
 pub mod costless;

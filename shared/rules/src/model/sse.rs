@@ -62,6 +62,8 @@ struct Lines {
     name: String,
     /// Of an event whose first line of data was not all of it.
     data: Vec<u8>,
+    /// The event is JSON with no `data:` before it, as Gemini's errors are.
+    is_bare: bool,
     follows_cr: bool,
     is_past_start: bool,
 }
@@ -104,7 +106,10 @@ impl Lines {
         let line = if std::mem::replace(&mut self.is_past_start, true) { line } else { without_bom(line) };
         let mut emit = |content: Content| visit(Frame { bytes: &self.pending, content });
         let name = self.name.as_str();
-        if let Some(data) = line.strip_prefix(b"data:").map(<[u8]>::trim_ascii) {
+        self.is_bare |= start == 0 && line.starts_with(b"{");
+        if let Some(data) =
+            line.strip_prefix(b"data:").or((self.is_bare && !line.is_empty()).then_some(line)).map(<[u8]>::trim_ascii)
+        {
             let is_first = self.data.is_empty();
             let document = if is_first { Document::read(data) } else { None };
             if document.is_none() && !(is_first && data == b"[DONE]") {
@@ -126,7 +131,7 @@ impl Lines {
         self.pending.clear();
         self.name.clear();
         self.data.clear();
-        self.line_start = 0;
+        (self.line_start, self.is_bare) = (0, false);
     }
 }
 

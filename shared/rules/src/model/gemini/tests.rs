@@ -115,4 +115,6 @@ fn the_last_usage_counts_once_the_answer_has_ended() {
     ] {
         assert_eq!(cost_of_events(STREAM, &events), expected);
     }
+    let bare_error = format!("{:#}\n", json!({ "error": { "code": 503 } }));
+    assert_eq!(cost(STREAM, &format!("\r\n{bare_error}")), "0");
 }
