@@ -9,16 +9,16 @@ import { join } from "node:path";
 import { TOLLGATE } from "../harness/binaries.js";
 import { SETTINGS, TERMS } from "./visitor.js";
 
-const CEILING = /^(ceiling = .*\bcount = )\d+/m;
+const LIMITS = /\b(count|burst) = \d+/g;
 
-/** Its ceiling and the credits are raised, so that no run uses them up. */
+/** Its limits and the credits are raised, so that no run uses them up. */
 export function starterConfiguration() {
   const folder = mkdtempSync(join(tmpdir(), "tollgate-init-"));
   try {
     execFileSync(TOLLGATE, ["init", "--job", "api", folder], { stdio: "pipe" });
     const written = readFileSync(join(folder, "tollgate.toml"), "utf8");
-    assert.match(written, CEILING);
-    return written.replace(CEILING, (_, start) => start + TERMS.credits) + SETTINGS;
+    assert.match(written, LIMITS);
+    return written.replace(LIMITS, (_, key) => `${key} = ${TERMS.credits}`) + SETTINGS;
   } finally {
     rmSync(folder, { recursive: true });
   }

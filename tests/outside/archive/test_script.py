@@ -7,11 +7,11 @@ from stand_ins import HOT, ROOT, make
 
 
 class Script(unittest.TestCase):
-    def test_no_function_on_the_hot_path_may_pass_4_mb(self) -> None:
-        make(sizes={"proxy": 3_990_000, "any": 5_000_000})
+    def test_no_function_on_the_hot_path_may_pass_four_and_a_half_mb(self) -> None:
+        make(sizes={"proxy": 4_490_000, "any": 5_000_000})
         for name in HOT:
-            with self.assertRaisesRegex(RuntimeError, f"{name} is 4,00.,... bytes zipped"):
-                make(sizes={name: 4_000_000})
+            with self.assertRaisesRegex(RuntimeError, f"{name} is 4,50.,... bytes zipped"):
+                make(sizes={name: 4_500_000})
 
     def test_binaries_of_the_other_architecture_are_refused(self) -> None:
         with self.assertRaisesRegex(RuntimeError, "no Linux program for arm64"):

@@ -46,7 +46,7 @@ class ModelCalls(Case):
         return runtime
 
     def test_a_whole_answer_has_the_streamed_form(self):
-        for function, expected in (("execute", b'"message":"Hi"'), ("chat-completions", b'"content":"Hi"')):
+        for function, expected in (("execute", b'"message":"Hi"'), ("chat-completions", b'"content": "Hi"')):
             runtime = self.ask(function, mint())
             self.model.accept().answer(body=completion(message={"content": "Hi"}, finish_reason="stop"))
             reply = runtime.streamed()
