@@ -90,6 +90,26 @@ async fn a_token_that_is_still_missing_after_a_stall_is_given_back_whole() {
     assert_eq!(count_status(&parallel(6, |_| gate.nth(1).get("/one")).await, 200), 4);
 }
 
+#[tokio::test]
+async fn a_token_is_given_back_although_a_later_call_overtakes_the_give_back() {
+    for (taken_before, later_by) in [(0, 1), (7, 10)] {
+        let gate = bucket_before_a_ceiling().await;
+        assert_eq!(count_status(&parallel(taken_before, |_| gate.get("/one")).await, 200), taken_before);
+        gate.store.inject(|call| takes_later_ceiling(call).then_some(Fault::Error));
+        let mut give_backs = gate.store.hold_back(|call| call.body.to_string().contains(":returned"));
+        let overtake = async {
+            let first = give_backs.recv().await.unwrap();
+            drop(give_backs);
+            gate.advance(later_by).await;
+            gate.nth(1).get("/one").await.expect(200);
+            first.send(None).unwrap();
+        };
+        join(gate.get("/later").into_future(), overtake).await.0.expect(503);
+        gate.advance(60).await;
+        assert_eq!(count_status(&parallel(12, |_| gate.get("/one")).await, 200), 9 - taken_before, "{later_by} s");
+    }
+}
+
 /// Ten calls take the bucket's ten tokens, and wait for the second ceiling. The first nine then fail and give theirs back.
 /// The last goes on when its token has come back by itself, and others have emptied the bucket again.
 async fn admitted_after_give_backs(last_fails: bool) -> usize {

@@ -11,8 +11,8 @@ const NANOS_PER_MILLI: i64 = 1_000_000;
 /// A token counts from when it was judged, which may be this long before its call starts. Without that, a bucket which
 /// refills within a round trip would make every guess wrong and every admission late.
 pub const TOLERANCE: Period = Period::from_millis(500);
-/// How long a give-back may take to land.
-const UNDO_MARGIN: Period = Period::from_millis(100);
+/// How long a give-back may take to land. One that a later call overtakes is refused, and the next margin is tried.
+const UNDO_MARGINS: [Period; 3] = [Period::from_millis(100), Period::from_seconds(2), Period::from_seconds(30)];
 const CLOCK_MARGIN: Period = Period::from_seconds(5);
 
 pub fn nanos(time: Timestamp) -> i64 {
@@ -85,11 +85,17 @@ pub fn soonest_return(pace: Pace) -> Timestamp {
 /// Only the part of the token that has not come back by itself: the rest may have been taken again. After a stall that is
 /// known only if no other token was given back, so a smaller part, which holds either way, comes second.
 pub fn undo(pace: Pace, after: &Count, now: Timestamp) -> Vec<Undo> {
-    let at = nanos(now + UNDO_MARGIN);
-    let missing = |back_at: i64| pace.interval.min(back_at.saturating_sub(at)).max(0);
-    let (likely, sure) = (missing(after.level), missing(after.level.min(nanos(soonest_return(pace) + TOLERANCE))));
-    let refill = |nanos, give_backs| Undo::Refill { pace: Pace { at, ..pace }, nanos, give_backs };
-    let choices =
-        [(likely > sure).then(|| refill(likely, Some(after.give_backs))), (sure > 0).then(|| refill(sure, None))];
-    choices.into_iter().flatten().collect()
+    let refill = |margin: Period, back_at: i64, give_backs| {
+        let at = nanos(now + margin);
+        let nanos = pace.interval.min(back_at.saturating_sub(at));
+        (nanos > 0).then_some(Undo::Refill { pace: Pace { at, ..pace }, nanos, give_backs })
+    };
+    let surely_back_at = after.level.min(nanos(soonest_return(pace) + TOLERANCE));
+    let is_in_doubt =
+        surely_back_at < after.level && surely_back_at < nanos(now + UNDO_MARGINS[0]).saturating_add(pace.interval);
+    let likely = refill(UNDO_MARGINS[0], after.level, Some(after.give_backs)).filter(|_| is_in_doubt);
+    likely
+        .into_iter()
+        .chain(UNDO_MARGINS.into_iter().filter_map(|margin| refill(margin, surely_back_at, None)))
+        .collect()
 }
