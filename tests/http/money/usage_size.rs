@@ -5,7 +5,7 @@ use tollgate_rules::{Period, Timestamp};
 
 use super::{OWN_AND_ALL, Provider, gate_on};
 
-/// The number of keys in the larger gate, which has ten times those of the other.
+/// The number of keys in the larger gate, which has ten times those of the other. Thousands need `--profile soak`.
 const KEYS_VARIABLE: &str = "TOLLGATE_TEST_KEYS";
 
 /// How many items the overview reads, one caller's usage, and one tenant's.
