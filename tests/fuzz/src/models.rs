@@ -88,12 +88,14 @@ fn check_bound(
         return assert_eq!(bound, Amount::ZERO);
     }
     let at = |pointer: &&str| sent.pointer(pointer).filter(|value| !value.is_null()).map(|it| it.as_u64().unwrap());
-    let (mut caps, answers) = (Vec::from_iter(CAPS.iter().filter_map(at)), ANSWERS.iter().find_map(at).unwrap_or(1));
+    // A compaction takes no cap, so the bound must hold whatever those fields say.
+    let places: &[&str] = if operation.work() == Work::Compacts { &[] } else { &CAPS };
+    let (mut caps, answers) = (Vec::from_iter(places.iter().filter_map(at)), ANSWERS.iter().find_map(at).unwrap_or(1));
     caps.dedup();
     let most = grant.map_or(model.max_output_tokens, |grant| grant.max_tokens).into();
     let output = match caps[..] {
         [] if name == "embedder" => 0,
-        _ if operation.work() == Work::Compacts => most,
+        [] if operation.work() == Work::Compacts => most,
         [] if operation.work() == Work::Draws => most * answers,
         [0] if sent.get("max_tokens").is_some() && operation.protocol.name != "openai" => 0,
         [cap] if (1..=most).contains(&cap) => cap * answers,
