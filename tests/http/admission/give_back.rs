@@ -66,7 +66,7 @@ async fn a_later_ceiling_gives_back_to_an_earlier_one_and_to_everything_before_i
         // An instance that saw a shard empty looks again after a moment.
         let mut admitted = 0;
         for _ in 0..3 {
-            gate.advance(600).await;
+            gate.advance(60).await;
             admitted += count_status(&parallel(40, |n| gate.nth(n).post("/wide/a")).await, 200);
         }
         assert_eq!(admitted, 35, "{kind}");
