@@ -8,10 +8,8 @@ ip link set lo up
 start_gate --test-controls
 cd "$SCRATCH" || exit
 
-# recipe START: the block of the manual whose first line starts so.
 recipe() {
-  awk -v start="$1" '/^```/ { if (found) exit; first = NR + 1 } NR == first && index($0, start) == 1 { found = 1 }
-    found { print } END { exit !found }' "$ROOT/docs/reputation.md"
+  manual_block reputation.md "$1"
 }
 
 # expect WHAT EXPECTED ACTUAL

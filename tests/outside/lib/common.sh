@@ -51,6 +51,12 @@ wait_for() {
   done
 }
 
+# manual_block PAGE START: the code block of a page in docs/ whose first line starts so.
+manual_block() {
+  awk -v start="$2" '/^```/ { if (found) exit; first = NR + 1 } NR == first && index($0, start) == 1 { found = 1 }
+    found { print } END { exit !found }' "$ROOT/docs/$1"
+}
+
 free_port() {
   python3 -c 'import socket; s = socket.socket(); s.bind(("127.0.0.1", 0)); print(s.getsockname()[1])'
 }
