@@ -287,6 +287,18 @@ mod tests {
     }
 
     #[test]
+    fn only_openai_and_anthropic_are_asked_to_count_by_default() {
+        for (settings, counts) in [
+            ("url = 'https://api.openai.com/v1'", true),
+            ("url = 'https://api.anthropic.com/v1'", true),
+            ("url = 'https://api.anthropic.com/v1'\ncount_tokens = false", false),
+            ("url = 'https://a.example'", false),
+        ] {
+            assert_eq!(toml::from_str::<Upstream>(settings).unwrap().counts_tokens(), counts, "{settings}");
+        }
+    }
+
+    #[test]
     fn defaults_follow_the_host_and_a_setting_wins() {
         for (settings, expected) in [
             ("url = 'https://api.openai.com/v1'", (Some(MaxCompletionTokens), true, false)),

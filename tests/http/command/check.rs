@@ -213,6 +213,25 @@ async fn the_report_leads_with_the_worst_day_and_month_in_money() {
 }
 
 #[tokio::test]
+async fn the_report_says_what_its_worst_case_leaves_out_or_relies_on() {
+    let upstream = |setting: &str| format!("upstreams.m.{setting}\n{MODEL}");
+    let flat_priced = "[upstreams.o]\nurl = 'https://api.openai.com/v1'\n[[routes]]\nmatch = 'POST /a'\nupstream = 'o'
+        caller = 'public'\nprice = 0.02\nbudgets = ['daily']";
+    for (file, caveat) in [
+        (format!("{MODEL}allow = ['web_search']"), "leaves out what `allow` passes: any fee for web_search"),
+        (format!("{MODEL}{flat_priced}"), "its provider bills by the token"),
+        (format!("{MODEL}unknown_fields = 'pass'"), "relies on unknown_fields costing nothing"),
+        (MODEL.replace("0.6 }", "0.6, search = 0.01 }\nsearch_tokens = 500"), "at most its search_tokens, 500"),
+        (upstream("count_tokens = true"), "relies on the provider's count of tokens"),
+        (upstream("protocol = 'anthropic'"), "relies on signed thinking"),
+    ] {
+        let (ok, report, errors) = check(file).await;
+        assert!(ok && report.contains(caveat), "{caveat}\n{report}{errors}");
+    }
+    assert!(!check(MODEL).await.1.contains("can cost more than it holds"));
+}
+
+#[tokio::test]
 async fn a_grants_worst_call_counts_all_the_inputs_of_its_embeddings() {
     let file = "upstreams.m.url = 'example:model'
         limits.c = { kind = 'fixed', count = 100, per = '24h', by = 'everyone' }

@@ -79,6 +79,14 @@ async fn each_attempt_is_held_and_charged_by_itself_at_its_own_price() {
     let usage: Vec<_> =
         usage.iter().map(|item| json!([item["model"], item["calls"], item["cost"], item["estimated_cost"]])).collect();
     assert_eq!(usage, [json!(["main", 0, "10", "10"]), json!(["spare", 1, "1.5", "0"])]);
+    let receipt = gate.receipt(&reply.request_id()).await;
+    assert_eq!(
+        receipt["attempts"],
+        json!([
+            { "model": "main", "status": 504, "provider_request_id": "req_7", "cost": "10" },
+            { "model": "spare", "status": 200, "provider_request_id": "req_7", "cost": "1.5" },
+        ])
+    );
 
     // Room for one hold is enough, since a free failure gives its own back first.
     pair.main.set("500");

@@ -9,6 +9,7 @@ use serde_json::{Value, json};
 use tollgate_rules::money::amount::Amount;
 
 use super::{MESSAGES, RESPONSES};
+use crate::money::Provider;
 use crate::support::{Call, Gate, Instance, Received, Upstream, count_status, parallel};
 
 const STARTER: &str = include_str!("../../../infra/starters/agents.toml");
@@ -105,6 +106,18 @@ async fn shortened_calls_that_race_never_pass_the_budget() {
     let (served, state) = (count_status(&replies, 200), gate.budget("per_key", customer.id).await);
     assert!(served > 0 && amount(&state["spent"]) <= amount(&state["max"]) && state["held"] == "0", "{state}");
     assert_eq!(served + count_status(&replies, 402) + count_status(&replies, 429), 30);
+}
+
+#[tokio::test]
+async fn only_the_callers_own_budget_shortens_an_answer() {
+    let provider = Provider::start().await;
+    let budgets = [("own", "max = 20, by = 'token'"), ("all", "max = 40, by = 'everyone'")];
+    let gate = Gate::start(provider.config(&budgets) + "min_output_tokens = 5").await;
+    let rich = gate.customer_with(json!({ "budgets": { "own": 100 } })).await;
+    assert_eq!(gate.spend(&rich.key, 50, "use 1").await.expect(402).json["budget"], "all");
+    let shortened = gate.spend(&gate.customer().await.key, 30, "use 1").await.expect(200);
+    assert_eq!(shortened.header("x-tollgate-output-cap"), Some("20"));
+    assert_eq!(provider.upstream.received()[0].json()["max_tokens"], 20);
 }
 
 #[tokio::test]

@@ -1,6 +1,7 @@
 use std::time::Duration;
 
 use serde_json::{Value, json};
+use tollgate_rules::Timestamp;
 
 use super::{OWN_AND_ALL, Provider, gate_on};
 use crate::support::{Fault, StoreCall};
@@ -76,6 +77,23 @@ async fn each_way_of_ending_leaves_its_receipt_for_the_owner_and_the_caller_alon
     gate.advance(30 * 86_400).await;
     gate.as_admin("GET", &format!("/calls/{}", ids[0])).await.expect(404);
     assert!(gate.receipts("").await.is_empty());
+}
+
+#[tokio::test]
+async fn a_receipt_says_when_its_call_began_and_how_long_the_provider_took() {
+    let provider = Provider::start().await;
+    let gate = gate_on(provider.config(OWN_AND_ALL), 1).await;
+    let (key, before) = (gate.customer().await.key, gate.advance_alone(0.0).await);
+    let call = tokio::spawn(gate.spend(&key, 1, "wait slow").try_send());
+    provider.await_call("slow").await;
+    let sent = gate.advance_alone(0.0).await;
+    gate.advance(100).await;
+    provider.tell("slow", "use 1");
+    let receipt = gate.receipt(&call.await.unwrap().unwrap().expect(200).request_id()).await;
+    let started: Timestamp = receipt["started_at"].as_str().unwrap().parse().unwrap();
+    assert!((before..=sent).contains(&started.seconds()), "{receipt}");
+    let [first_byte, whole] = ["first_byte_ms", "duration_ms"].map(|name| receipt[name].as_i64().unwrap());
+    assert!(100_000 <= first_byte && first_byte <= whole && whole < 200_000, "{receipt}");
 }
 
 #[tokio::test]

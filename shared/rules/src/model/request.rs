@@ -99,3 +99,26 @@ impl<'a> ModelRequest<'a> {
         Ok(Rendered { path: with_model(endpoint.describe().upstream_path, edits.model), body: draft.json().into() })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::ModelRequest;
+    use crate::model::{registry, testing};
+
+    #[test]
+    fn each_protocol_names_an_end_user_in_its_own_field() {
+        for (path, changes, expected) in [
+            ("/v1/responses", json!({ "safety_identifier": "a", "user": "b" }), Some("a")),
+            ("/v1/chat/completions", json!({ "safety_identifier": "", "user": 7 }), Some("7")),
+            ("/v1/messages", json!({ "metadata": { "user_id": "a" } }), Some("a")),
+            ("/model/m/invoke", json!({ "metadata": { "user_id": "a" } }), Some("a")),
+            ("/v1/messages", json!({ "user": "a" }), None),
+        ] {
+            let body = testing::request(path, &changes).to_string();
+            let request = ModelRequest::read(registry::find(path).unwrap(), body.as_bytes()).unwrap();
+            assert_eq!(request.end_user().map(|(_, name)| name).as_deref(), expected, "{path} {changes}");
+        }
+    }
+}

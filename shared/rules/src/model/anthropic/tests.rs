@@ -10,6 +10,10 @@ fn with_edit(kind: &str) -> Value {
     json!({ "context_management": { "edits": [{ "type": kind }] } })
 }
 
+fn with_added_tool(definition: Value) -> Value {
+    with_part(json!({ "type": "tool_addition", "tool": { "type": "tool_definition", "definition": definition } }))
+}
+
 fn start(usage: &Value) -> Value {
     json!({ "type": "message_start", "message": { "content": [], "usage": usage } })
 }
@@ -25,6 +29,7 @@ fn a_request_gets_the_providers_name_a_cap_and_the_standard_tier() {
         json!({ "max_tokens": 4096, "top_k": 3 }),
         json!({ "max_tokens": 50, "top_k": 3 }),
     );
+    Setup::default().assert_sends(MESSAGES, json!({ "max_tokens": 0 }), json!({ "max_tokens": 0 }));
     Setup::default().assert_sends("/v1/messages/count_tokens", json!({}), json!({}));
     let setup = Setup { upstream: "service_tiers = true", is_restricted: true, ..Setup::default() };
     let sent = json!({ "system": "Be brief.", "max_tokens": 20, "service_tier": "standard_only" });
@@ -36,6 +41,11 @@ fn what_has_no_bound_is_refused_by_name_unless_it_is_allowed() {
     let long_cache = json!({ "type": "text", "text": "a", "cache_control": { "type": "ephemeral", "ttl": "1h" } });
     for (changes, field, name) in [
         (json!({ "tools": [{ "type": "web_search_20250305" }] }), "tools.0.type", "web_search_20250305"),
+        (
+            with_added_tool(json!({ "type": "code_execution_20250825" })),
+            "messages.0.content.0.tool.definition.type",
+            "code_execution_20250825",
+        ),
         (json!({ "speed": "fast" }), "speed", "speed"),
         (json!({ "inference_geo": "us" }), "inference_geo", "inference_geo"),
         (json!({ "container": "c" }), "container", "container"),
@@ -60,6 +70,12 @@ fn only_what_has_no_size_holds_the_window() {
         (citing("document", json!({ "enabled": true })), false),
         (citing("search_result", json!({ "enabled": true })), false),
         (json!({ "tools": [{ "type": "bash_20250124", "name": "bash" }] }), false),
+        (json!({ "tools": [{ "type": "wait_20260101", "name": "wait" }] }), false),
+        (with_part(json!({ "type": "tool_reference", "tool_name": "undefined" })), false),
+        (with_added_tool(json!({ "name": "f", "input_schema": {} })), true),
+        (with_part(json!({ "type": "thinking", "thinking": "", "signature": "c2ln" })), true),
+        (with_part(json!({ "type": "redacted_thinking", "data": "c2ln" })), true),
+        (json!({ "output_config": { "effort": "high" } }), true),
         (citing("document", json!({ "enabled": false })), true),
         (citing("text", json!([{}])), true),
         (with_edit("clear_tool_uses_20250919"), true),
@@ -67,6 +83,15 @@ fn only_what_has_no_size_holds_the_window() {
         let expected = if has_size { by_size(MESSAGES, &changes) } else { WINDOW };
         assert_eq!(Setup::default().prepare(MESSAGES, &changes).unwrap().quote.input, expected, "{changes}");
     }
+}
+
+#[test]
+fn a_tool_counts_again_for_each_reference_to_it() {
+    let tool = json!({ "name": "f", "description": "a".repeat(900) });
+    let content = vec![json!({ "type": "tool_reference", "tool_name": "f" }); 3];
+    let changes = json!({ "tools": [tool], "messages": [{ "role": "user", "content": content }] });
+    let added = Setup::default().prepare(MESSAGES, &changes).unwrap().quote.input - by_size(MESSAGES, &changes);
+    assert!((3 * 900..3 * 1000).contains(&added), "{added}");
 }
 
 #[test]

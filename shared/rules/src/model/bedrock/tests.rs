@@ -37,6 +37,8 @@ fn a_request_goes_to_the_entrys_id_with_a_cap() {
         (&sent["system"], &sent["inferenceConfig"]["maxTokens"]),
         (&json!([{ "text": "Be brief." }]), &json!(20))
     );
+    let free = for_model(json!({ "top_k": 3, "output_config": { "effort": "high" } }));
+    assert_eq!(member.sent(CONVERSE, &free)["additionalModelRequestFields"], free["additionalModelRequestFields"]);
     let sent = member.sent(INVOKE, &json!({ "anthropic_version": "v", "anthropic_beta": [], "model": "dearest" }));
     assert_eq!((sent.get("model"), &sent["max_tokens"]), (None, &json!(50)));
 }

@@ -164,6 +164,7 @@ fn the_bound_counts_bytes_images_and_answers_and_the_window_for_what_has_no_size
         (RESPONSES, json!({ "input": [{ "type": "item_reference", "id": "i" }] }), WINDOW),
         (RESPONSES, json!({ "input": [{ "type": "reasoning", "encrypted_content": "x" }] }), WINDOW),
         (RESPONSES, json!({ "tools": [{ "type": "local_shell" }] }), WINDOW),
+        (RESPONSES, json!({ "tools": [{ "type": "tool_search", "execution": "client" }] }), WINDOW),
         (RESPONSES, json!({ "input": file_url }), WINDOW),
         (EMBEDDINGS, json!({ "input": ["a".repeat(150_000), "b".repeat(150_000)] }), 2 * WINDOW),
     ] {
@@ -175,6 +176,18 @@ fn the_bound_counts_bytes_images_and_answers_and_the_window_for_what_has_no_size
         );
     }
     assert_eq!(Setup::default().prepare(CHAT, &json!({ "n": 3, "max_tokens": 900 })).unwrap().quote.output(), 150);
+}
+
+#[test]
+fn plain_reasoning_and_a_messages_own_fields_hold_only_their_size() {
+    let reasoning = json!({ "type": "reasoning", "id": "r", "content": [{ "type": "reasoning_text", "text": "Hm." }] });
+    for (path, changes) in [
+        (CHAT, json!({ "messages": [{ "role": "user", "content": "hi", "id": 7 }] })),
+        (CHAT, json!({ "messages": [{ "role": "assistant", "content": "hi", "reasoning_content": "Hm." }] })),
+        (RESPONSES, json!({ "input": [reasoning] })),
+    ] {
+        assert_eq!(Setup::default().prepare(path, &changes).unwrap().quote.input, by_size(path, &changes), "{changes}");
+    }
 }
 
 #[test]
